@@ -1,0 +1,57 @@
+"""A solar certificate market: its parameters, dynamics, Gymnasium envs and simple rules.
+
+Importing the package registers the env ids. Everything else loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from srec_gym.tasks import TASKS, register_tasks
+
+if TYPE_CHECKING:
+    from srec_gym import rules, wrappers
+    from srec_gym.env import SRECEnv
+    from srec_gym.errors import InputError
+    from srec_gym.market import Market
+    from srec_gym.policy import Policy
+    from srec_gym.simulation import Paths, simulate
+    from srec_gym.vector import SRECVectorEnv
+
+__version__ = "0.1.0"
+__all__ = [
+    "TASKS",
+    "InputError",
+    "Market",
+    "Paths",
+    "Policy",
+    "SRECEnv",
+    "SRECVectorEnv",
+    "rules",
+    "simulate",
+    "wrappers",
+]
+
+_HOMES = {
+    "InputError": "errors",
+    "Market": "market",
+    "Paths": "simulation",
+    "Policy": "policy",
+    "SRECEnv": "env",
+    "SRECVectorEnv": "vector",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"srec_gym.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"srec_gym.{name}")
+    raise AttributeError(f"module 'srec_gym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+register_tasks()

@@ -1,0 +1,76 @@
+"""Many copies of a market, stepped together: the core of `simulate` and the vector envs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from srec_gym.dynamics import Transition, transition
+from srec_gym.market import Market
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import schedule_of
+
+
+def draw_start(
+    market: Market, rng: np.random.Generator, count: int, fixed: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Starting banks and prices. What is `fixed` is drawn too, so that later noise is the same."""
+    bank, price = (
+        rng.uniform(start[0], start[1], count)
+        if isinstance(start, tuple)
+        else np.full(count, start)
+        for start in (market.initial_bank, market.initial_price)
+    )
+    return fixed.get("bank", bank), fixed.get("price", price)
+
+
+class Batch:
+    """The states of `count` copies. `step` is one int for as long as they keep together."""
+
+    def __init__(self, market: Market, count: int) -> None:
+        self.market = market
+        self.count = count
+        self.schedule = schedule_of(market)
+        self.scaling = scaling_of(market)
+        self.step: int | np.ndarray = 0
+        self.bank = np.zeros(count)
+        self.price = np.zeros(count)
+
+    def reset(
+        self,
+        rng: np.random.Generator,
+        start: Mapping[str, np.ndarray] | None = None,
+        mask: np.ndarray | None = None,
+    ) -> None:
+        bank, price = draw_start(self.market, rng, self.count, start or {})
+        if mask is None or mask.all():
+            self.step, self.bank, self.price = 0, bank, price
+        else:
+            self.step = np.where(mask, 0, self.step)
+            self.bank = np.where(mask, bank, self.bank)
+            self.price = np.where(mask, price, self.price)
+
+    def draw_shocks(self, rng: np.random.Generator) -> np.ndarray:
+        return rng.standard_normal((2, self.count))
+
+    def advance(
+        self, generation: np.ndarray, trading: np.ndarray, shocks: np.ndarray
+    ) -> Transition:
+        """Step every copy. One that has ended repeats its last step, until it is reset."""
+        step = self.step
+        if isinstance(step, np.ndarray):
+            step = np.minimum(step, self.market.steps - 1)
+        terms = self.schedule.terms_at(step)
+        moved = transition(terms, self.bank, self.price, generation, trading, shocks[0], shocks[1])
+        self.step, self.bank, self.price = step + 1, moved.bank, moved.price
+        return moved
+
+    def act(self, actions: np.ndarray, rng: np.random.Generator) -> Transition:
+        """Step every copy by the env's actions."""
+        halves = actions.T.astype(float, order="C").clip(-1.0, 1.0)
+        return self.advance(*self.scaling.rates(*halves), self.draw_shocks(rng))
+
+    def ended(self) -> np.ndarray:
+        return np.full(self.count, self.step == self.market.steps)
+
+    def observe(self) -> np.ndarray:
+        return self.scaling.observe(self.step, self.bank, self.price)

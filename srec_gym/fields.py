@@ -1,0 +1,87 @@
+"""The kinds of value that a market's fields take, each with its check."""
+
+import datetime
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from srec_gym.errors import is_finite_number
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _numbers(value: Any, *, depth: int = 0, least: float = -np.inf) -> Any:
+    """A number, or lists of numbers nested at most `depth` deep, as floats and tuples."""
+    value = _plain(value)
+    if isinstance(value, list | tuple) and depth > 0:
+        if not value:
+            raise ValueError("must not be an empty list")
+        items = tuple(_numbers(item, depth=depth - 1, least=least) for item in value)
+        if len({type(item) for item in items}) > 1:
+            raise ValueError("must be a list of numbers or a list of lists, not a mix")
+        return items
+    if not is_finite_number(value):
+        raise ValueError(f"must be a finite number, not {value!r}")
+    if value < least:
+        raise ValueError(f"must not be negative, but is {value!r}")
+    return float(value) + 0.0
+
+
+def _positive(value: Any) -> float:
+    number = _numbers(value)
+    if number <= 0:
+        raise ValueError(f"must be above 0, but is {value!r}")
+    return number
+
+
+def _count(value: Any) -> int:
+    value = _plain(value)
+    if not is_finite_number(value) or value != int(value) or value < 1:
+        raise ValueError(f"must be a whole number of at least 1, not {value!r}")
+    return int(value)
+
+
+def _start(value: Any, *, least: float = -np.inf) -> Any:
+    start = _numbers(value, depth=1, least=least)
+    if isinstance(start, tuple) and (len(start) != 2 or start[0] > start[1]):
+        raise ValueError(f"must be a number or [low, high], not {list(start)}")
+    return start
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _date(value: Any) -> datetime.date | None:
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if value is None or isinstance(value, datetime.date):
+        return value
+    try:
+        return datetime.date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a date such as 2026-06-01, not {value!r}") from None
+
+
+def _checked(check: Callable[..., Any], **limits: float) -> BeforeValidator:
+    return BeforeValidator(lambda value: partial(check, **limits)(value))
+
+
+Series = tuple[float, ...]
+Count = Annotated[int, _checked(_count)]
+Positive = Annotated[float, _checked(_positive)]
+NonNegative = Annotated[float, _checked(_numbers, least=0)]
+PerPeriod = Annotated[float | Series, _checked(_numbers, depth=1, least=0)]
+Profile = Annotated[float | Series | tuple[Series, ...], _checked(_numbers, depth=2, least=0)]
+SignedProfile = Annotated[float | Series | tuple[Series, ...], _checked(_numbers, depth=2)]
+Start = Annotated[float | Series, _checked(_start, least=0)]
+SignedStart = Annotated[float | Series, _checked(_start)]
+Switch = Annotated[bool, _checked(_switch)]
+OptionalDate = Annotated[datetime.date | None, _checked(_date)]

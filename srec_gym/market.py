@@ -1,0 +1,150 @@
+"""A market's parameters."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from srec_gym import fields as kinds
+from srec_gym.errors import InputError, unknown_name
+from srec_gym.market_file import format_market, read_market
+from srec_gym.storage import StrPath, write_atomically
+from srec_gym.tasks import TASKS
+
+MAX_STEPS = 1_000_000
+
+
+def _field(default: Any, description: str) -> Any:
+    return Field(default=default, description=description)
+
+
+class Market(BaseModel):
+    """One firm in an SREC market. The defaults are those of Shrivats and Jaimungal.
+
+    `requirement` and `penalty` also take a list with one value per period. `baseline`,
+    `generation_noise`, `drift` and `volatility` also take a profile: a list of any length,
+    spread evenly over a period, or a list of such lists, one per period. The two initial
+    values also take `[low, high]`, drawn uniformly.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    periods: kinds.Count = _field(1, "compliance periods")
+    steps_per_period: kinds.Count = _field(50, "decisions in a period")
+    period_length: kinds.Positive = _field(1.0, "years in a period")
+    requirement: kinds.PerPeriod = _field(500.0, "SRECs due at the end of a period")
+    penalty: kinds.PerPeriod = _field(300.0, "dollars per missing SREC; also caps the price")
+    baseline: kinds.Profile = _field(500.0, "SRECs a year generated at no cost")
+    generation_noise: kinds.Profile = _field(10.0, "s.d. of a year's generation, SRECs")
+    drift: kinds.SignedProfile = _field(0.0, "trend of the price, dollars a year")
+    volatility: kinds.Profile = _field(10.0, "s.d. of a year's price change, dollars")
+    generation_impact: kinds.NonNegative = _field(0.01, "dollars off the price per SREC generated")
+    trade_impact: kinds.NonNegative = _field(0.01, "dollars on the price per SREC bought")
+    generation_cost: kinds.Positive = _field(
+        0.6, "x SRECs a year above the baseline cost this times x^2/2, dollars a year"
+    )
+    trading_cost: kinds.Positive = _field(
+        0.6, "trading x SRECs a year costs this times x^2/2, dollars a year"
+    )
+    initial_bank: kinds.SignedStart = _field(0.0, "SRECs held at the start")
+    initial_price: kinds.Start = _field(150.0, "dollars per SREC at the start")
+    short_selling: kinds.Switch = _field(True, "may the firm sell SRECs that it does not have?")
+    discount_rate: kinds.NonNegative = _field(0.0, "a year, continuous: 0.05 is 5%")
+    start_date: kinds.OptionalDate = _field(None, "first day of the first period")
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as invalid:
+            raise InputError("; ".join(map(_describe, invalid.errors()))) from None
+
+    @model_validator(mode="after")
+    def _check_fields_agree(self) -> Self:
+        if self.steps > MAX_STEPS:
+            raise ValueError(f"periods times steps_per_period must be at most {MAX_STEPS:,}")
+        if self.discount_rate * self.periods * self.period_length > 30:
+            raise ValueError("discount_rate leaves the last period worthless; write 5% as 0.05")
+        for name, value in self:
+            if not isinstance(value, tuple):
+                continue
+            per_period = name in ("requirement", "penalty") or isinstance(value[0], tuple)
+            if per_period and len(value) != self.periods:
+                raise ValueError(
+                    f"{name} has {len(value)} entries, but periods is {self.periods}: "
+                    "give one entry per period"
+                )
+        highest, cap = np.max(self.initial_price), np.ravel(self.penalty)[0]
+        if highest > cap:
+            raise ValueError(
+                f"initial_price ({highest:g}) is above the first period's penalty ({cap:g}), "
+                "which caps the price"
+            )
+        return self
+
+    @property
+    def steps(self) -> int:
+        """Decisions over the whole horizon."""
+        return self.periods * self.steps_per_period
+
+    @property
+    def dt(self) -> float:
+        """Years between two decisions."""
+        return self.period_length / self.steps_per_period
+
+    def replace(self, **fields: Any) -> Self:
+        """A validated copy with these fields changed."""
+        return type(self)(**{**dict(self), **fields})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON values; `Market(**market.to_dict())` is the same market."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """Read a flat TOML file. Fields that it leaves out keep their defaults."""
+        fields = read_market(Path(path))
+        try:
+            return cls(**fields)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(self, path: StrPath, notes: Mapping[str, str] | None = None) -> None:
+        """Write a flat TOML file. Each field has a comment: its unit, then its entry of `notes`."""
+        comments = {
+            name: "\n".join(filter(None, [field.description, (notes or {}).get(name)]))
+            for name, field in Market.model_fields.items()
+        }
+        write_atomically(path, format_market(self.model_dump(exclude_none=True), comments))
+
+
+MarketLike: TypeAlias = Market | Mapping[str, Any] | StrPath | None
+
+
+def as_market(source: MarketLike = None, /, **fields: Any) -> Market:
+    """The market that a `Market`, a dict, an env id or a TOML path names, with `fields` changed."""
+    if isinstance(source, Market):
+        return source.replace(**fields) if fields else source
+    if isinstance(source, str) and source.removeprefix("srec_gym:") in TASKS:
+        source = TASKS[source.removeprefix("srec_gym:")]
+    if source is None or isinstance(source, Mapping):
+        return Market(**{**(source or {}), **fields})
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"market must be a Market, a dict, an env id or a path, not {source!r}")
+    if not Path(source).suffix and not Path(source).exists():
+        raise InputError(unknown_name("market id or file", str(source), TASKS))
+    return Market.load(source).replace(**fields)
+
+
+def differences(first: Market, second: Market) -> list[str]:
+    """Names of the fields in which two markets differ."""
+    return [name for name, value in first if getattr(second, name) != value]
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    if error["type"] == "extra_forbidden":
+        return unknown_name("market field", error["loc"][0], Market.model_fields)
+    reason = error["msg"].removeprefix("Value error, ")
+    return f"{error['loc'][0]} {reason}" if error["loc"] else reason

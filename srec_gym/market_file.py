@@ -1,0 +1,48 @@
+"""Markets as flat, commented TOML."""
+
+import textwrap
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from srec_gym.errors import InputError
+from srec_gym.storage import check_version, decode_text, read_limited
+
+FORMAT_VERSION = 1
+SIZE_LIMIT = 20_000_000
+
+
+def read_market(path: Path) -> dict[str, Any]:
+    text = decode_text(read_limited(path, SIZE_LIMIT), path)
+    try:
+        fields = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n") + "\n")
+    except tomllib.TOMLDecodeError as error:
+        where = str(error).replace("end of document", f"line {len(text.splitlines())}, the last")
+        raise InputError(f"{path} is not valid TOML: {where}") from None
+    except RecursionError:
+        raise InputError(f"{path} is not a market: its lists are nested too deeply") from None
+    check_version(path, fields.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    return fields
+
+
+def format_market(fields: Mapping[str, Any], comments: Mapping[str, str]) -> str:
+    blocks = [f"# An srec-gym market.\nformat_version = {FORMAT_VERSION}"]
+    for name, value in fields.items():
+        comment = "".join(f"# {_printable(line)}\n" for line in comments[name].splitlines())
+        blocks.append(f"{comment}{name} = {_format_value(value)}")
+    return "\n\n".join(blocks) + "\n"
+
+
+def _printable(line: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in line)
+
+
+def _format_value(value: Any) -> str:
+    if not isinstance(value, tuple):
+        return str(value).lower()
+    items = ", ".join(map(_format_value, value))
+    if len(items) <= 70:
+        return f"[{items}]"
+    lines = textwrap.wrap(items, 88, break_on_hyphens=False)
+    return "[\n" + "".join(f"  {line}\n" for line in lines) + "]"

@@ -1,0 +1,77 @@
+"""The picture of an episode so far: bank, price, controls and profit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from srec_gym.dynamics import Transition
+from srec_gym.market import Market
+from srec_gym.schedule import schedule_of
+
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
+
+
+class Picture:
+    def __init__(self, market: Market, window: bool) -> None:
+        self._window = window
+        if window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(figsize=(8, 4.8), dpi=100)
+        else:
+            self._figure = Figure(figsize=(8, 4.8), dpi=100)
+            self._canvas = FigureCanvasAgg(self._figure)
+        # Fixed margins keep the panels still from frame to frame.
+        self._figure.subplots_adjust(0.09, 0.11, 0.98, 0.93, wspace=0.27, hspace=0.3)
+        self._axes = self._figure.subplots(2, 2, sharex=True).ravel()
+        bank, price, rates, profit = self._axes
+        self._times = np.arange(market.steps + 1) * market.dt
+        deadlines = self._times[:: market.steps_per_period]
+        requirement = schedule_of(market).requirement
+        bank.stairs(requirement, deadlines, baseline=None, color=GREY, ls="--", label="requirement")
+        self._lines = [
+            *bank.plot([], color=BLUE, label="bank"),
+            *price.plot([], color=BLUE),
+            *rates.plot([], color=BLUE, drawstyle="steps-pre", label="generation"),
+            *rates.plot([], color=ORANGE, drawstyle="steps-pre", label="trading"),
+            *profit.plot([], color=BLUE),
+        ]
+        titles = "Bank (SRECs)", "Price ($)", "Controls (SRECs a year)", "Profit so far ($)"
+        for axes, title in zip(self._axes, titles, strict=True):
+            axes.set_title(title, loc="left", fontsize=11)
+            axes.set_xlim(0, self._times[-1])
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.grid(alpha=0.25)
+        for axes in rates, profit:
+            axes.set_xlabel("Time (years)")
+        bank.legend(loc="lower right", fontsize=9)
+        rates.legend(loc="center left", fontsize=9)
+
+    def update(self, start: tuple[float, float], history: Sequence[Transition]) -> None:
+        first = history[0][2:4] if history else (np.nan, np.nan)
+        rows = np.array([(*start, *first, 0.0), *(moved[:5] for moved in history)])
+        rows[:, 4] = rows[:, 4].cumsum()
+        for line, values in zip(self._lines, rows.T, strict=True):
+            line.set_data(self._times[: len(rows)], values)
+        for axes in self._axes:
+            axes.relim()
+            axes.autoscale_view(scalex=False)
+
+    def pixels(self) -> np.ndarray:
+        self._canvas.draw()
+        return np.array(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def show(self, seconds: float) -> None:
+        canvas = self._figure.canvas
+        canvas.draw()
+        if canvas.required_interactive_framework:
+            self._figure.show()
+            canvas.start_event_loop(seconds)
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)

@@ -1,0 +1,166 @@
+"""What a policy is, and how one in physical units meets one made for the env."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srec_gym.errors import InputError
+from srec_gym.market import Market
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import schedule_of
+
+Rates: TypeAlias = tuple[np.ndarray, np.ndarray]
+Policy: TypeAlias = Callable[[int, np.ndarray, np.ndarray], tuple[Any, Any]]
+"""`(step, bank, price) -> (generation, trading)`, in SRECs a year; buying is positive."""
+
+
+class Predictor(Protocol):
+    """Acts on the plain env's observations, as a stable-baselines3 model does."""
+
+    def predict(self, observation: np.ndarray, *, deterministic: bool) -> tuple[Any, Any]: ...
+
+
+class MarketPolicy(ABC):
+    """A policy that knows its market, and so can also act in the env."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+
+    @abstractmethod
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        """Generation and trading at one step, for flat arrays of valid states."""
+
+    def __call__(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> tuple[Any, Any]:
+        generation, trading = self._at_states(self._rates, 2, step, bank, price)
+        return generation, trading
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """The action for one observation of the plain env, or for a batch of them."""
+        scaling = scaling_of(self.market)
+        step, bank, price = scaling.state(observation)
+        # Vector envs ask for an action on the final observation too, and ignore it.
+        step = step.clip(0, self.market.steps - 1)
+        price = price.clip(0, schedule_of(self.market).cap[step])
+        return scaling.action(*self(step, bank, price)), None
+
+    def _at_states(
+        self, compute: Callable[..., Any], outputs: int, step: Any, bank: Any, price: Any
+    ) -> list[Any]:
+        """Check and broadcast states, and call `compute(step, bank, price)` once per step."""
+        step = np.asarray(step)
+        last = self.market.steps - 1
+        if step.dtype.kind not in "iuf" or not np.all(
+            (step >= 0) & (step <= last) & (step == np.floor(step))
+        ):
+            raise InputError(f"step must be a whole number from 0 to {last}, not {step}")
+        step = step.astype(int)
+        shape = np.broadcast_shapes(step.shape, np.shape(bank), np.shape(price))
+        bank, price = (np.broadcast_to(x, shape).astype(float).ravel() for x in (bank, price))
+        steps = np.broadcast_to(step, shape).ravel() if step.ndim else step
+        if not np.isfinite(bank).all():
+            raise InputError(f"bank must be finite, not {bank[~np.isfinite(bank)][0]}")
+        cap = schedule_of(self.market).cap[steps]
+        valid = (price >= 0) & (price <= cap)
+        if not valid.all():
+            first = np.argmin(valid)
+            raise InputError(
+                "price must lie between 0 and the period's penalty "
+                f"({np.broadcast_to(cap, price.shape)[first]:g}), not {price[first]:g}"
+            )
+
+        results = np.empty((outputs, bank.size))
+        for one in np.unique(step).tolist():
+            chosen = steps == one if step.ndim else slice(None)
+            results[:, chosen] = compute(one, bank[chosen], price[chosen])
+        return [result.reshape(shape)[()] for result in results]
+
+
+def as_policy(policy: Policy | Predictor, market: Market) -> Policy:
+    """`policy` in physical units, wrapped so that a bad answer names its step and its cause."""
+    if isinstance(policy, MarketPolicy) and policy.market.steps != market.steps:
+        raise InputError(
+            f"the policy was made for a market of {policy.market.steps} steps, "
+            f"but this one has {market.steps}"
+        )
+    if hasattr(policy, "predict") and not isinstance(policy, MarketPolicy):
+        act = _through_env(policy, market)
+    elif callable(policy):
+        act = policy
+    else:
+        raise InputError(f"a policy must be callable or have predict(), unlike {policy!r}")
+
+    def checked(step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        # Copies, so that a policy that works in place cannot alter the market.
+        answer: Any = act(step, bank.copy(), price.copy())
+        try:
+            generation, trading = answer
+        except (TypeError, ValueError):
+            found = f"shape {answer.shape}" if hasattr(answer, "shape") else type(answer).__name__
+            raise InputError(
+                f"step {step}: the policy must return (generation, trading), but gave {found}"
+            ) from None
+        generation = _checked_rate("generation", generation, step, bank, price)
+        if generation.min() < 0:
+            raise InputError(f"step {step}: the policy's generation is negative")
+        return generation, _checked_rate("trading", trading, step, bank, price)
+
+    return checked
+
+
+def _checked_rate(
+    name: str, rate: Any, step: int, bank: np.ndarray, price: np.ndarray
+) -> np.ndarray:
+    try:
+        rate = np.asarray(rate, float)
+    except (TypeError, ValueError):
+        raise InputError(f"step {step}: the policy's {name} is not numeric: {rate!r}") from None
+    if rate.shape not in ((), bank.shape):
+        raise InputError(
+            f"step {step}: the policy's {name} has shape {rate.shape}, "
+            f"but must be one number or have shape {bank.shape}"
+        )
+    rate = np.full(bank.shape, rate)
+    if not np.isfinite(rate).all():
+        first = np.argmin(np.isfinite(rate))
+        raise InputError(
+            f"step {step}: the policy's {name} is {'NaN' if np.isnan(rate[first]) else 'infinite'} "
+            f"at bank {bank[first]:g} and price {price[first]:g}"
+        )
+    return rate
+
+
+def _through_env(model: Any, market: Market) -> Policy:
+    scaling = scaling_of(market)
+    spaces = {
+        "observation_space": scaling.observation_space(),
+        "action_space": scaling.action_space(),
+    }
+    for name, ours in spaces.items():
+        theirs = getattr(model, name, ours)
+        if theirs != ours:
+            raise InputError(
+                f"step 0: the policy was trained for other spaces: its {name} is {theirs}, "
+                f"but that of this market's plain env is {ours}"
+            )
+
+    def act(step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        actions = model.predict(scaling.observe(step, bank, price), deterministic=True)[0]
+        actions = np.asarray(actions, float)
+        if actions.shape != (len(bank), 2):
+            raise InputError(
+                f"step {step}: predict() must return (actions, state) with actions of shape "
+                f"{(len(bank), 2)}, but they have shape {actions.shape}"
+            )
+        # Infinities stay as they are, to be reported.
+        return scaling.rates(*np.where(np.isfinite(actions), actions.clip(-1, 1), actions).T)
+
+    return act

@@ -1,0 +1,80 @@
+"""Frames of an episode, as text or as pictures. Matplotlib loads with the first picture."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from srec_gym.batch import Batch
+from srec_gym.dynamics import Transition
+from srec_gym.market import Market
+from srec_gym.schedule import schedule_of
+
+if TYPE_CHECKING:
+    from srec_gym.picture import Picture
+
+Start = tuple[float, float]
+
+
+class Renderer:
+    def __init__(self, market: Market, fps: int = 10) -> None:
+        self.market = market
+        self.fps = fps
+        self._picture: Picture | None = None
+
+    def render(self, mode: str, start: Start, history: Sequence[Transition]) -> Any:
+        if mode == "ansi":
+            return self._text(start, history)
+        if self._picture is None:
+            from srec_gym.picture import Picture
+
+            self._picture = Picture(self.market, window=mode == "human")
+        self._picture.update(start, history)
+        return self._picture.show(1 / self.fps) if mode == "human" else self._picture.pixels()
+
+    def close(self) -> None:
+        if self._picture is not None:
+            self._picture.close()
+            self._picture = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_picture": None}
+
+    def _text(self, start: Start, history: Sequence[Transition]) -> str:
+        market, schedule = self.market, schedule_of(self.market)
+        bank, price = history[-1][:2] if history else start
+        generation, trading = history[-1][2:4] if history else (0.0, 0.0)
+        period = min(len(history) // market.steps_per_period, market.periods - 1)
+        requirement = schedule.requirement[period]
+        filled = round(20 * float(np.clip(bank / requirement, 0, 1))) if requirement else 20
+        return (
+            f"step {len(history)}/{market.steps}, period {period + 1}/{market.periods}\n"
+            f"bank       [{'#' * filled:.<20}] {bank:,.1f} of {requirement:,g} SRECs\n"
+            f"price      ${price:,.2f}\n"
+            f"generation {generation:,.1f} SRECs a year\n"
+            f"trading    {trading:+,.1f} SRECs a year\n"
+            f"profit     ${sum(moved.profit for moved in history):,.2f}\n"
+        )
+
+
+class BatchRenderer:
+    """Keeps each copy's episode, if there is a mode to render it in."""
+
+    def __init__(self, batch: Batch, mode: str | None) -> None:
+        self._batch, self._mode = batch, mode
+        self._renderer = Renderer(batch.market)
+        self._episodes: dict[int, tuple[Start, list[Transition]]] = {}
+
+    def restart(self, mask: np.ndarray) -> None:
+        if self._mode is not None:
+            for copy in np.flatnonzero(mask).tolist():
+                self._episodes[copy] = (self._batch.bank[copy], self._batch.price[copy]), []
+
+    def record(self, moved: Transition) -> None:
+        for copy, (_, history) in self._episodes.items():
+            history.append(Transition._make(field[copy] for field in moved))
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self._mode is None:
+            return None
+        return tuple(self._renderer.render(self._mode, *one) for one in self._episodes.values())

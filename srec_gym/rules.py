@@ -1,0 +1,86 @@
+"""Simple policies in closed form: the marks that a learner has to beat."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from srec_gym.errors import InputError
+from srec_gym.market import Market
+from srec_gym.policy import MarketPolicy, Rates
+from srec_gym.schedule import schedule_of
+from srec_gym.simulation import rollout
+
+__all__ = ["RULES", "Baseline", "CertaintyEquivalent", "Constant"]
+
+
+class Baseline(MarketPolicy):
+    """Generate at the baseline and never trade."""
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        return np.full_like(bank, schedule_of(self.market).baseline[step]), np.zeros_like(bank)
+
+
+class Constant(MarketPolicy):
+    """Hold both rates fixed: those given, or else the pair that earns most in simulation."""
+
+    def __init__(
+        self, market: Market, generation: float | None = None, trading: float | None = None
+    ) -> None:
+        super().__init__(market)
+        if generation is None and trading is None:
+            generation, trading = _best_constant_rates(market)
+        if generation is None or trading is None:
+            raise InputError("give both generation and trading, or neither")
+        self.generation, self.trading = generation, trading
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        return np.full_like(bank, self.generation), np.full_like(bank, self.trading)
+
+
+class CertaintyEquivalent(MarketPolicy):
+    """Plan the rest of the period as if there were no noise and no impact; replan each step.
+
+    With τ the time and H the baseline output left in the period, a certificate is worth
+    λ = clip(((R − b − H)/τ + S/γ) / (1/ζ + 1/γ), 0, P), and g = h + λ/ζ, Γ = (λ − S)/γ.
+    """
+
+    def __init__(self, market: Market) -> None:
+        super().__init__(market)
+        self._schedule = schedule_of(market)
+        self._baseline_left = self._schedule.left_in_period(self._schedule.baseline) * market.dt
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        market, schedule = self.market, self._schedule
+        gap = schedule.requirement[schedule.period[step]] - bank - self._baseline_left[step]
+        pace = gap / (schedule.steps_left[step] * market.dt)
+        supply = 1 / market.generation_cost + 1 / market.trading_cost
+        worth = np.clip((pace + price / market.trading_cost) / supply, 0, schedule.cap[step])
+        generation = schedule.baseline[step] + worth / market.generation_cost
+        return generation, (worth - price) / market.trading_cost
+
+
+RULES: dict[str, Callable[[Market], MarketPolicy]] = {
+    "certainty-equivalent": CertaintyEquivalent,
+    "constant": Constant,
+    "baseline": Baseline,
+}
+
+_FITTING_SEED = 2**31 - 1  # far from any seed that a score is likely to use
+
+
+def _best_constant_rates(market: Market) -> tuple[float, float]:
+    from scipy.optimize import minimize
+
+    def loss(rates: np.ndarray) -> float:
+        policy = Constant(market, abs(rates[0]), rates[1])
+        moves = rollout(market, policy, 2_000, _FITTING_SEED)
+        return -sum(move.result.profit.mean() for move in moves)
+
+    guess = np.array(
+        CertaintyEquivalent(market)(0, np.mean(market.initial_bank), np.mean(market.initial_price))
+    )
+    size = 0.05 * (np.abs(guess).sum() or 1.0)
+    simplex = guess + size * np.array([[0, 0], [1, 0], [0, 1]])
+    options = {"initial_simplex": simplex, "xatol": size / 200, "fatol": np.inf}
+    generation, trading = minimize(loss, guess, method="Nelder-Mead", options=options).x
+    return abs(float(generation)), float(trading)

@@ -1,0 +1,90 @@
+"""Between physical units and the env's observations, actions and rewards."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from srec_gym.errors import InputError
+from srec_gym.market import Market
+from srec_gym.schedule import schedule_of
+
+
+class Scaling:
+    """Fixed units and limits, all derived from the market."""
+
+    def __init__(self, market: Market) -> None:
+        schedule = schedule_of(market)
+        self.market = market
+        self.price_unit = float(schedule.penalty.max()) or 1.0
+        stake = float((schedule.penalty * schedule.requirement).max())
+        self.reward_scale = 150 / stake if stake else 1e-3
+
+        # The optimum solves γ·Γ = λ − S − η·Y and ζ·(g − h) = λ + ψ·Y, where λ and S lie in
+        # [0, P] and Y is the expected future trading. Feeding the first into itself bounds |Y|
+        # by P·T/(γ − η·T); a faster mean than 2P/γ loses money, which bounds it for any η.
+        horizon = market.periods * market.period_length
+        friction = max(market.trading_cost - market.trade_impact * horizon, market.trading_cost / 2)
+        future_trading = self.price_unit * horizon / friction
+        worth_trading = self.price_unit + market.trade_impact * future_trading
+        worth_generating = self.price_unit + market.generation_impact * future_trading
+        self.max_trading = worth_trading / market.trading_cost
+        self.max_generation = (
+            float(schedule.baseline.max()) + worth_generating / market.generation_cost
+        )
+
+        self.bank_unit = float(schedule.requirement.max()) or (
+            self.max_trading * market.period_length
+        )
+        reach = (
+            float(np.abs(market.initial_bank).max())
+            + float(schedule.requirement.sum())
+            + (self.max_generation + self.max_trading) * horizon
+            + 10 * float(np.linalg.norm(schedule.bank_sd))
+        )
+        # Twice the reach leaves room for a start that `reset` sets far from the market's own.
+        self.max_bank = 2 * reach
+
+    def observation_space(self) -> Box:
+        bank = self.max_bank / self.bank_unit
+        return Box(np.array([0, 0, -bank, 0], np.float32), np.array([1, 1, bank, 1], np.float32))
+
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (2,), np.float32)
+
+    def clock(self, step: Any) -> tuple[Any, Any]:
+        """The shares of the period and of the periods that have passed; (0, 1) at the end."""
+        period, within = divmod(step, self.market.steps_per_period)
+        return within / self.market.steps_per_period, period / self.market.periods
+
+    def observe(self, step: int | np.ndarray, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
+        observation = np.empty((len(bank), 4), np.float32)
+        observation[:, 0], observation[:, 1] = self.clock(step)
+        observation[:, 2] = bank.clip(-self.max_bank, self.max_bank) / self.bank_unit
+        observation[:, 3] = price / self.price_unit
+        return observation
+
+    def state(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The step, bank and price behind observations, to float32 precision."""
+        observation = np.asarray(observation, float)
+        if observation.shape[-1:] != (4,) or not np.isfinite(observation).all():
+            raise InputError(f"an observation is 4 finite numbers, not {observation!r}")
+        within, period, bank, price = np.moveaxis(observation, -1, 0)
+        steps = self.market.steps_per_period
+        step = np.rint(period * self.market.periods) * steps + np.rint(within * steps)
+        return step.astype(int), bank * self.bank_unit, price * self.price_unit
+
+    def rates(self, generation: Any, trading: Any) -> tuple[Any, Any]:
+        """The two halves of an action in [−1, 1], as SRECs a year."""
+        return (generation + 1.0) * (0.5 * self.max_generation), trading * self.max_trading
+
+    def action(self, generation: Any, trading: Any) -> np.ndarray:
+        """The nearest action to these rates."""
+        halves = 2 * generation / self.max_generation - 1, trading / self.max_trading
+        return np.stack(halves, axis=-1).clip(-1, 1).astype(np.float32)
+
+
+@lru_cache(maxsize=32)
+def scaling_of(market: Market) -> Scaling:
+    return Scaling(market)

@@ -1,0 +1,106 @@
+"""A market unrolled in time: the numbers that each step needs."""
+
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srec_gym.market import Market
+
+
+class Terms(NamedTuple):
+    """The market during one step. The first nine are arrays for a batch of different steps."""
+
+    baseline: Any
+    drift: Any
+    bank_sd: Any  # ν·√dt
+    price_sd: Any  # σ·√dt
+    next_cap: Any  # the highest price after the step
+    due: Any  # the requirement on a period's last step, else 0
+    fine: Any  # the penalty on a period's last step, discounted to the step's start, else 0
+    bank_floor: Any  # 0 on a period's last step, else −∞
+    discount: Any  # from the step's start back to time 0
+    deadline: bool  # does a period end here?
+    dt: float
+    generation_impact: float
+    trade_impact: float
+    generation_cost: float
+    trading_cost: float
+    short_selling: bool
+
+
+class Schedule:
+    """Arrays over the periods (`requirement`, `penalty`) and over the steps (all others)."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        steps = np.arange(market.steps)
+        self.requirement = np.broadcast_to(market.requirement, market.periods)
+        self.penalty = np.broadcast_to(market.penalty, market.periods)
+        self.period = steps // market.steps_per_period
+        self.steps_left = market.steps_per_period - steps % market.steps_per_period
+        self.deadline = self.steps_left == 1
+        self.cap = self.penalty[self.period]
+        self.baseline = self._spread(market.baseline)
+        self.drift = self._spread(market.drift)
+        self.bank_sd = np.sqrt(self._spread(market.generation_noise, power=2) * market.dt)
+        self.price_sd = np.sqrt(self._spread(market.volatility, power=2) * market.dt)
+        self.discount = np.exp(-market.discount_rate * market.dt * steps)
+        self.step_discount = float(np.exp(-market.discount_rate * market.dt))
+        self._varying = np.stack(
+            [
+                self.baseline,
+                self.drift,
+                self.bank_sd,
+                self.price_sd,
+                np.append(self.cap[1:], self.cap[-1]),
+                self.deadline * self.requirement[self.period],
+                self.deadline * self.cap * self.step_discount,
+                np.where(self.deadline, 0.0, -np.inf),
+                self.discount,
+            ]
+        )
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        """Each step's terms, as Python floats."""
+        columns = zip(self._varying.T.tolist(), self.deadline.tolist(), strict=True)
+        return [self._terms(*column) for column in columns]
+
+    def terms_at(self, step: int | np.ndarray) -> Terms:
+        if isinstance(step, np.ndarray):
+            return self._terms(self._varying[:, step], bool(self.deadline[step].any()))
+        return self.terms[step]
+
+    def left_in_period(self, per_step: np.ndarray) -> np.ndarray:
+        """For each step, the sum of `per_step` from there to the end of its period."""
+        by_period = per_step.reshape(self.market.periods, -1)
+        return by_period[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
+
+    def _terms(self, varying: Any, deadline: bool) -> Terms:
+        market = self.market
+        impacts = market.generation_impact, market.trade_impact
+        costs = market.generation_cost, market.trading_cost
+        return Terms._make((*varying, deadline, market.dt, *impacts, *costs, market.short_selling))
+
+    def _spread(self, profile: Any, power: int = 1) -> np.ndarray:
+        """The mean of `profile ** power` over each step."""
+        periods, steps = self.market.periods, self.market.steps_per_period
+        if isinstance(profile, tuple) and isinstance(profile[0], tuple):
+            return np.concatenate([_average(np.power(one, power), steps) for one in profile])
+        return np.tile(_average(np.atleast_1d(profile) ** power, steps), periods)
+
+
+def _average(levels: np.ndarray, steps: int) -> np.ndarray:
+    """Average equally long `levels` onto equally long steps."""
+    if steps % len(levels) == 0:
+        return np.repeat(levels, steps // len(levels))
+    area = np.concatenate([[0], np.cumsum(levels)])
+    edges = np.linspace(0, len(levels), steps + 1)
+    means = np.diff(np.interp(edges, np.arange(len(area)), area)) * steps / len(levels)
+    return means.clip(levels.min(), levels.max())
+
+
+@lru_cache(maxsize=32)
+def schedule_of(market: Market) -> Schedule:
+    return Schedule(market)

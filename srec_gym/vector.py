@@ -1,0 +1,156 @@
+"""The market as a native Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from srec_gym import calls
+from srec_gym.batch import Batch
+from srec_gym.errors import InputError, require_count, unknown_name
+from srec_gym.market import MarketLike, as_market
+from srec_gym.rendering import BatchRenderer
+
+Info = dict[str, Any]
+Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
+
+
+class SRECVectorEnv(VectorEnv):
+    """`num_envs` copies of `SRECEnv`, stepped as arrays and driven by one random generator.
+
+    It takes the arguments of `SRECEnv`, and `autoreset_mode`. The reset options `bank` and
+    `price` take one number or one per copy; `reset_mask` resets some copies only.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": 10,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        market: MarketLike = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward_scale: float | None = None,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        self.market = as_market(market, **fields)
+        self.num_envs = require_count("num_envs", num_envs)
+        self.reward_scale = calls.checked_reward_scale(self.market, reward_scale)
+        self.render_mode = calls.checked_render_mode(render_mode, self.metadata["render_modes"])
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = [mode.value for mode in AutoresetMode]
+            raise InputError(unknown_name("autoreset mode", autoreset_mode, modes)) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._batch = Batch(self.market, self.num_envs)
+        self.single_observation_space = self._batch.scaling.observation_space()
+        self.single_action_space = self._batch.scaling.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._renderer = BatchRenderer(self._batch, render_mode)
+        self._started = False
+
+    def reset(
+        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask!r}")
+        if not (self._started or mask.all()):
+            raise ResetNeeded("reset every copy once before a masked reset")
+        start = calls.checked_start(self.market, options, self.num_envs)
+        if isinstance(seed, Sequence | np.ndarray):
+            if len(seed) != self.num_envs:
+                raise InputError(f"seed must be one int or {self.num_envs}, not {len(seed)}")
+            self.np_random = np.random.default_rng([require_count("seed", s, 0) for s in seed])
+        else:
+            super().reset(seed=seed)
+        self._started = True
+        info = self._reset(mask, start)
+        return self._batch.observe(), info
+
+    def step(self, actions: np.ndarray) -> Step:
+        if not self._started:
+            raise ResetNeeded("call reset() before step()")
+        actions = calls.checked_action(actions, (self.num_envs, 2))
+        batch = self._batch
+        waiting = batch.ended()
+        if waiting.any():
+            return self._step_and_restart(actions, waiting)
+        reward, info = self._advance(actions, ~waiting)
+        ended = batch.ended()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            info = self._restart_at_once(info, ended)
+        return batch.observe(), reward, ended, np.zeros(self.num_envs, bool), info
+
+    def render(self) -> Any:
+        return self._renderer.render()
+
+    def _advance(self, actions: np.ndarray, running: np.ndarray) -> tuple[np.ndarray, Info]:
+        moved = self._batch.act(actions, self.np_random)
+        self._renderer.record(moved)
+        # The batch goes on using its own state arrays.
+        values = {**moved.info(), "bank": moved.bank.copy(), "price": moved.price.copy()}
+        masks = np.empty((len(values), self.num_envs), bool)
+        masks[:] = running
+        flags = {f"_{name}": mask for name, mask in zip(values, masks, strict=True)}
+        return moved.profit * self.reward_scale, values | flags
+
+    def _reset(self, mask: np.ndarray, start: dict[str, np.ndarray] | None = None) -> Info:
+        self._batch.reset(self.np_random, start, mask)
+        self._renderer.restart(mask)
+        state = {"bank": self._batch.bank, "price": self._batch.price}
+        return _only(state, mask)
+
+    def _step_and_restart(self, actions: np.ndarray, waiting: np.ndarray) -> Step:
+        """The step after an end: copies that are `waiting` start again, and the others move."""
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"copies {np.flatnonzero(waiting)} have ended: reset them with "
+                "options={'reset_mask': mask} before step()"
+            )
+        if waiting.all():
+            reward, info = np.zeros(self.num_envs), self._reset(waiting)
+        else:
+            reward, info = self._advance(actions, ~waiting)
+            reward[waiting] = 0.0
+            info = _merge(_only(info, ~waiting), self._reset(waiting))
+        truncated = np.zeros(self.num_envs, bool)
+        return self._batch.observe(), reward, self._batch.ended(), truncated, info
+
+    def _restart_at_once(self, info: Info, ended: np.ndarray) -> Info:
+        final_obs = np.full(self.num_envs, None, object)
+        for copy, observation in zip(np.flatnonzero(ended), self._batch.observe()[ended], strict=True):
+            final_obs[copy] = observation
+        final = {
+            "final_obs": final_obs,
+            "_final_obs": ended.copy(),
+            "final_info": _only(info, ended),
+            "_final_info": ended.copy(),
+        }
+        going_on = {} if ended.all() else _only(info, ~ended)
+        return _merge(going_on, self._reset(ended)) | final
+
+
+def _only(info: Info, mask: np.ndarray) -> Info:
+    """Gymnasium's convention: zeros for the copies left out, and a mask under `_name`."""
+    kept = {}
+    for name, values in info.items():
+        if not name.startswith("_"):
+            kept[name], kept[f"_{name}"] = np.where(mask, values, 0.0), mask.copy()
+    return kept
+
+
+def _merge(first: Info, second: Info) -> Info:
+    """Join infos that speak of different copies."""
+    return first | {name: first[name] + v if name in first else v for name, v in second.items()}

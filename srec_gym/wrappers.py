@@ -1,0 +1,71 @@
+"""Wrappers for physical units, and for agents that need discrete actions."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from gymnasium.utils import RecordConstructorArgs
+
+from srec_gym.calls import checked_action
+from srec_gym.errors import InputError, require_count
+from srec_gym.scaling import Scaling, scaling_of
+
+__all__ = ["DiscreteActions", "PhysicalActions", "PhysicalObservations"]
+
+
+def _scaling(env: gym.Env) -> Scaling:
+    return scaling_of(env.get_wrapper_attr("market"))
+
+
+class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
+    """Take actions as (generation, trading) in SRECs a year."""
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        scaling = _scaling(env)
+        self._high = np.array([scaling.max_generation, scaling.max_trading])
+        self._low = np.array([0.0, -scaling.max_trading])
+        self.action_space = Box(self._low, self._high, dtype=np.float64)
+
+    def action(self, action: Any) -> np.ndarray:
+        return 2 * (checked_action(action, (2,)) - self._low) / (self._high - self._low) - 1
+
+
+class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
+    """Observe (step, bank in SRECs, price in dollars): the arguments of a `Policy`."""
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._scaling = scaling = _scaling(env)
+        self._low = np.array([0, -scaling.max_bank, 0])
+        self._high = np.array([scaling.market.steps, scaling.max_bank, scaling.price_unit])
+        self.observation_space = Box(self._low, self._high, dtype=np.float64)
+
+    def observation(self, observation: np.ndarray) -> np.ndarray:
+        return np.array(self._scaling.state(observation)).clip(self._low, self._high)
+
+
+class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
+    """Choose from an even grid: action `i * trading + j` is generation level i, trading level j."""
+
+    def __init__(self, env: gym.Env, generation: int = 11, trading: int = 11) -> None:
+        RecordConstructorArgs.__init__(self, generation=generation, trading=trading)
+        super().__init__(env)
+        counts = require_count("generation", generation, 2), require_count("trading", trading, 2)
+        box = env.action_space
+        if not isinstance(box, Box):
+            raise InputError(f"DiscreteActions needs an env with a box of actions, not {box}")
+        levels = map(np.linspace, box.low, box.high, counts)
+        self._grid = np.stack(np.meshgrid(*levels, indexing="ij"), axis=-1).reshape(-1, 2)
+        self.action_space = Discrete(len(self._grid))
+
+    def action(self, action: Any) -> np.ndarray:
+        index = np.asarray(action)
+        if index.shape != () or index.dtype.kind not in "iu" or not 0 <= index < len(self._grid):
+            raise InputError(
+                f"an action must be a whole number from 0 to {len(self._grid) - 1}, not {action!r}"
+            )
+        return self._grid[int(index)].copy()
