@@ -1,0 +1,181 @@
+"""Solving a market, and what to do with the solution."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oracle.compute import Cores
+from oracle.greedy import decide
+from oracle.induction import AccuracyError, Progress, backward_induction, default_tolerance
+from oracle.stage import Stage, step_of
+from oracle.surface import Surface
+from srec_gym.errors import InputError, require_positive
+from srec_gym.market import Market, MarketLike, as_market, differences
+from srec_gym.policy import MarketPolicy, Rates
+from srec_gym.schedule import schedule_of
+from srec_gym.storage import StrPath, load_arrays, save_arrays
+
+FORMAT_VERSION = 1
+MEMORY_LIMIT = 8e9
+_COARSER = 0.6  # the resolution, relative to its own, against which a solution measures its error
+_MAX_REFINEMENTS = 4
+
+
+class Solution(MarketPolicy):
+    """The optimal policy and its value. Each answer solves the step at the very state asked."""
+
+    def __init__(self, market: Market, stages: list[Stage], resolution: float, limited: bool) -> None:
+        super().__init__(market)
+        self.stages = stages
+        self.resolution = resolution
+        self._limited = limited
+
+    def value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
+        """The expected profit from this state to the end, in dollars of that step."""
+        return 0.0 - self._at_states(self._decide, 4, step, bank, price)[2]
+
+    def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
+        """What one more certificate in the bank is worth, in dollars: ∂value/∂bank."""
+        worth = -self._at_states(self._decide, 4, step, bank, price)[3]
+        return np.maximum(worth, 0.0) + 0.0
+
+    @cached_property
+    def optimum(self) -> float:
+        """The expected profit from the market's start, averaged over any random start."""
+        nodes, weights = np.polynomial.legendre.leggauss(200)
+        bank, price = (
+            np.interp(nodes, [-1, 1], np.broadcast_to(start, 2))
+            for start in (self.market.initial_bank, self.market.initial_price)
+        )
+        if not (np.ptp(bank) or np.ptp(price)):
+            return float(self.value(0, bank[0], price[0]))
+        return float(weights @ self.value(0, bank[:, None], price) @ weights / 4)
+
+    @cached_property
+    def error(self) -> float:
+        """An estimate of the largest error in `value`, in dollars. The first use solves again."""
+        with Cores() as cores:
+            return self._measure_error(math.inf, cores)
+
+    @property
+    def nodes(self) -> int:
+        """Grid nodes, summed over the steps."""
+        return sum(stage.future.table.size // 4 for stage in self.stages)
+
+    def save(self, path: StrPath) -> None:
+        """Write a safetensors file that `oracle.load` reads."""
+        arrays = {
+            f"{index}.{name}": array
+            for index, stage in enumerate(self.stages)
+            for name, array in {**stage.future._asdict(), "rugged": stage.rugged}.items()
+        }
+        details = {
+            "market": self.market.to_dict(),
+            "resolution": self.resolution,
+            "limited": self._limited,
+            "step_tolerance": self.stages[0].step.tolerance,
+            "error": self.__dict__.get("error"),
+        }
+        save_arrays(path, "solution", FORMAT_VERSION, arrays, details)
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        generation, trading, _, _ = self._decide(step, bank, price)
+        return generation, trading
+
+    def _decide(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
+        out = np.empty((4, len(bank)))
+        decide(0, len(bank), self.stages[step], bank, price, out)
+        return out
+
+    def _measure_error(self, memory_limit: float, cores: Cores) -> float:
+        """The largest gap to a coarser solution, over the reach of the grid, at 60 steps or so.
+
+        The gap is the coarser solution's error less this one's. Errors fall as the fourth power
+        of the resolution; to be safe this counts on 3.5, or on 2 where the knots ran out.
+        """
+        resolution = self.resolution * _COARSER
+        stages, limited = backward_induction(self.market, resolution, memory_limit, cores, None)
+        coarse = Solution(self.market, stages, resolution, limited)
+        rng, gap = np.random.default_rng(0), 0.0
+        for step in range(0, self.market.steps, max(1, self.market.steps // 60)):
+            knots = self.stages[step].future.bank
+            bank = rng.uniform(knots[0], knots[-1], 1_000)
+            bank[::2] = np.interp(rng.uniform(0, len(knots), 500), range(len(knots)), knots)
+            price = schedule_of(self.market).cap[step] * rng.uniform(-0.02, 1.02, 1_000).clip(0, 1)
+            gaps = self.value(step, bank, price) - coarse.value(step, bank, price)
+            gap = max(gap, float(np.abs(gaps).max()))
+        return gap / (_COARSER ** -(2 if self._limited else 3.5) - 1)
+
+
+def solve(
+    market: MarketLike = None,
+    tolerance: float | None = None,
+    *,
+    resolution: float = 1.0,
+    memory_limit: float = MEMORY_LIMIT,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """Solve a market's Bellman equation, on a grid that adapts to it.
+
+    Args:
+        market: a `Market`, a dict of its fields, an env id or a TOML path.
+        tolerance: refine until `Solution.error` is at most this many dollars. Without it the
+            grid aims at `default_tolerance(market)`, and the error is measured only if some
+            step could not have all the knots that it asked for.
+        resolution: scales the number of knots on each axis, before any refinement.
+        memory_limit: bytes that the solution may take.
+        threads: by default, one per core.
+        progress: called with the steps solved and their total.
+
+    Raises:
+        AccuracyError: if the tolerance is out of reach within the memory limit.
+    """
+    market = as_market(market)
+    resolution = require_positive("resolution", resolution)
+    require_positive("memory_limit", memory_limit)
+    if tolerance is None:
+        target = default_tolerance(market) / resolution**4
+    else:
+        target = require_positive("tolerance", tolerance)
+        resolution *= max(0.5, (default_tolerance(market) / target) ** 0.25)
+
+    with Cores(threads) as cores:
+        for _ in range(_MAX_REFINEMENTS):
+            stages, limited = backward_induction(market, resolution, memory_limit, cores, progress)
+            solution = Solution(market, stages, resolution, limited)
+            if tolerance is None and not limited:
+                return solution
+            solution.error = error = solution._measure_error(memory_limit, cores)
+            if error <= target:
+                return solution
+            del solution, stages
+            resolution *= min(max(1.1 * (error / target) ** (0.5 if limited else 0.25), 1.2), 2.0)
+    raise AccuracyError(
+        f"the error is still about ${error:.3g}, above the tolerance of ${target:.3g}. The value "
+        "has sharp kinks, as when little noise meets strong impact or a rising penalty: add "
+        f"noise, or accept a tolerance of {1.5 * error:.2g}"
+    )
+
+
+def load(path: StrPath, market: MarketLike = None) -> Solution:
+    """Read a saved solution. If `market` is given, one made for another market is refused."""
+    arrays, details = load_arrays(path, "solution", FORMAT_VERSION)
+    saved = Market(**details["market"])
+    if market is not None and (names := differences(saved, as_market(market))):
+        raise InputError(f"{path} was made for another market: it differs in {', '.join(names)}")
+    stages = [
+        Stage(
+            step_of(saved, index, details["step_tolerance"]),
+            Surface(*(arrays[f"{index}.{name}"] for name in Surface._fields)),
+            arrays[f"{index}.rugged"],
+        )
+        for index in range(saved.steps)
+    ]
+    solution = Solution(saved, stages, details["resolution"], details["limited"])
+    if details["error"] is not None:
+        solution.error = details["error"]
+    return solution
