@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 import numba
+import numpy as np
 
 from srec_gym.errors import require_count
 
@@ -21,6 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp", "nsz"},
 }
+_BLOCK = 1 << 20  # numbers
 _WORTH_A_THREAD = 3_000  # states; below this, the hand-over costs more than it saves
 
 
@@ -41,6 +43,24 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class Arena:
+    """Hands out tables from large blocks: fresh small arrays cost a page fault every 4 kB."""
+
+    def __init__(self) -> None:
+        self._block = np.empty(0)
+        self._used = 0
+
+    def borrow(self, rows: int, columns: int) -> np.ndarray:
+        """A table that stays valid until the next call, unless it is kept."""
+        size = rows * columns
+        if self._used + size > len(self._block):
+            self._block, self._used = np.empty(max(_BLOCK, 8 * size)), 0
+        return self._block[self._used : self._used + size].reshape(rows, columns)
+
+    def keep(self, table: np.ndarray) -> None:
+        self._used += table.size
 
 
 class Cores:

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from oracle.compute import Cores, kernel
+from oracle.compute import Cores, inner, kernel
 from oracle.surface import Surface
 
 REACH = 6.0  # standard deviations; the mass beyond is 1e-9, and goes to the last piece in reach
 _MAX_TERMS = 24
+_PEAK = 1 / math.sqrt(2 * math.pi)
+_NARROW = 30.0  # standard deviations over the width of a piece
+_GAUSS = tuple((0.5 + x / 2, w / 2) for x, w in np.transpose(np.polynomial.legendre.leggauss(4)).tolist())
 
 
 def expectation(
@@ -21,8 +24,9 @@ def expectation(
     discount: float,
     tolerance: float,
     cores: Cores,
-) -> np.ndarray:
-    """The table of W(b, S) = β·E[after(b + s·X, S + t·Y)] on the knots `bank` and `price`.
+    table: np.ndarray,
+) -> None:
+    """Fill `table` with W(b, S) = β·E[after(b + s·X, S + t·Y)] on the knots `bank` and `price`.
 
     X and Y are standard normals with correlation ρ. Mehler's formula turns the double integral
     into products of single ones, each of which has a closed form:
@@ -31,16 +35,21 @@ def expectation(
 
     `after` is flat beyond its price knots, which is the clip of the price.
     """
-    table = np.zeros((2 * len(price), 2 * len(bank)))
-    sizes = np.zeros(len(price))
+    table[:] = 0.0
+    sizes = np.zeros((2, len(price)))
     for order in range(_MAX_TERMS):
         across = _weights(after.bank, bank, bank_sd, order, 1.0)
         along = _weights(after.price, price, price_sd, order, 0.0)
         factor = discount * correlation**order / math.factorial(order)
         cores.run(_add_term, len(price), len(bank), after.table, across, along, factor, table, sizes)
-        if abs(correlation) * sizes.max() < 0.05 * tolerance:
+        if abs(correlation) * sizes[0].max() < 0.05 * tolerance:
             break
-    return table
+        if order == 0:
+            # The next term is the covariance times W_bS. If that is small, so are its slopes.
+            covariance = correlation * bank_sd * price_sd
+            if abs(covariance) * sizes[1].max() * (1 + 100 * abs(correlation)) < 15 * tolerance:
+                table[0::2, 0::2] += covariance * table[1::2, 1::2]
+                break
 
 
 def _weights(
@@ -77,8 +86,8 @@ def _integrate_pieces(
             knot = first[k] + piece
             z = 40.0 if piece == count else (knots[knot] - targets[k]) / sd
             z = 40.0 if z > REACH else -40.0 if z < -REACH else z
-            density = math.exp(-0.5 * z * z) * 0.3989422804014327 if abs(z) < 40 else 0.0
-            b0 = 0.5 * math.erfc(-z * 0.7071067811865476) if abs(z) < 40 else 1.0 * (z > 0)
+            density = math.exp(-0.5 * z * z) * _PEAK if abs(z) < 40 else 0.0
+            b0 = 0.5 * math.erfc(-z * math.sqrt(0.5)) if abs(z) < 40 else 1.0 * (z > 0)
             b1 = -density
             b2 = b0 - z * density
             b3 = 2 * b1 - z * z * density
@@ -105,6 +114,8 @@ def _integrate_pieces(
             u1 = c * z0 + r * z1
             u2 = c * c * z0 + r * (2 * c * z1 + r * z2)
             u3 = c**3 * z0 + r * (3 * c * c * z1 + r * (3 * c * z2 + r * z3))
+            if r > _NARROW:  # those sums have lost their digits, but φ is nearly flat here
+                u1, u2, u3 = _narrow_moments(c, r, order)
             rise, climb = 3 * u2 - 2 * u3, 6 * (u1 - u2) / width
             weights[0, at - 2] += z0 - rise
             weights[0, at - 1] += width * (u1 - 2 * u2 + u3)
@@ -114,6 +125,19 @@ def _integrate_pieces(
             weights[1, at - 1] += z0 - 4 * u1 + 3 * u2
             weights[1, at] += climb
             weights[1, at + 1] += 3 * u2 - 2 * u1
+
+
+@inner
+def _narrow_moments(c: float, r: float, order: int) -> tuple[float, float, float]:
+    u1 = u2 = u3 = 0.0
+    for u, weight in _GAUSS:
+        z = (u - c) / r
+        hermite, previous = 1.0, 0.0
+        for m in range(order):
+            hermite, previous = z * hermite - m * previous, hermite
+        mass = weight * hermite * math.exp(-0.5 * z * z) * _PEAK / r
+        u1, u2, u3 = u1 + mass * u, u2 + mass * u * u, u3 + mass * u * u * u
+    return u1, u2, u3
 
 
 @kernel
@@ -127,7 +151,7 @@ def _add_term(
     table: np.ndarray,
     sizes: np.ndarray,
 ) -> None:
-    """table += factor · along · source · acrossᵀ, and note each row's largest added value."""
+    """table += factor · along · source · acrossᵀ, and note each row's largest value and twist."""
     bank_first, bank_offsets, bank_weights = across
     price_first, price_offsets, price_weights = along
     columns = source.shape[1]
@@ -143,7 +167,7 @@ def _add_term(
             for column in range(columns):
                 level[column] += w00 * values[column] + w01 * slopes[column]
                 tilt[column] += w10 * values[column] + w11 * slopes[column]
-        largest = 0.0
+        largest = most_twisted = 0.0
         for i in range(len(bank_first)):
             value = bank_slope = price_slope = twist = 0.0
             # Unsigned indices spare numba its test for negative ones.
@@ -158,5 +182,5 @@ def _add_term(
             table[2 * j, 2 * i + 1] += bank_slope
             table[2 * j + 1, 2 * i] += price_slope
             table[2 * j + 1, 2 * i + 1] += twist
-            largest = max(largest, abs(value))
-        sizes[j] = largest
+            largest, most_twisted = max(largest, abs(value)), max(most_twisted, abs(twist))
+        sizes[0, j], sizes[1, j] = largest, most_twisted

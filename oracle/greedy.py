@@ -13,7 +13,8 @@ from oracle.stage import Stage, Step
 from oracle.surface import Surface
 
 _MAX_EVALUATIONS = 400
-_SPREAD_STARTS = 9
+_SPREAD_STARTS = 7
+_FREE_STARTS = 5
 
 
 class Local(NamedTuple):
@@ -69,6 +70,11 @@ def sweep(
                 slopes[2 * node + 1] = rise / left if left > right else climb / right
             else:
                 slopes[2 * node + 1] = (rise * right / left + climb * left / right) / (left + right)
+        # At both ends V is linear, with one slope for every price. A period's opening V starts
+        # at bank 0 instead.
+        slopes[2 * len(bank) - 1] = 0.0
+        if bank[0] != 0:
+            slopes[1] = 0.0
 
 
 @kernel
@@ -112,8 +118,11 @@ def _choose(
     j = _locate(stage.future.price, price, j)
     rugged = stage.rugged[j, 0] <= bank <= stage.rugged[j, 1]
     best = Choice(0.0, 0.0, np.inf, 0.0, 0.0, i, j)
-    for start in range(1 + rugged * (_SPREAD_STARTS + 2)):
-        if start > _SPREAD_STARTS:  # the two ways to push the price
+    for start in range(1 + rugged * (_SPREAD_STARTS + 2 + _FREE_STARTS)):
+        if start > _SPREAD_STARTS + 2:  # across the generation that costs nothing
+            share = (start - _SPREAD_STARTS - 3) / (_FREE_STARTS - 1)
+            generation, trading = share * step.baseline, best.trading
+        elif start > _SPREAD_STARTS:  # the two ways to push the price
             sign = 1.0 if start == _SPREAD_STARTS + 1 else -1.0
             generation, trading = -sign * step.max_generation, sign * step.max_trading
         elif start > 0:  # from selling everything to acquiring everything

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.compute import Cores
+from oracle.compute import Arena, Cores
 from oracle.expectation import REACH, expectation
 from oracle.greedy import sweep
 from oracle.stage import Stage, Step, make_stage, step_of
@@ -29,19 +29,21 @@ class AccuracyError(InputError):
 
 class Induction(NamedTuple):
     stages: list[Stage]
-    limited: bool  # did some step need more knots than it could have?
+    rough: bool  # did some step run out of knots, or have several optima at many prices?
 
 
 def default_tolerance(market: Market) -> float:
     """The error in dollars that `solve` aims to stay under: 1.5 millionths of the summed P·R.
 
-    A requirement that is small beside what the firm turns over gives way to that turnover.
+    R is held between a fifth of what the firm turns over in a period, and 20 times what its
+    decisions can move, so that the tolerance is neither out of reach nor blind to them.
     """
     schedule, price = schedule_of(market), scaling_of(market).price_unit
     rate = schedule.baseline.mean() + price / (market.generation_cost + market.trading_cost)
     if not schedule.requirement.any():
         rate = max(rate, price / market.trading_cost)
-    quantity = np.maximum(schedule.requirement, rate * market.period_length / 5)
+    sway = price * (1 / market.generation_cost + 1 / market.trading_cost) * market.period_length
+    quantity = np.maximum(schedule.requirement, rate * market.period_length / 5).clip(None, 20 * sway)
     return 1.5e-6 * float(np.maximum(schedule.penalty, price / 10) @ quantity)
 
 
@@ -62,11 +64,13 @@ def backward_induction(
             "accept a larger tolerance, or raise the memory limit"
         )
     schedule = schedule_of(market)
-    tolerance = default_tolerance(market) / market.steps / resolution**4
+    # The steps' errors add up within a period, and partly cancel between periods.
+    tolerance = 0.8 * default_tolerance(market) / market.steps * market.periods**0.3 / resolution**4
     bank, price = np.linspace(0.0, 1.0, 2), np.linspace(0.0, _top_price(market, -1), 5)
     value = Surface(bank, price, np.zeros((2 * len(price), 2 * len(bank))))
     stages: list[Stage] = []
-    limited, memory = False, memory_limit
+    rough, memory = False, memory_limit
+    kept, scratch = Arena(), Arena()
     for index in reversed(range(market.steps)):
         accuracy = _accuracy(market, index, tolerance, resolution, memory / (index + 1))
         terms = schedule.terms[index]
@@ -74,20 +78,22 @@ def backward_induction(
             value = _before_handing_in(value, terms.due, schedule.cap[index])
             bank = terms.due + bank
         step = step_of(market, index, tolerance)
-        future = _expected_cost(market, index, value, bank, price, accuracy, cores)
+        future = _expected_cost(market, index, value, bank, price, accuracy, cores, kept)
+        kept.keep(future.surface.table)
         stages.append(make_stage(step, future.surface))
-        limited |= future.limited
+        # Several optima at most prices mean kinks in V, which the cells' errors understate.
+        rough |= future.limited or bool(np.isfinite(stages[-1].rugged).mean() > 0.3)
         memory -= future.surface.table.nbytes
         if index > 0:
             bank = _bank_knots(market, index, _traced_back(step, value, bank))
             price = price * (_top_price(market, index) / price[-1])
-            best = _least_cost(stages[-1], bank, price, accuracy, cores)
-            value, limited = best.surface, limited or best.limited
+            best = _least_cost(stages[-1], bank, price, accuracy, cores, scratch)
+            value, rough = best.surface, rough or best.limited
             bank = redistribute(value.bank, best.bank_demand)
             price = redistribute(value.price, best.price_demand)
         if progress is not None:
             progress(len(stages), market.steps)
-    return Induction(stages[::-1], limited)
+    return Induction(stages[::-1], rough)
 
 
 def _accuracy(market: Market, index: int, tolerance: float, resolution: float, memory: float) -> Accuracy:
@@ -125,6 +131,7 @@ def _expected_cost(
     price: np.ndarray,
     accuracy: Accuracy,
     cores: Cores,
+    arena: Arena,
 ) -> Fit:
     """W, on the knots that suit V and a cluster around each kink that the noise rounds off."""
     schedule, scaling = schedule_of(market), scaling_of(market)
@@ -138,9 +145,11 @@ def _expected_cost(
     correlation = -shared_sd * terms.bank_sd / (bank_sd * price_sd)
 
     def sample(bank: np.ndarray, price: np.ndarray) -> np.ndarray:
-        return expectation(
-            value, bank, price, bank_sd, price_sd, correlation, schedule.step_discount, accuracy.tolerance, cores
+        table = arena.borrow(2 * len(price), 2 * len(bank))
+        expectation(
+            value, bank, price, bank_sd, price_sd, correlation, schedule.step_discount, accuracy.tolerance, cores, table
         )
+        return table
 
     kinks = value.bank[1:][np.diff(value.bank) < 1e-30]
     bank = _with_clusters(bank, kinks, bank_sd)
@@ -158,10 +167,10 @@ def _with_clusters(knots: np.ndarray, kinks: np.ndarray, sd: float) -> np.ndarra
 
 
 def _least_cost(
-    stage: Stage, bank: np.ndarray, price: np.ndarray, accuracy: Accuracy, cores: Cores
+    stage: Stage, bank: np.ndarray, price: np.ndarray, accuracy: Accuracy, cores: Cores, arena: Arena
 ) -> Fit:
     def sample(bank: np.ndarray, price: np.ndarray) -> np.ndarray:
-        table = np.empty((2 * len(price), 2 * len(bank)))
+        table = arena.borrow(2 * len(price), 2 * len(bank))
         cores.run(sweep, len(price), len(bank), stage, bank, price, table)
         return table
 

@@ -12,8 +12,8 @@ from oracle.greedy import decide
 from oracle.induction import AccuracyError, Progress, backward_induction, default_tolerance
 from oracle.stage import Stage, step_of
 from oracle.surface import Surface
-from srec_gym.errors import InputError, require_positive
-from srec_gym.market import Market, MarketLike, as_market, differences
+from srec_gym.errors import require_positive
+from srec_gym.market import Market, MarketLike, as_market, require_same_market
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.schedule import schedule_of
 from srec_gym.storage import StrPath, load_arrays, save_arrays
@@ -27,11 +27,11 @@ _MAX_REFINEMENTS = 4
 class Solution(MarketPolicy):
     """The optimal policy and its value. Each answer solves the step at the very state asked."""
 
-    def __init__(self, market: Market, stages: list[Stage], resolution: float, limited: bool) -> None:
+    def __init__(self, market: Market, stages: list[Stage], resolution: float, rough: bool) -> None:
         super().__init__(market)
         self.stages = stages
         self.resolution = resolution
-        self._limited = limited
+        self._rough = rough
 
     def value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
         """The expected profit from this state to the end, in dollars of that step."""
@@ -75,7 +75,7 @@ class Solution(MarketPolicy):
         details = {
             "market": self.market.to_dict(),
             "resolution": self.resolution,
-            "limited": self._limited,
+            "rough": self._rough,
             "step_tolerance": self.stages[0].step.tolerance,
             "error": self.__dict__.get("error"),
         }
@@ -97,8 +97,8 @@ class Solution(MarketPolicy):
         of the resolution; to be safe this counts on 3.5, or on 2 where the knots ran out.
         """
         resolution = self.resolution * _COARSER
-        stages, limited = backward_induction(self.market, resolution, memory_limit, cores, None)
-        coarse = Solution(self.market, stages, resolution, limited)
+        stages, rough = backward_induction(self.market, resolution, memory_limit, cores, None)
+        coarse = Solution(self.market, stages, resolution, rough)
         rng, gap = np.random.default_rng(0), 0.0
         for step in range(0, self.market.steps, max(1, self.market.steps // 60)):
             knots = self.stages[step].future.bank
@@ -107,7 +107,7 @@ class Solution(MarketPolicy):
             price = schedule_of(self.market).cap[step] * rng.uniform(-0.02, 1.02, 1_000).clip(0, 1)
             gaps = self.value(step, bank, price) - coarse.value(step, bank, price)
             gap = max(gap, float(np.abs(gaps).max()))
-        return gap / (_COARSER ** -(2 if self._limited else 3.5) - 1)
+        return gap / (_COARSER ** -(2 if self._rough else 3.5) - 1)
 
 
 def solve(
@@ -145,15 +145,15 @@ def solve(
 
     with Cores(threads) as cores:
         for _ in range(_MAX_REFINEMENTS):
-            stages, limited = backward_induction(market, resolution, memory_limit, cores, progress)
-            solution = Solution(market, stages, resolution, limited)
-            if tolerance is None and not limited:
+            stages, rough = backward_induction(market, resolution, memory_limit, cores, progress)
+            solution = Solution(market, stages, resolution, rough)
+            if tolerance is None and not rough:
                 return solution
             solution.error = error = solution._measure_error(memory_limit, cores)
             if error <= target:
                 return solution
             del solution, stages
-            resolution *= min(max(1.1 * (error / target) ** (0.5 if limited else 0.25), 1.2), 2.0)
+            resolution *= min(max(1.1 * (error / target) ** (0.5 if rough else 0.25), 1.2), 2.0)
     raise AccuracyError(
         f"the error is still about ${error:.3g}, above the tolerance of ${target:.3g}. The value "
         "has sharp kinks, as when little noise meets strong impact or a rising penalty: add "
@@ -165,8 +165,7 @@ def load(path: StrPath, market: MarketLike = None) -> Solution:
     """Read a saved solution. If `market` is given, one made for another market is refused."""
     arrays, details = load_arrays(path, "solution", FORMAT_VERSION)
     saved = Market(**details["market"])
-    if market is not None and (names := differences(saved, as_market(market))):
-        raise InputError(f"{path} was made for another market: it differs in {', '.join(names)}")
+    require_same_market(path, saved, market)
     stages = [
         Stage(
             step_of(saved, index, details["step_tolerance"]),
@@ -175,7 +174,7 @@ def load(path: StrPath, market: MarketLike = None) -> Solution:
         )
         for index in range(saved.steps)
     ]
-    solution = Solution(saved, stages, details["resolution"], details["limited"])
+    solution = Solution(saved, stages, details["resolution"], details["rough"])
     if details["error"] is not None:
         solution.error = details["error"]
     return solution

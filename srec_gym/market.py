@@ -138,9 +138,16 @@ def as_market(source: MarketLike = None, /, **fields: Any) -> Market:
     return Market.load(source).replace(**fields)
 
 
-def differences(first: Market, second: Market) -> list[str]:
-    """Names of the fields in which two markets differ."""
-    return [name for name, value in first if getattr(second, name) != value]
+def task_of(market: Market) -> str | None:
+    """The env id of this market, if it has one."""
+    return next((task for task in TASKS if as_market(task) == market), None)
+
+
+def require_same_market(path: StrPath, saved: Market, wanted: MarketLike) -> None:
+    """Refuse a file that was made for another market than `wanted`, if that is given."""
+    if wanted is not None and (wanted := as_market(wanted)) != saved:
+        names = ", ".join(name for name, value in saved if getattr(wanted, name) != value)
+        raise InputError(f"{path} was made for another market: it differs in {names}")
 
 
 def _describe(error: Mapping[str, Any]) -> str:

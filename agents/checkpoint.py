@@ -1,0 +1,73 @@
+"""A run's whole state in one safetensors file, with no pickle."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.learner import Learner
+from srec_gym.errors import InputError
+from srec_gym.storage import Arrays, load_arrays, save_arrays
+
+FORMAT_VERSION = 1
+
+
+def save_checkpoint(
+    path: Path, learner: Learner, run: dict[str, Any], seconds: float, log: list[dict[str, float]]
+) -> None:
+    state = {
+        "learner": learner.state(),
+        "steps": learner.steps,
+        "torch_rng": torch.get_rng_state(),
+        "numpy_rng": np.random.get_state(),  # noqa: NPY002 - stable-baselines3 draws from it
+    }
+    arrays: Arrays = {}
+    details = {"run": run, "seconds": seconds, "log": log, "state": _pack(state, arrays)}
+    save_arrays(path, "checkpoint", FORMAT_VERSION, arrays, details)
+
+
+def restore_checkpoint(path: Path, learner: Learner, run: dict[str, Any]) -> tuple[float, list[dict[str, float]]]:
+    """Put `learner` where the checkpoint left off, and return the time and log up to there."""
+    arrays, details = load_arrays(path, "checkpoint", FORMAT_VERSION)
+    saved = details["run"]
+    if changed := [name for name in saved | run if saved.get(name) != run.get(name)]:
+        raise InputError(
+            f"{path} belongs to another run, so it cannot be resumed: it has "
+            + ", ".join(f"{name} = {saved.get(name)}" for name in changed)
+        )
+    state = _unpack(details["state"], arrays)
+    learner.steps = state["steps"]
+    learner.restore(state["learner"])
+    torch.set_rng_state(state["torch_rng"])
+    np.random.set_state(tuple(state["numpy_rng"]))  # noqa: NPY002
+    return details["seconds"], details["log"]
+
+
+def _pack(value: Any, arrays: Arrays) -> Any:
+    """`value` as JSON, with its arrays and tensors moved to `arrays`."""
+    if isinstance(value, torch.Tensor | np.ndarray):
+        name = str(len(arrays))
+        if isinstance(value, torch.Tensor):
+            arrays[name] = value.detach().cpu().numpy()
+            return {"tensor": name}
+        arrays[name] = value
+        return {"array": name}
+    if isinstance(value, dict):  # as pairs, because optimisers use numbers as keys
+        return {"pairs": [[key, _pack(item, arrays)] for key, item in value.items()]}
+    if isinstance(value, list | tuple):
+        return [_pack(item, arrays) for item in value]
+    return value
+
+
+def _unpack(value: Any, arrays: Arrays) -> Any:
+    match value:
+        case {"tensor": name}:
+            return torch.tensor(arrays[name])
+        case {"array": name}:
+            return arrays[name].copy()
+        case {"pairs": pairs}:
+            return {key: _unpack(item, arrays) for key, item in pairs}
+        case list():
+            return [_unpack(item, arrays) for item in value]
+    return value

@@ -1,0 +1,40 @@
+"""What a learner sees."""
+
+from typing import Any
+
+from agents.outlook import Outlook, View
+from srec_gym.scaling import scaling_of
+
+
+def plain_features(outlook: Outlook, step: int, bank: Any, price: Any, view: View) -> Any:
+    """The plain env's observation."""
+    scaling, at_least, at_most = scaling_of(outlook.market), *outlook.backend.ops
+    within, period = scaling.clock(step)
+    bank = at_most(at_least(bank, -scaling.max_bank), scaling.max_bank)
+    zero = 0.0 * price
+    columns = [zero + within, zero + period, bank / scaling.bank_unit, price / scaling.price_unit]
+    return outlook.backend.stack(columns, -1)
+
+
+def pace_features(outlook: Outlook, step: int, bank: Any, price: Any, view: View) -> Any:
+    """The clock, the price, and how hard the deadlines press, each of a size near 1."""
+    market, asinh = outlook.market, outlook.backend.asinh
+    unit, doubt = outlook.price_unit, outlook.doubt[step]
+    steps_left = int(outlook.schedule.steps_left[step])
+    within, period = scaling_of(market).clock(step)
+    last_period = outlook.later(step) is None
+    # What a spare SREC is worth once this deadline is met: nothing, or its use in later periods.
+    fallback = 0.0 if last_period else view.pooled
+    zero = 0.0 * price
+    columns = [
+        zero + (2 * within - 1),
+        zero + 2 / steps_left,
+        zero + 2 * steps_left**-0.5,
+        zero + 2 * period,
+        zero + float(last_period),
+        price * (4 / unit) - 2,
+        asinh(view.now * (4 / unit) - 2),
+        asinh(view.pooled * (4 / unit) - 2),
+        0.5 * asinh((view.now - fallback) * (1 / (doubt + 0.01 * unit))),
+    ]
+    return outlook.backend.stack(columns, -1)

@@ -1,0 +1,83 @@
+"""A back-of-the-envelope plan, from the market's public parameters: what the aids are made of."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srec_gym.dynamics import ARRAYS, Ops
+from srec_gym.market import Market
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import schedule_of
+
+
+class Backend(NamedTuple):
+    """What the aids need beyond arithmetic, so that numpy and torch share them."""
+
+    ops: Ops
+    asinh: Callable[[Any], Any]
+    stack: Callable[[list[Any], int], Any]
+
+
+NUMPY = Backend(ARRAYS, np.arcsinh, np.stack)
+
+
+class Stretch(NamedTuple):
+    """A span of time that ends at a deadline."""
+
+    years: float
+    gap: float  # SRECs due, less the baseline output
+    penalty: float
+    baseline: float
+    drift: float
+
+
+class View(NamedTuple):
+    """Dollars per SREC at which steady generating and trading just meets the deadlines."""
+
+    now: Any  # this period's alone; negative with a surplus, above the penalty if out of reach
+    pooled: Any  # all the remaining periods' together, with banking
+
+
+class Outlook:
+    """Treats the future as two stretches at today's price: this period, and all the rest.
+
+    A firm that values an SREC at λ acquires (λ/ζ + (λ − S)/γ) a year beyond its baseline,
+    so a gap of G over τ years sets λ = (G/τ + S/γ) / (1/ζ + 1/γ).
+    """
+
+    def __init__(self, market: Market, backend: Backend = NUMPY) -> None:
+        self.market, self.backend = market, backend
+        self.schedule = schedule = schedule_of(market)
+        self.price_unit = scaling_of(market).price_unit
+        self.supply = 1 / market.generation_cost + 1 / market.trading_cost
+        years = schedule.steps_left * market.dt
+        output = schedule.left_in_period(schedule.baseline) * market.dt
+        trend = schedule.left_in_period(schedule.drift) * market.dt
+        gap = schedule.requirement[schedule.period] - output
+        rows = np.stack([years, gap, schedule.cap, output / years, trend / years], axis=1)
+        self.current = [Stretch(*row) for row in rows.tolist()]
+        whole = rows[:: market.steps_per_period]
+        self._later = [_joined(whole[period:]) for period in range(1, market.periods)]
+        # How far the generation noise still to come in the period could move λ.
+        noise = np.sqrt(schedule.left_in_period(schedule.bank_sd**2)) / (years * self.supply)
+        self.doubt: list[float] = noise.tolist()
+
+    def later(self, step: int) -> Stretch | None:
+        period = step // self.market.steps_per_period
+        return self._later[period] if period < len(self._later) else None
+
+    def view(self, step: int, bank: Any, price: Any) -> View:
+        current, later = self.current[step], self.later(step)
+        now = self.worth(current.gap - bank, current.years, price)
+        if later is None:
+            return View(now, now)
+        return View(now, self.worth(current.gap + later.gap - bank, current.years + later.years, price))
+
+    def worth(self, gap: Any, years: float, price: Any) -> Any:
+        return gap * (1 / (years * self.supply)) + price * (1 / (self.market.trading_cost * self.supply))
+
+
+def _joined(periods: np.ndarray) -> Stretch:
+    years, gap = periods[:, :2].sum(axis=0).tolist()
+    return Stretch(years, gap, float(periods[:, 2].max()), *periods[:, 3:].mean(axis=0).tolist())

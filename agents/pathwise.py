@@ -1,0 +1,91 @@
+"""A model-based agent: gradient ascent on simulated profit, through the dynamics themselves."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from agents.learner import Learner, linears_of
+from agents.outlook import Backend
+from agents.pieces import Pieces
+from agents.settings import Settings
+from srec_gym.batch import draw_start
+from srec_gym.dynamics import Ops, transition
+from srec_gym.market import Market
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import Terms, schedule_of
+
+TENSORS = Ops(torch.clamp_min, torch.clamp_max)
+TORCH = Backend(TENSORS, torch.asinh, torch.stack)
+
+
+class PathwiseLearner(Learner):
+    def __init__(self, market: Market, settings: Settings, seed: int, device: str) -> None:
+        super().__init__(market, settings, seed, device)
+        torch.manual_seed(seed)
+        self._rng, self._device = np.random.default_rng(seed), device
+        self._pieces = Pieces(market, settings["features"], settings["actions"], TORCH)
+        inputs = self._pieces.observe(0, torch.zeros(1), torch.zeros(1)).shape[-1]
+        sizes = [inputs, *[settings["width"]] * settings["depth"], 2]
+        layers = [(nn.Linear(*pair), nn.Tanh()) for pair in itertools.pairwise(sizes)]
+        self._network = nn.Sequential(*itertools.chain(*layers)).to(device)
+        with torch.no_grad():  # start from the middle of the action box
+            for tensor in layers[-1][0].parameters():
+                tensor.mul_(0.01)
+        self._optimizer = torch.optim.Adam(self._network.parameters(), betas=(0.9, 0.99))
+
+    def advance(self) -> float:
+        profit = self._simulated_profit()
+        self._optimizer.zero_grad()
+        (-profit * scaling_of(self.market).reward_scale).backward()
+        nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
+        self._optimizer.param_groups[0]["lr"] = self.learning_rate()
+        self._optimizer.step()
+        self.steps += self.settings["copies"] * self.market.steps
+        return profit.item()
+
+    def linears(self) -> list[nn.Linear]:
+        return linears_of(self._network)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "network": self._network.state_dict(),
+            "optimizer": self._optimizer.state_dict(),
+            "rng": self._rng.bit_generator.state,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._network.load_state_dict(state["network"])
+        self._optimizer.load_state_dict(state["optimizer"])
+        self._rng.bit_generator.state = state["rng"]
+
+    def _simulated_profit(self) -> torch.Tensor:
+        market, copies = self.market, self.settings["copies"]
+        # Each path has a mirror image, which cancels much of the noise in the gradient.
+        half = self._rng.standard_normal((market.steps, 2, (copies + 1) // 2))
+        mirrored = np.concatenate([half, -half], axis=-1)[..., :copies]
+        bank, price, shocks = (
+            torch.tensor(array, dtype=torch.float32, device=self._device)
+            for array in (*draw_start(market, self._rng, copies, {}), mirrored)
+        )
+        profit = torch.zeros_like(bank)
+        for step, terms in enumerate(schedule_of(market).terms):
+            generation, trading = self._pieces.act(step, bank, price, self._network)
+            first, second = shocks[step]
+            moved = transition(terms, bank, price, generation, trading, first, second, TENSORS)
+            profit = profit + moved.profit
+            if terms.deadline and terms.bank_sd > 0:
+                aim = bank + (generation + moved.trading) * terms.dt
+                profit = profit + moved.penalty - _expected_penalty(terms, aim)
+            bank, price = moved.bank, moved.price
+        return profit.mean()
+
+
+def _expected_penalty(terms: Terms, aim: torch.Tensor) -> torch.Tensor:
+    """The penalty's mean over the last step's noise: the same objective, with a smooth gradient."""
+    z = (terms.due - aim) / terms.bank_sd
+    shortfall = z * torch.special.ndtr(z) + torch.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+    return shortfall * (terms.bank_sd * terms.fine * terms.discount)

@@ -1,0 +1,55 @@
+"""The batched env as a learner meets it: with its features, actions and shaping."""
+
+from typing import Any, cast
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from agents.pieces import Pieces
+from agents.settings import Settings
+from agents.shaping import shaped_reward
+from srec_gym.market import Market
+from srec_gym.sb3 import SRECVecEnv
+
+
+class TrainingEnv(SRECVecEnv):
+    def __init__(self, market: Market, settings: Settings, seed: int) -> None:
+        super().__init__(settings["copies"], market, seed=seed, infos=False)
+        self._pieces = Pieces(market, settings["features"], settings["actions"])
+        self._shaping = settings["shaping"]
+        if self._shaping:  # what shaping leaves is far smaller than a step's profit
+            self.reward_scale /= 150 * settings["reward_unit"]
+        self.observation_space = Box(-np.inf, np.inf, self._observe().shape[1:], np.float32)
+        self._profit_so_far = 0.0
+        self.episode_profit = float("nan")
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "batch": [self.batch.step, self.batch.bank, self.batch.price],
+            "profit": [self._profit_so_far, self.episode_profit],
+            "rng": self.rng.bit_generator.state,
+        }
+
+    def restore(self, state: dict[str, Any]) -> np.ndarray:
+        """Return to a stored state, and observe it."""
+        self.batch.step, self.batch.bank, self.batch.price = state["batch"]
+        self._profit_so_far, self.episode_profit = state["profit"]
+        self.rng.bit_generator.state = state["rng"]
+        return self._observe()
+
+    def _observe(self) -> np.ndarray:
+        # No learner uses the final observation, but it has to be finite.
+        step = min(cast(int, self.batch.step), self.market.steps - 1)
+        return self._pieces.observe(step, self.batch.bank, self.batch.price).astype(np.float32)
+
+    def _advance(self, actions: np.ndarray) -> tuple[np.ndarray, list[dict[str, Any]]]:
+        state = cast(int, self.batch.step), self.batch.bank, self.batch.price
+        rates = self._pieces.rates(*state, actions.astype(float).clip(-1, 1))
+        shocks = self.batch.draw_shocks(self.rng)
+        reward = self.batch.advance(rates[0], rates[1], shocks).profit
+        self._profit_so_far += float(reward.mean())
+        if self.batch.step == self.market.steps:
+            self.episode_profit, self._profit_so_far = self._profit_so_far, 0.0
+        if self._shaping:
+            reward = shaped_reward(self._pieces.outlook, *state, rates[0], rates[1], shocks)
+        return reward * self.reward_scale, [{} for _ in range(self.num_envs)]
