@@ -24,7 +24,7 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True)
 class Provenance:
-    """All that it takes to repeat a run."""
+    """All that it takes to repeat a run, and how it went."""
 
     algorithm: str
     settings: dict[str, Any]
@@ -33,6 +33,7 @@ class Provenance:
     seconds: float
     squash: str  # "tanh" or "clip": what brings the last layer into [−1, 1]
     versions: dict[str, str]
+    log: list[dict[str, float]]  # the rows of the run's log
 
 
 class Agent(MarketPolicy):

@@ -131,7 +131,7 @@ class _Run:
         if not all(np.isfinite(array).all() for layer in layers for array in layer):
             raise InputError(f"training diverged by step {learner.steps:,}: lower learning_rate")
         provenance = Provenance(
-            self._algorithm, learner.settings, self._seed, learner.steps, self._seconds, learner.squash, self._versions
+            self._algorithm, learner.settings, self._seed, learner.steps, self._seconds, learner.squash, self._versions, list(self.log.rows)
         )
         return Agent(learner.market, layers, provenance)
 
@@ -155,7 +155,9 @@ class _Run:
     def _record(self, profit: float) -> None:
         from agents.process_state import own_randomness
 
-        row = {"steps": self._learner.steps, "seconds": self._seconds, "episode_profit": profit}
+        row = {"steps": self._learner.steps, "seconds": self._seconds}
+        if np.isfinite(profit):  # no episode may have ended yet
+            row["episode_profit"] = profit
         if self._callback is not None:
             with own_randomness():
                 row |= self._callback(self.agent()) or {}

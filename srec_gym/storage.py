@@ -120,6 +120,17 @@ def load_arrays(path: StrPath, kind: str, newest: int) -> tuple[Arrays, dict[str
     return arrays, json.loads(header["details"])
 
 
+def stored_kind(path: StrPath) -> str | None:
+    """The kind that `save_arrays` gave this file, if it can be told."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        with safe_open(path, framework="numpy") as file:
+            return (file.metadata() or {}).get("kind")
+    except (SafetensorError, OSError):
+        return None
+
+
 def _checksum(arrays: Arrays, text: str) -> str:
     total = zlib.crc32(text.encode())
     for name, array in sorted(arrays.items()):

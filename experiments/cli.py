@@ -1,0 +1,54 @@
+"""The `srec` command. Each subcommand imports its heavy libraries only when it runs."""
+
+import os
+import sys
+
+import typer
+
+import srec_gym
+from experiments.commands import analyst, learning, solving, studies
+from srec_gym.errors import InputError
+
+app = typer.Typer(
+    help="Solar certificate markets: the optimal plan, learned policies, and the gap between them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    learning.compare,
+    solving.solve,
+    learning.train,
+    learning.evaluate,
+    solving.reproduce,
+    studies.benchmark,
+    studies.sweep,
+    studies.dataset,
+    analyst.calibrate,
+    analyst.advise,
+    analyst.backtest,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"srec-gym {srec_gym.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show it."),
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The matrices here are tiny: BLAS threads would only fight the solver's and the workers'.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(arguments, prog_name="srec")
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

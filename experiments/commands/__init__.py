@@ -1,0 +1,1 @@
+"""The subcommands of `srec`: their flags, and what they print."""

@@ -1,0 +1,102 @@
+"""Policies side by side with the optimum: their scores, as tables and as JSON."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import agents
+import oracle
+from experiments.output import Table, number, results, significant
+from experiments.policies import label_of
+from srec_gym.policy import Policy
+
+Z_95 = 1.96
+_CURVE_PATHS = 500
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy with its score, and its training if it had any."""
+
+    name: str
+    policy: Policy
+    score: oracle.Score
+
+    @property
+    def label(self) -> str:
+        return label_of(self.name)
+
+    @property
+    def training(self) -> Any:
+        return self.policy.provenance if isinstance(self.policy, agents.Agent) else None
+
+
+def regret_logger(solution: oracle.Solution) -> Callable[[agents.Agent], dict[str, float]]:
+    """A training callback that puts the regret in the run's log."""
+    return lambda agent: {"regret": oracle.evaluate(agent, solution, _CURVE_PATHS, threads=1).regret}
+
+
+def learning_curve(policy: Policy) -> list[tuple[int, float]]:
+    log = policy.provenance.log if isinstance(policy, agents.Agent) else []
+    return [(int(row["steps"]), row["regret"]) for row in log if "regret" in row]
+
+
+def share_of_optimum(amount: float, optimum: float) -> float:
+    return amount / abs(optimum) if optimum else float("nan")
+
+
+def score_table(entries: Sequence[Entry]) -> Table:
+    rows = []
+    for entry in entries:
+        score = entry.score
+        regret, margin = score.regret, Z_95 * score.regret_stderr
+        share, share_margin = (100 * share_of_optimum(x, score.optimum) for x in (regret, margin))
+        rows.append(
+            [
+                entry.label,
+                number(score.optimum - regret),
+                f"{number(regret)} ± {number(margin)}",
+                f"{number(share, 3)} ± {number(share_margin, 3)}" if score.optimum else "",
+                f"{score.compliance_rate:.1%}",
+                f"{entry.training.seconds:.0f} s" if entry.training else "",
+            ]
+        )
+    return Table(
+        ["Policy", "Profit ($)", "Regret ($)", "Regret (%)", "Complies", "Training"],
+        rows,
+        f"Expected profit is the optimum less the regret. ± is a 95% interval over "
+        f"{entries[0].score.paths:,} paths; % is of the optimum.",
+    )
+
+
+def risk_table(entries: Sequence[Entry]) -> Table:
+    rows = [
+        [
+            entry.label,
+            f"{number(entry.score.profit, 0)} ± {number(Z_95 * entry.score.profit_stderr, 0)}",
+            number(entry.score.profit_std, 0),
+            number(entry.score.worst_profit, 0),
+            *(significant(round(x, 3)) for x in (entry.score.generation_regret, entry.score.trading_regret)),
+        ]
+        for entry in entries
+    ]
+    return Table(
+        ["Policy", "Mean profit ($)", "S.d. ($)", "Worst 5% ($)", "Lost generating ($)", "Lost trading ($)"],
+        rows,
+        "The plain mean and spread of simulated profit, the mean of its worst 5%, and the "
+        "regret split by the control that caused it.",
+    )
+
+
+def comparison_results(
+    kind: str, solution: oracle.Solution, entries: Sequence[Entry], seed: int
+) -> dict[str, Any]:
+    policies = {
+        entry.name: {
+            **asdict(entry.score),
+            "regret_share": share_of_optimum(entry.score.regret, entry.score.optimum),
+            "training": asdict(entry.training) if entry.training else None,
+        }
+        for entry in entries
+    }
+    return results(kind, market=solution.market, seed=seed, optimum=solution.optimum, policies=policies)

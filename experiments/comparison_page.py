@@ -1,0 +1,148 @@
+"""The report of `srec compare` and `srec evaluate`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import oracle
+from experiments import style
+from experiments.comparison import Entry, learning_curve, risk_table, score_table
+from experiments.output import dollars
+from experiments.page import Plot, Section, write_page
+from experiments.style import legend, log_scale, panels, styled
+from srec_gym.rules import RULES
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import schedule_of
+from srec_gym.simulation import Paths, simulate
+
+_LOOKS: dict[str, dict[str, Any]] = {
+    "optimal": {"color": style.BLACK, "linewidth": 3.2, "alpha": 0.35},
+    "ppo": {"color": style.BLUE},
+    "sac": {"color": style.VERMILION},
+    "pathwise": {"color": style.GREEN},
+    "certainty-equivalent": {"color": style.PURPLE, "linestyle": "--"},
+    "constant": {"color": style.ORANGE, "linestyle": "-."},
+    "baseline": {"color": style.GREY, "linestyle": ":"},
+}
+
+
+def look(name: str, label: str) -> dict[str, Any]:
+    """How a policy's line is drawn, in every figure."""
+    # Matplotlib hides labels that start with an underscore.
+    return {"label": f" {label}" if label.startswith("_") else label, **_LOOKS.get(name, {"color": style.SKY})}
+
+
+def write_comparison(
+    path: Path, title: str, solution: oracle.Solution, entries: Sequence[Entry], seed: int
+) -> None:
+    others = [entry for entry in entries if entry.name != "optimal"]
+    subjects = [entry for entry in others if entry.name not in RULES] or others[:1]
+    shown = [entry for entry in entries if entry.name == "optimal"] + subjects
+    sections = [Section("Scores", [score_table(entries), risk_table(entries)])]
+    if any(learning_curve(entry.policy) for entry in others):
+        caption = "Regret during training, on a log scale. The learners never see it."
+        sections.append(Section("Learning", [Plot("learning", _learning(others), caption)]))
+    controls = (
+        "Each policy's rates over the optimal ones, in the first period at the mean start price. "
+        "The shaded band holds 99% of optimal paths: a learner has seen little outside it."
+    )
+    sections.append(Section("Controls", [Plot("controls", _controls(solution, shown), controls)]))
+    if others:
+        caption = "What each decision loses against the optimum, and the running total."
+        plot = Plot("regret-by-step", _regret_by_step(others), caption)
+        sections.append(Section("Where the money is lost", [plot]))
+    paths = _sample_paths(solution, shown, seed)
+    sections.append(Section("Sample paths", [Plot("paths", paths, "One draw of the noise, shared by all.")]))
+    lead = (
+        f"The optimal policy earns {dollars(solution.optimum)} on average. Regret is how much "
+        "less another policy earns, summed decision by decision along its own paths."
+    )
+    write_page(path, title, lead, sections, solution.market)
+
+
+@styled
+def _learning(entries: Sequence[Entry]) -> Figure:
+    figure, ((axes,),) = panels(1, 1, height=3.6)
+    for entry in entries:
+        if curve := learning_curve(entry.policy):
+            steps, regret = np.transpose(curve)
+            axes.plot(steps / 1e6, regret, marker=".", **look(entry.name, entry.label))
+        elif entry.score.regret > 0:
+            axes.axhline(entry.score.regret, **look(entry.name, entry.label))
+    axes.set(xlabel="Environment steps (millions)", ylabel="Regret ($)")
+    log_scale(axes.yaxis)
+    return legend(figure)
+
+
+@styled
+def _controls(solution: oracle.Solution, entries: Sequence[Entry]) -> Figure:
+    market = solution.market
+    last, price = market.steps_per_period - 1, float(np.mean(market.initial_price))
+    steps = sorted({last // 5, last * 3 // 5, last * 9 // 10, last})
+    visited = simulate(market, solution, 1_000).bank
+    figure, axes = panels(2, len(steps), sharex="col", sharey="row")
+    for column, step in zip(axes.T, steps, strict=True):
+        low, high = np.quantile(visited[:, step], [0.005, 0.995])
+        reach = 0.3 * scaling_of(market).max_trading * (last + 1 - step) * market.dt
+        bank = np.linspace(low - reach, high + reach, 200)
+        for entry in entries:
+            rates = entry.policy(step, bank, np.full_like(bank, price))
+            for panel, rate in zip(column, rates, strict=True):
+                panel.plot(bank, rate, **look(entry.name, entry.label))
+        for panel in column:
+            panel.axvspan(low, high, color=style.YELLOW, alpha=0.25, linewidth=0)
+        column[0].set_title(f"Decision {step + 1} of {last + 1}")
+        column[1].set_xlabel(style.BANK)
+    axes[0, 0].set_ylabel(style.GENERATION)
+    axes[1, 0].set_ylabel(style.TRADING)
+    return legend(figure)
+
+
+@styled
+def _regret_by_step(entries: Sequence[Entry]) -> Figure:
+    figure, ((each, total),) = panels(1, 2, height=3.4)
+    for entry in entries:
+        lost = entry.score.regret_by_step
+        decisions = np.arange(1, len(lost) + 1)
+        for axes, values in (each, lost), (total, lost.cumsum()):
+            marker = "o" if len(lost) < 5 else ""
+            axes.plot(decisions, values.clip(1e-4), marker=marker, **look(entry.name, entry.label))
+    for axes, label in (each, "Regret of the decision ($)"), (total, "Regret so far ($)"):
+        axes.set(xlabel="Decision", ylabel=label)
+        log_scale(axes.yaxis)
+    return legend(figure)
+
+
+@styled
+def _sample_paths(solution: oracle.Solution, entries: Sequence[Entry], seed: int) -> Figure:
+    figure, axes = panels(2, 2, sharex=True)
+    for entry in entries:
+        draw_path(axes, simulate(solution.market, entry.policy, 1, seed), look(entry.name, entry.label))
+    return legend(figure)
+
+
+def draw_path(axes: Any, paths: Paths, line: dict[str, Any]) -> None:
+    """Draw the first path's bank, price and controls on a 2 × 2 grid."""
+    market = paths.market
+    times = np.arange(paths.bank.shape[1]) * market.dt
+    axes[0, 0].plot(*sawtooth(paths, times, lambda rows: rows[0]), **line)
+    axes[0, 1].plot(times, paths.price[0], **line)
+    for panel, rates in zip(axes[1], (paths.generation[0], paths.trading[0]), strict=True):
+        panel.step(times, np.append(rates, rates[-1]), where="post", **line)
+        panel.set_xlabel(style.TIME)
+    labels = style.BANK, style.PRICE, style.GENERATION, style.TRADING
+    for panel, label in zip(axes.flat, labels, strict=True):
+        panel.set_ylabel(label)
+
+
+def sawtooth(paths: Paths, times: np.ndarray, summary: Any, first: int = 0) -> tuple[Any, Any]:
+    """The bank through time, both before and after each handing in but the last."""
+    deadline = schedule_of(paths.market).deadline[first : first + len(times) - 1]
+    at = np.flatnonzero(deadline) + 1
+    bank = np.insert(paths.bank, at, paths.closing_bank, axis=1)
+    times = np.insert(times, at, times[at])
+    end = -1 if deadline[-1] else None
+    return times[:end], summary(bank[:, :end])

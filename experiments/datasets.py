@@ -1,0 +1,119 @@
+"""Minari datasets, so that offline learners can be scored against a true optimum."""
+
+import os
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import oracle
+from srec_gym.errors import InputError
+from srec_gym.market import Market, task_of
+from srec_gym.policy import Policy
+from srec_gym.scaling import scaling_of
+from srec_gym.simulation import simulate
+
+
+def with_noise(policy: Policy | None, market: Market, noise: float, seed: int) -> Policy:
+    """`policy` as the env sees it: float32 actions in the box, plus Gaussian noise.
+
+    With no policy, the actions are uniform over the box.
+    """
+    scaling, rng = scaling_of(market), np.random.default_rng([seed, 1])
+
+    def act(step: int, bank: np.ndarray, price: np.ndarray) -> Any:
+        if policy is None:
+            action = rng.uniform(-1, 1, (len(bank), 2))
+        else:
+            action = scaling.action(*policy(step, bank, price))
+            action = (action + noise * rng.standard_normal(action.shape)).clip(-1, 1)
+        return scaling.rates(*action.astype(np.float32).astype(float).T)
+
+    return act
+
+
+def dataset_folder(dataset_id: str, root: Path | None) -> Path:
+    """Where the dataset will be. Refuses a bad id, and one that is taken."""
+    try:
+        from minari.storage import get_dataset_path
+    except ImportError:
+        raise InputError('srec dataset needs the minari extra: pip install ".[minari]"') from None
+    if not re.fullmatch(r"([-\w]{2,}/)*[-\w]+-v\d+", dataset_id):
+        raise InputError(f"a dataset id looks like srec/optimal-v0, not {dataset_id!r}")
+    folder = (root or get_dataset_path()) / dataset_id
+    if folder.exists():
+        raise InputError(f"{folder} exists already: choose another --id, or delete it")
+    return folder
+
+
+def write_dataset(
+    folder: Path,
+    dataset_id: str,
+    solution: oracle.Solution,
+    behaviour: Policy,
+    description: str,
+    episodes: int,
+    seed: int,
+    progress: Callable[[int, int], None],
+) -> float:
+    """Write the episodes, and return their mean profit in dollars."""
+    import minari
+
+    market, scaling = solution.market, scaling_of(solution.market)
+    paths = simulate(market, behaviour, episodes, seed)
+    steps = np.arange(market.steps + 1)
+
+    def buffers() -> Iterator[Any]:
+        for index in range(episodes):
+            progress(index, episodes)
+            yield minari.data_collector.EpisodeBuffer(
+                id=index,
+                observations=scaling.observe(steps, paths.bank[index], paths.price[index]),
+                actions=scaling.action(paths.generation[index], paths.trading[index]),
+                rewards=paths.step_profit[index] * scaling.reward_scale,
+                terminations=steps[1:] == market.steps,
+                truncations=np.zeros(market.steps, bool),
+            )
+
+    random = simulate(market, with_noise(None, market, 0, seed), 2_000, seed).profit.mean()
+    env = gym.make(task_of(market) or "SREC-v0", market=market)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with _staging(folder.parent) as root, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*is set to None")  # author, email and link
+        minari.create_dataset_from_buffers(
+            dataset_id,
+            buffers(),
+            env=env,
+            eval_env=env,
+            algorithm_name=description,
+            description=f"{description}. The reference scores are the exact optimum and random play.",
+            ref_min_score=float(random * scaling.reward_scale),
+            ref_max_score=solution.optimum * scaling.reward_scale,
+        )
+        home = folder.parents[dataset_id.count("/")]
+        for marker in root.rglob("namespace_metadata.json"):
+            if not (target := home / marker.relative_to(root)).exists():
+                shutil.copy(marker, target)
+        (root / dataset_id).rename(folder)
+    return float(paths.profit.mean())
+
+
+@contextmanager
+def _staging(parent: Path) -> Iterator[Path]:
+    """Point Minari at a scratch root, so that the dataset appears whole or not at all."""
+    before = os.environ.get("MINARI_DATASETS_PATH")
+    with tempfile.TemporaryDirectory(dir=parent.resolve(), prefix=".partial-") as root:
+        os.environ["MINARI_DATASETS_PATH"] = root
+        try:
+            yield Path(root)
+        finally:
+            os.environ.pop("MINARI_DATASETS_PATH")
+            if before is not None:
+                os.environ["MINARI_DATASETS_PATH"] = before

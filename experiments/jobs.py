@@ -1,0 +1,68 @@
+"""The unit of work under `srec benchmark` and `srec sweep`: make one policy, and score it.
+
+A job and its result are plain values, so a worker needs no shared disk.
+"""
+
+import tempfile
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import agents
+import oracle
+from experiments.comparison import regret_logger
+from experiments.policies import LABELS
+from experiments.store import Job, Result
+from srec_gym.errors import InputError, unknown_name
+from srec_gym.market import Market
+from srec_gym.rules import RULES
+from srec_gym.simulation import rollout
+
+REVISION = 1  # part of every key: raise it when the same settings would give another result
+
+
+def make_job(
+    policy: str, market: Market, seed: int | None, paths: int, scoring_seed: int, settings: dict[str, Any] | None
+) -> Job:
+    if policy not in LABELS:
+        raise InputError(unknown_name("agent", policy, LABELS))
+    job = {"revision": REVISION, "policy": policy, "market": market.to_dict()}
+    job |= {"paths": paths, "scoring_seed": scoring_seed}
+    return job | ({"seed": seed, "settings": settings} if policy in agents.ALGORITHMS else {})
+
+
+def run_job(job: Job) -> Result:
+    """Runs on one core."""
+    market, name = Market(**job["market"]), job["policy"]
+    solution = _solve(market)
+    result: Result = {}
+    policy: Any = solution
+    if name in RULES:
+        policy = RULES[name](market)
+    elif name in agents.ALGORITHMS:
+        policy = agents.train(name, market, job["seed"], callback=regret_logger(solution), **job["settings"])
+        with tempfile.TemporaryDirectory() as folder:
+            policy.save(path := Path(folder, "policy"))
+            result = {"policy": path.read_bytes(), "training_seconds": policy.provenance.seconds}
+    score = asdict(oracle.evaluate(policy, solution, job["paths"], job["scoring_seed"], threads=1))
+    del score["regret_by_step"]
+    return result | score | _behaviour(market, policy, min(job["paths"], 2_000), job["scoring_seed"])
+
+
+@lru_cache(maxsize=1)
+def _solve(market: Market) -> oracle.Solution:
+    return oracle.solve(market, threads=1)
+
+
+def _behaviour(market: Market, policy: Any, paths: int, seed: int) -> dict[str, float]:
+    """Mean totals over the horizon, and the mean price."""
+    means = [
+        [np.mean(x) for x in (one.generation, one.trading, one.shortfall, one.penalty, one.price)]
+        for *_, one in rollout(market, policy, paths, seed)
+    ]
+    totals = np.sum(means, axis=0) * [market.dt, market.dt, 1, 1, 1 / market.steps]
+    names = "total_generation", "total_trading", "total_shortfall", "total_penalty", "mean_price"
+    return dict(zip(names, totals.tolist(), strict=True))

@@ -1,0 +1,68 @@
+"""Self-contained HTML pages of text, tables and figures."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+
+import srec_gym
+from experiments.output import Table
+from experiments.style import styled
+from srec_gym.market import Market
+from srec_gym.storage import write_atomically
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    figure: Figure
+    caption: str
+
+    @cached_property
+    @styled
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+        return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[str | Table | Plot] = field(default_factory=list)
+
+
+def write_page(
+    path: Path, title: str, lead: str, sections: Sequence[Section], market: Market | None = None
+) -> None:
+    """Write the page, and each of its figures as a PNG in `figures/` beside it."""
+    if market is not None:
+        sections = [*sections, Section("The market", [_market_table(market)])]
+    for plot in (part for one in sections for part in one.parts if isinstance(part, Plot)):
+        write_atomically(path.parent / "figures" / f"{plot.name}.png", plot.png)
+    templates = Environment(loader=PackageLoader("experiments"), autoescape=True, trim_blocks=True)
+    templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    page = templates.get_template("page.html")
+    write_atomically(
+        path, page.render(title=title, lead=lead, sections=sections, version=srec_gym.__version__)
+    )
+
+
+def _market_table(market: Market) -> Table:
+    rows = [
+        [name, _short(value), Market.model_fields[name].description or ""]
+        for name, value in market.to_dict().items()
+    ]
+    return Table(["Field", "Value", "Meaning"], rows, labels=3)
+
+
+def _short(value: object) -> str:
+    if isinstance(value, list):
+        rest = f", … ({len(value)} values)" if len(value) > 12 else ""
+        return f"[{', '.join(map(_short, value[: 4 if rest else 12]))}{rest}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower()

@@ -1,0 +1,60 @@
+"""One look for every figure."""
+
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+# The colour-blind-safe palette of Okabe and Ito.
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, YELLOW, BLACK = "#E69F00", "#56B4E9", "#F0E442", "#000000"
+GREY = "#777777"
+COLOURS = [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY]
+
+BANK, PRICE, TIME = "Bank (SRECs)", "Price ($)", "Time (years)"
+GENERATION, TRADING = "Generation (SRECs/year)", "Trading (SRECs/year)"
+
+STYLE: Any = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "axes.titlesize": 10.5,
+    "font.size": 10,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "text.parse_math": False,  # "$" is money, and users' names stay text
+}
+
+# As a decorator, for every function that draws: the user's own settings are left alone.
+styled = mpl.rc_context(STYLE)
+
+
+def panels(rows: int, columns: int, height: float = 2.7, **sharing: Any) -> tuple[Figure, Any]:
+    """A figure as wide as a page, and its axes as a 2-D array."""
+    figure = Figure(figsize=(9.6, 0.6 + rows * height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def legend(figure: Figure, title: str | None = None) -> Figure:
+    """Put one legend above the panels, with each label once."""
+    lines = [line for axes in figure.axes for line in (*axes.lines, *axes.patches, *axes.collections)]
+    entries = {str(line.get_label()): line for line in lines}
+    entries = {label: line for label, line in entries.items() if label and label[0] != "_"}
+    columns = len(entries) if sum(len(label) + 8 for label in entries) < 115 else 3
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, title=title)
+    return figure
+
+
+def log_scale(axis: Any) -> None:
+    """A log scale with plain numbers on it."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    low, high = axis.get_view_interval()
+    labelled = high < 10 * low  # within one decade there may be no major tick
+    axis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:,.3g}" if labelled else ""))
