@@ -29,7 +29,9 @@ def pace_actions(outlook: Outlook, step: int, price: Any, view: View, action: An
     tilt = action[..., 1] * (_TILT * unit * outlook.supply / 2)
     worth = at_most(view.now + shift, outlook.current[step].penalty)
     if later := outlook.later(step):
-        worth = at_least(worth, at_most(view.pooled + action[..., 0] * (_SHIFT * unit), later.penalty))
+        worth = at_least(
+            worth, at_most(view.pooled + action[..., 0] * (_SHIFT * unit), later.penalty)
+        )
     positive = at_least(worth, 0.0)
     baseline = float(outlook.schedule.baseline[step])
     idle = (positive - worth) * (outlook.supply * (int(outlook.schedule.steps_left[step]) - 1) / 2)

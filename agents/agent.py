@@ -43,7 +43,9 @@ class Agent(MarketPolicy):
         super().__init__(market)
         self.layers = layers
         self.provenance = provenance
-        self._pieces = Pieces(market, provenance.settings["features"], provenance.settings["actions"])
+        self._pieces = Pieces(
+            market, provenance.settings["features"], provenance.settings["actions"]
+        )
 
     def save(self, path: StrPath) -> None:
         """Write the weights as safetensors, with the market and the provenance as JSON."""

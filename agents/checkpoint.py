@@ -27,7 +27,9 @@ def save_checkpoint(
     save_arrays(path, "checkpoint", FORMAT_VERSION, arrays, details)
 
 
-def restore_checkpoint(path: Path, learner: Learner, run: dict[str, Any]) -> tuple[float, list[dict[str, float]]]:
+def restore_checkpoint(
+    path: Path, learner: Learner, run: dict[str, Any]
+) -> tuple[float, list[dict[str, float]]]:
     """Put `learner` where the checkpoint left off, and return the time and log up to there."""
     arrays, details = load_arrays(path, "checkpoint", FORMAT_VERSION)
     saved = details["run"]

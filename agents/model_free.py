@@ -46,7 +46,11 @@ class _ModelFree(Learner):
 
     def advance(self) -> float:
         stride = self.env.num_envs * self.settings.get("rollout_steps", 50)
-        self.model.learn(min(stride, self.settings["steps"] - self.steps), log_interval=None, reset_num_timesteps=False)
+        self.model.learn(
+            min(stride, self.settings["steps"] - self.steps),
+            log_interval=None,
+            reset_num_timesteps=False,
+        )
         self.steps = self.model.num_timesteps
         return self.env.episode_profit
 
@@ -89,6 +93,7 @@ class SACLearner(_ModelFree):
 
     def _build(self, network: dict[str, Any], **shared: Any) -> SAC:
         settings = self.settings
+        sizes = {"pi": network["net_arch"], "qf": [settings["critic_width"]] * settings["depth"]}
         model = SAC(
             buffer_size=settings["buffer_size"],
             learning_starts=math.ceil(settings["warm_up"] * settings["steps"]),
@@ -96,9 +101,13 @@ class SACLearner(_ModelFree):
             tau=settings["tau"],
             ent_coef=settings["entropy"],
             replay_buffer_kwargs={"handle_timeout_termination": False},
-            policy_kwargs=network,
+            policy_kwargs={**network, "net_arch": sizes},
             **shared,
         )
+        # A critic has to fit a parabola in the action, which tanh units are slow to learn.
+        for critic in (*model.critic.q_networks, *model.critic_target.q_networks):
+            for index in range(1, len(critic), 2):
+                critic[index] = nn.ReLU()
         with torch.no_grad():  # start from the middle of the action box, as PPO does
             for tensor in model.actor.mu.parameters():
                 tensor.mul_(0.01)

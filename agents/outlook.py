@@ -72,10 +72,14 @@ class Outlook:
         now = self.worth(current.gap - bank, current.years, price)
         if later is None:
             return View(now, now)
-        return View(now, self.worth(current.gap + later.gap - bank, current.years + later.years, price))
+        return View(
+            now, self.worth(current.gap + later.gap - bank, current.years + later.years, price)
+        )
 
     def worth(self, gap: Any, years: float, price: Any) -> Any:
-        return gap * (1 / (years * self.supply)) + price * (1 / (self.market.trading_cost * self.supply))
+        return gap * (1 / (years * self.supply)) + price * (
+            1 / (self.market.trading_cost * self.supply)
+        )
 
 
 def _joined(periods: np.ndarray) -> Stretch:

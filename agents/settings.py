@@ -6,7 +6,13 @@ from importlib.resources import files
 from typing import Any
 
 from agents.pieces import ACTIONS, FEATURES
-from srec_gym.errors import InputError, is_finite_number, require_count, require_positive, unknown_name
+from srec_gym.errors import (
+    InputError,
+    is_finite_number,
+    require_count,
+    require_positive,
+    unknown_name,
+)
 from srec_gym.market import MarketLike, as_market, task_of
 
 Settings = dict[str, Any]

@@ -33,7 +33,9 @@ def potential(outlook: Outlook, step: int, bank: Any, price: Any) -> Any:
     profit, move, _ = _stretch_profit(outlook, current, first, price)
     later_profit, _, later_bought = _stretch_profit(outlook, later, second, price)
     later_discount = np.exp(-outlook.market.discount_rate * (current.years + later.years / 2))
-    return discount * (first * bank + profit + later_discount * (later_profit - move * later_bought))
+    return discount * (
+        first * bank + profit + later_discount * (later_profit - move * later_bought)
+    )
 
 
 def _stretch_profit(outlook: Outlook, stretch: Stretch, worth: Any, price: Any) -> Any:

@@ -117,10 +117,17 @@ class _Run:
         self._folder, self._callback = folder, callback
         libraries = {name: version(name) for name in ("numpy", "stable-baselines3", "torch")}
         self._versions = {"srec-gym": srec_gym.__version__, **libraries}
-        self._identity = {"agent": algorithm, "seed": seed, **learner.market.to_dict(), **learner.settings}
+        self._identity = {
+            "agent": algorithm,
+            "seed": seed,
+            **learner.market.to_dict(),
+            **learner.settings,
+        }
         self._seconds, rows = 0.0, []
         if folder is not None and (folder / CHECKPOINT_FILE).exists():
-            self._seconds, rows = restore_checkpoint(folder / CHECKPOINT_FILE, learner, self._identity)
+            self._seconds, rows = restore_checkpoint(
+                folder / CHECKPOINT_FILE, learner, self._identity
+            )
         self.log = RunLog(folder, rows)
         if not rows:
             self._record(float("nan"))
@@ -131,7 +138,14 @@ class _Run:
         if not all(np.isfinite(array).all() for layer in layers for array in layer):
             raise InputError(f"training diverged by step {learner.steps:,}: lower learning_rate")
         provenance = Provenance(
-            self._algorithm, learner.settings, self._seed, learner.steps, self._seconds, learner.squash, self._versions, list(self.log.rows)
+            self._algorithm,
+            learner.settings,
+            self._seed,
+            learner.steps,
+            self._seconds,
+            learner.squash,
+            self._versions,
+            list(self.log.rows),
         )
         return Agent(learner.market, layers, provenance)
 
@@ -149,7 +163,11 @@ class _Run:
         if self._folder is not None:
             self.agent().save(self._folder / POLICY_FILE)
             save_checkpoint(
-                self._folder / CHECKPOINT_FILE, self._learner, self._identity, self._seconds, self.log.rows
+                self._folder / CHECKPOINT_FILE,
+                self._learner,
+                self._identity,
+                self._seconds,
+                self.log.rows,
             )
 
     def _record(self, profit: float) -> None:
@@ -168,6 +186,10 @@ def _starting_policy(source: Agent | StrPath, algorithm: str, settings: Settings
     start = source if isinstance(source, Agent) else load(source)
     theirs = {"agent": start.provenance.algorithm, **start.provenance.settings}
     ours = {"agent": algorithm, **settings}
-    if changed := [f"{name} = {theirs[name]}" for name in ("agent", *_SHAPE) if theirs[name] != ours[name]]:
-        raise InputError(f"the policy to start from does not fit this run: it has {', '.join(changed)}")
+    if changed := [
+        f"{name} = {theirs[name]}" for name in ("agent", *_SHAPE) if theirs[name] != ours[name]
+    ]:
+        raise InputError(
+            f"the policy to start from does not fit this run: it has {', '.join(changed)}"
+        )
     return start

@@ -33,7 +33,9 @@ class Entry:
 
 def regret_logger(solution: oracle.Solution) -> Callable[[agents.Agent], dict[str, float]]:
     """A training callback that puts the regret in the run's log."""
-    return lambda agent: {"regret": oracle.evaluate(agent, solution, _CURVE_PATHS, threads=1).regret}
+    return lambda agent: {
+        "regret": oracle.evaluate(agent, solution, _CURVE_PATHS, threads=1).regret
+    }
 
 
 def learning_curve(policy: Policy) -> list[tuple[int, float]]:
@@ -76,12 +78,22 @@ def risk_table(entries: Sequence[Entry]) -> Table:
             f"{number(entry.score.profit, 0)} ± {number(Z_95 * entry.score.profit_stderr, 0)}",
             number(entry.score.profit_std, 0),
             number(entry.score.worst_profit, 0),
-            *(significant(round(x, 3)) for x in (entry.score.generation_regret, entry.score.trading_regret)),
+            *(
+                significant(round(x, 3))
+                for x in (entry.score.generation_regret, entry.score.trading_regret)
+            ),
         ]
         for entry in entries
     ]
     return Table(
-        ["Policy", "Mean profit ($)", "S.d. ($)", "Worst 5% ($)", "Lost generating ($)", "Lost trading ($)"],
+        [
+            "Policy",
+            "Mean profit ($)",
+            "S.d. ($)",
+            "Worst 5% ($)",
+            "Lost generating ($)",
+            "Lost trading ($)",
+        ],
         rows,
         "The plain mean and spread of simulated profit, the mean of its worst 5%, and the "
         "regret split by the control that caused it.",
@@ -99,4 +111,6 @@ def comparison_results(
         }
         for entry in entries
     }
-    return results(kind, market=solution.market, seed=seed, optimum=solution.optimum, policies=policies)
+    return results(
+        kind, market=solution.market, seed=seed, optimum=solution.optimum, policies=policies
+    )

@@ -12,11 +12,11 @@ from experiments import style
 from experiments.comparison import Entry, learning_curve, risk_table, score_table
 from experiments.output import dollars
 from experiments.page import Plot, Section, write_page
+from experiments.path_plots import draw_path
 from experiments.style import legend, log_scale, panels, styled
 from srec_gym.rules import RULES
 from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
-from srec_gym.simulation import Paths, simulate
+from srec_gym.simulation import simulate
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "optimal": {"color": style.BLACK, "linewidth": 3.2, "alpha": 0.35},
@@ -32,7 +32,10 @@ _LOOKS: dict[str, dict[str, Any]] = {
 def look(name: str, label: str) -> dict[str, Any]:
     """How a policy's line is drawn, in every figure."""
     # Matplotlib hides labels that start with an underscore.
-    return {"label": f" {label}" if label.startswith("_") else label, **_LOOKS.get(name, {"color": style.SKY})}
+    return {
+        "label": f" {label}" if label.startswith("_") else label,
+        **_LOOKS.get(name, {"color": style.SKY}),
+    }
 
 
 def write_comparison(
@@ -55,7 +58,9 @@ def write_comparison(
         plot = Plot("regret-by-step", _regret_by_step(others), caption)
         sections.append(Section("Where the money is lost", [plot]))
     paths = _sample_paths(solution, shown, seed)
-    sections.append(Section("Sample paths", [Plot("paths", paths, "One draw of the noise, shared by all.")]))
+    sections.append(
+        Section("Sample paths", [Plot("paths", paths, "One draw of the noise, shared by all.")])
+    )
     lead = (
         f"The optimal policy earns {dollars(solution.optimum)} on average. Regret is how much "
         "less another policy earns, summed decision by decision along its own paths."
@@ -120,29 +125,7 @@ def _regret_by_step(entries: Sequence[Entry]) -> Figure:
 def _sample_paths(solution: oracle.Solution, entries: Sequence[Entry], seed: int) -> Figure:
     figure, axes = panels(2, 2, sharex=True)
     for entry in entries:
-        draw_path(axes, simulate(solution.market, entry.policy, 1, seed), look(entry.name, entry.label))
+        draw_path(
+            axes, simulate(solution.market, entry.policy, 1, seed), look(entry.name, entry.label)
+        )
     return legend(figure)
-
-
-def draw_path(axes: Any, paths: Paths, line: dict[str, Any]) -> None:
-    """Draw the first path's bank, price and controls on a 2 × 2 grid."""
-    market = paths.market
-    times = np.arange(paths.bank.shape[1]) * market.dt
-    axes[0, 0].plot(*sawtooth(paths, times, lambda rows: rows[0]), **line)
-    axes[0, 1].plot(times, paths.price[0], **line)
-    for panel, rates in zip(axes[1], (paths.generation[0], paths.trading[0]), strict=True):
-        panel.step(times, np.append(rates, rates[-1]), where="post", **line)
-        panel.set_xlabel(style.TIME)
-    labels = style.BANK, style.PRICE, style.GENERATION, style.TRADING
-    for panel, label in zip(axes.flat, labels, strict=True):
-        panel.set_ylabel(label)
-
-
-def sawtooth(paths: Paths, times: np.ndarray, summary: Any, first: int = 0) -> tuple[Any, Any]:
-    """The bank through time, both before and after each handing in but the last."""
-    deadline = schedule_of(paths.market).deadline[first : first + len(times) - 1]
-    at = np.flatnonzero(deadline) + 1
-    bank = np.insert(paths.bank, at, paths.closing_bank, axis=1)
-    times = np.insert(times, at, times[at])
-    end = -1 if deadline[-1] else None
-    return times[:end], summary(bank[:, :end])

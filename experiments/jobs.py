@@ -25,7 +25,12 @@ REVISION = 1  # part of every key: raise it when the same settings would give an
 
 
 def make_job(
-    policy: str, market: Market, seed: int | None, paths: int, scoring_seed: int, settings: dict[str, Any] | None
+    policy: str,
+    market: Market,
+    seed: int | None,
+    paths: int,
+    scoring_seed: int,
+    settings: dict[str, Any] | None,
 ) -> Job:
     if policy not in LABELS:
         raise InputError(unknown_name("agent", policy, LABELS))
@@ -43,13 +48,17 @@ def run_job(job: Job) -> Result:
     if name in RULES:
         policy = RULES[name](market)
     elif name in agents.ALGORITHMS:
-        policy = agents.train(name, market, job["seed"], callback=regret_logger(solution), **job["settings"])
+        policy = agents.train(
+            name, market, job["seed"], callback=regret_logger(solution), **job["settings"]
+        )
         with tempfile.TemporaryDirectory() as folder:
             policy.save(path := Path(folder, "policy"))
             result = {"policy": path.read_bytes(), "training_seconds": policy.provenance.seconds}
     score = asdict(oracle.evaluate(policy, solution, job["paths"], job["scoring_seed"], threads=1))
     del score["regret_by_step"]
-    return result | score | _behaviour(market, policy, min(job["paths"], 2_000), job["scoring_seed"])
+    return (
+        result | score | _behaviour(market, policy, min(job["paths"], 2_000), job["scoring_seed"])
+    )
 
 
 @lru_cache(maxsize=1)

@@ -43,7 +43,9 @@ class Leaderboard:
 
     def __init__(self, runs: Sequence[dict[str, Any]]) -> None:
         self.tasks = list(dict.fromkeys(run["task"] for run in runs))
-        self._runs: dict[str, dict[str, list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
+        self._runs: dict[str, dict[str, list[dict[str, Any]]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for run in runs:
             self._runs[run["agent"]][run["task"]].append(run)
         # An agent that lacks a task has no overall score: it could not be compared.
@@ -76,14 +78,24 @@ class Leaderboard:
                     low, median, high = np.quantile([run["regret"] for run in runs], [0, 0.5, 1])
                     seconds = float(np.median([run.get("training_seconds", 0) for run in runs]))
                     rows.append(
-                        {"task": task, "agent": agent, "optimum": runs[0]["optimum"], "runs": len(runs)}
+                        {
+                            "task": task,
+                            "agent": agent,
+                            "optimum": runs[0]["optimum"],
+                            "runs": len(runs),
+                        }
                         | {"median": median, "min": low, "max": high, "training_seconds": seconds}
                     )
         return sorted(rows, key=lambda row: (self.tasks.index(row["task"]), row["median"]))
 
     def tables(self) -> list[Table]:
         overall = [
-            [label_of(row["agent"]), significant(row["iqm_percent"]), _span(*row["interval"]), str(row["runs"])]
+            [
+                label_of(row["agent"]),
+                significant(row["iqm_percent"]),
+                _span(*row["interval"]),
+                str(row["runs"]),
+            ]
             for row in self.overall()
         ]
         by_task = [
@@ -117,15 +129,23 @@ class Leaderboard:
         text = "\n".join(f"{table.caption}\n\n{table.markdown()}" for table in tables)
         write_atomically(folder / "leaderboard.md", text)
         sections = [Section("Overall", [overall]), Section("By task", [by_task])]
-        if shares := {a: s for a, s in self._shares.items() if np.isfinite(np.concatenate(s)).all()}:
+        if shares := {
+            a: s for a, s in self._shares.items() if np.isfinite(np.concatenate(s)).all()
+        }:
             caption = "The share of runs that lose no more than a given share of the optimum."
-            sections.insert(1, Section("Performance profile", [Plot("profile", _profile(shares), caption)]))
+            sections.insert(
+                1, Section("Performance profile", [Plot("profile", _profile(shares), caption)])
+            )
         lead = "Regret is the expected profit that a policy loses against the exact optimum."
         write_page(folder / "report.html", "Leaderboard", lead, sections)
 
 
 def _span(low: float, high: float) -> str:
-    return "" if np.isclose(low, high, rtol=1e-9, atol=0) else f"{significant(low)} to {significant(high)}"
+    return (
+        ""
+        if np.isclose(low, high, rtol=1e-9, atol=0)
+        else f"{significant(low)} to {significant(high)}"
+    )
 
 
 @styled

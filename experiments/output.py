@@ -43,10 +43,10 @@ def number(value: float, digits: int = 2) -> str:
     return f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
-def significant(value: float) -> str:
-    """At least three significant digits, and no exponent."""
-    magnitude = math.floor(math.log10(abs(value))) if value else 2
-    return number(value, min(max(2 - magnitude, 0), 6))
+def significant(value: float, digits: int = 3) -> str:
+    """At least this many significant digits, and no exponent."""
+    magnitude = math.floor(math.log10(abs(value))) if value else digits
+    return number(value, min(max(digits - 1 - magnitude, 0), 6))
 
 
 def dollars(value: float, digits: int = 2) -> str:
@@ -105,7 +105,9 @@ def show(as_json: bool, contents: dict[str, Any], *parts: Table | str) -> None:
             continue
         table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for index, name in enumerate(part.header):
-            table.add_column(name, justify="left" if index < part.labels else "right", overflow="fold")
+            table.add_column(
+                name, justify="left" if index < part.labels else "right", overflow="fold"
+            )
         for row in part.rows:
             table.add_row(*row)
         console.print(table)
@@ -121,7 +123,9 @@ def warn(message: str) -> None:
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on standard error, where stray prints go too. Yields `update(done, total)`."""
     columns = TextColumn("{task.description:<18}", markup=False), BarColumn(), TaskProgressColumn()
-    bar = Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True), refresh_per_second=4)
+    bar = Progress(
+        *columns, TimeElapsedColumn(), console=Console(stderr=True), refresh_per_second=4
+    )
     with bar, redirect_stdout(sys.stderr):
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

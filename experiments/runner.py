@@ -80,7 +80,10 @@ def _on_processes(work: Work, jobs: list[Job], workers: int) -> Finished:
                 job, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
                 idle.append(new_pool() if died else pool)
-                yield job, "its process died, perhaps for lack of memory" if died else future.result()
+                yield (
+                    job,
+                    "its process died, perhaps for lack of memory" if died else future.result(),
+                )
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
             for process in list(pool._processes.values()):

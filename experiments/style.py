@@ -43,7 +43,9 @@ def panels(rows: int, columns: int, height: float = 2.7, **sharing: Any) -> tupl
 
 def legend(figure: Figure, title: str | None = None) -> Figure:
     """Put one legend above the panels, with each label once."""
-    lines = [line for axes in figure.axes for line in (*axes.lines, *axes.patches, *axes.collections)]
+    lines = [
+        line for axes in figure.axes for line in (*axes.lines, *axes.patches, *axes.collections)
+    ]
     entries = {str(line.get_label()): line for line in lines}
     entries = {label: line for label, line in entries.items() if label and label[0] != "_"}
     columns = len(entries) if sum(len(label) + 8 for label in entries) < 115 else 3

@@ -54,7 +54,9 @@ def _range(text: str, values: str) -> list[float]:
     parts = [parse_value(part) for part in values.split(":")]
     numeric = len(parts) == 3 and all(map(is_finite_number, parts))
     if not (numeric and isinstance(parts[2], int) and 2 <= parts[2] <= MAX_POINTS):
-        raise InputError(f"--vary {text}: write a range as LOW:HIGH:COUNT, with 2 to {MAX_POINTS:,} points")
+        raise InputError(
+            f"--vary {text}: write a range as LOW:HIGH:COUNT, with 2 to {MAX_POINTS:,} points"
+        )
     return [float(f"{value:.12g}") for value in np.linspace(*parts)]
 
 
@@ -71,7 +73,9 @@ def sweep_table(grid: Grid, rows: Sequence[Row]) -> Table:
     return Table([*grid, *_measures(rows).values()], cells, labels=0)
 
 
-def write_sweep_page(path: Path, title: str, market: Market, grid: Grid, rows: Sequence[Row]) -> None:
+def write_sweep_page(
+    path: Path, title: str, market: Market, grid: Grid, rows: Sequence[Row]
+) -> None:
     sections = [
         Section(name, [Plot(f"by-{name}", _response(grid, rows, name), _caption(grid, name))])
         for name in grid

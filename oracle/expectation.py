@@ -11,7 +11,9 @@ REACH = 6.0  # standard deviations; the mass beyond is 1e-9, and goes to the las
 _MAX_TERMS = 24
 _PEAK = 1 / math.sqrt(2 * math.pi)
 _NARROW = 30.0  # standard deviations over the width of a piece
-_GAUSS = tuple((0.5 + x / 2, w / 2) for x, w in np.transpose(np.polynomial.legendre.leggauss(4)).tolist())
+_GAUSS = tuple(
+    (0.5 + x / 2, w / 2) for x, w in np.transpose(np.polynomial.legendre.leggauss(4)).tolist()
+)
 
 
 def expectation(
@@ -41,7 +43,9 @@ def expectation(
         across = _weights(after.bank, bank, bank_sd, order, 1.0)
         along = _weights(after.price, price, price_sd, order, 0.0)
         factor = discount * correlation**order / math.factorial(order)
-        cores.run(_add_term, len(price), len(bank), after.table, across, along, factor, table, sizes)
+        cores.run(
+            _add_term, len(price), len(bank), after.table, across, along, factor, table, sizes
+        )
         if abs(correlation) * sizes[0].max() < 0.05 * tolerance:
             break
         if order == 0:

@@ -1,7 +1,7 @@
 """The greedy step: the best rates at a state, given the cost to come.
 
-    Q(b, S, g, Γ) = (ζ/2·max(g − h, 0)² + Γ·S + γ/2·Γ²)·dt + W(b̄, S̄)
-    b̄ = b + (g + Γ)·dt,    S̄ = S + (μ + η·Γ − ψ·g)·dt,    V(b, S) = min Q
+Q(b, S, g, Γ) = (ζ/2·max(g − h, 0)² + Γ·S + γ/2·Γ²)·dt + W(b̄, S̄)
+b̄ = b + (g + Γ)·dt,    S̄ = S + (μ + η·Γ − ψ·g)·dt,    V(b, S) = min Q
 """
 
 from typing import NamedTuple
@@ -65,7 +65,10 @@ def sweep(
         for node in range(len(bank)):
             before, after = max(node - 1, 0), min(node + 1, len(bank) - 1)
             left, right = bank[node] - bank[before], bank[after] - bank[node]
-            rise, climb = slopes[2 * node] - slopes[2 * before], slopes[2 * after] - slopes[2 * node]
+            rise, climb = (
+                slopes[2 * node] - slopes[2 * before],
+                slopes[2 * after] - slopes[2 * node],
+            )
             if left < 1e-30 or right < 1e-30:
                 slopes[2 * node + 1] = rise / left if left > right else climb / right
             else:
@@ -135,9 +138,7 @@ def _choose(
 
 
 @inner
-def _descend(
-    stage: Stage, bank: float, price: float, g: float, t: float, i: int, j: int
-) -> Choice:
+def _descend(stage: Stage, bank: float, price: float, g: float, t: float, i: int, j: int) -> Choice:
     """Newton's method from generation `g` and trading `t`, with bisection where it overshoots."""
     step, future = stage.step, stage.future
     dt, psi, eta = step.dt, step.generation_impact, step.trade_impact
@@ -273,7 +274,9 @@ def _along_bank(
 ) -> tuple[float, float, float]:
     r, c, one = np.uint64(row), np.uint64(column), np.uint64(1)  # unsigned indexing is faster
     right = c + one + one
-    return _cubic(table[r, c], table[r, c + one], table[r, right], table[r, right + one], x, per_width)
+    return _cubic(
+        table[r, c], table[r, c + one], table[r, right], table[r, right + one], x, per_width
+    )
 
 
 @inner

@@ -43,13 +43,17 @@ def default_tolerance(market: Market) -> float:
     if not schedule.requirement.any():
         rate = max(rate, price / market.trading_cost)
     sway = price * (1 / market.generation_cost + 1 / market.trading_cost) * market.period_length
-    quantity = np.maximum(schedule.requirement, rate * market.period_length / 5).clip(None, 20 * sway)
+    quantity = np.maximum(schedule.requirement, rate * market.period_length / 5).clip(
+        None, 20 * sway
+    )
     return 1.5e-6 * float(np.maximum(schedule.penalty, price / 10) @ quantity)
 
 
 def memory_estimate(market: Market, resolution: float) -> float:
     """Bytes that a solution takes, for a market with no unusually sharp features."""
-    return market.steps * _BYTES_PER_NODE * 2_000 * math.sqrt(market.steps_per_period) * resolution**2
+    return (
+        market.steps * _BYTES_PER_NODE * 2_000 * math.sqrt(market.steps_per_period) * resolution**2
+    )
 
 
 def backward_induction(
@@ -96,7 +100,9 @@ def backward_induction(
     return Induction(stages[::-1], rough)
 
 
-def _accuracy(market: Market, index: int, tolerance: float, resolution: float, memory: float) -> Accuracy:
+def _accuracy(
+    market: Market, index: int, tolerance: float, resolution: float, memory: float
+) -> Accuracy:
     bank_knots, price_knots = 1200 * resolution, 300 * resolution
     shrink = min(1.0, math.sqrt(max(memory, 0) / (_BYTES_PER_NODE * bank_knots * price_knots)))
     schedule, nearby = schedule_of(market), slice(max(index - 1, 0), index + 1)
@@ -147,7 +153,16 @@ def _expected_cost(
     def sample(bank: np.ndarray, price: np.ndarray) -> np.ndarray:
         table = arena.borrow(2 * len(price), 2 * len(bank))
         expectation(
-            value, bank, price, bank_sd, price_sd, correlation, schedule.step_discount, accuracy.tolerance, cores, table
+            value,
+            bank,
+            price,
+            bank_sd,
+            price_sd,
+            correlation,
+            schedule.step_discount,
+            accuracy.tolerance,
+            cores,
+            table,
         )
         return table
 
@@ -167,7 +182,12 @@ def _with_clusters(knots: np.ndarray, kinks: np.ndarray, sd: float) -> np.ndarra
 
 
 def _least_cost(
-    stage: Stage, bank: np.ndarray, price: np.ndarray, accuracy: Accuracy, cores: Cores, arena: Arena
+    stage: Stage,
+    bank: np.ndarray,
+    price: np.ndarray,
+    accuracy: Accuracy,
+    cores: Cores,
+    arena: Arena,
 ) -> Fit:
     def sample(bank: np.ndarray, price: np.ndarray) -> np.ndarray:
         table = arena.borrow(2 * len(price), 2 * len(bank))
@@ -198,12 +218,16 @@ def _bank_knots(market: Market, index: int, knots: np.ndarray) -> np.ndarray:
         low = 0.0  # handing in leaves no debt
     else:  # below this it is sure to fall short
         low = schedule.requirement[period] if market.short_selling else 0.0
-        low -= spread + 1.1 * (scaling.max_generation + scaling.max_trading) * steps_left * market.dt
+        low -= (
+            spread + 1.1 * (scaling.max_generation + scaling.max_trading) * steps_left * market.dt
+        )
     fixed = [low, high] if market.short_selling or low == 0 else [low, _BELOW_ZERO, 0.0, high]
     knots = knots[(knots > low) & (knots < high)]
     # Knots that nearly coincide would turn the optimiser's small errors into large slopes.
     gaps = np.diff(np.concatenate([[low], knots, [high]]))
     apart = gaps[:-1] > 0.05 * gaps[1:]
-    clear = np.abs(knots[:, None] - np.array(fixed)).min(axis=1) > 0.2 * np.minimum(gaps[:-1], gaps[1:])
+    clear = np.abs(knots[:, None] - np.array(fixed)).min(axis=1) > 0.2 * np.minimum(
+        gaps[:-1], gaps[1:]
+    )
     knots = np.sort(np.concatenate([fixed, knots[apart & clear]]))
     return knots if len(knots) > 4 else np.union1d(knots, np.linspace(low, high, 8))

@@ -79,7 +79,11 @@ def _mark_rugged(step: Step, future: Surface, rugged: np.ndarray) -> None:
             wb, ws = table[2 * j, 2 * i + 1], table[2 * j + 1, 2 * i]
             next_wb, next_ws = table[2 * j, 2 * i + 3], table[2 * j + 1, 2 * i + 2]
             upper_wb, upper_ws = table[2 * j + 2, 2 * i + 1], table[2 * j + 3, 2 * i]
-            bb, bs, ss = (next_wb - wb) * per_bank, dt * table[2 * j + 1, 2 * i + 1], (upper_ws - ws) * per_price
+            bb, bs, ss = (
+                (next_wb - wb) * per_bank,
+                dt * table[2 * j + 1, 2 * i + 1],
+                (upper_ws - ws) * per_price,
+            )
             gg = bb - 2 * psi * bs + psi * psi * ss
             gt = bb + (eta - psi) * bs - psi * eta * ss
             tt = bb + 2 * eta * bs + eta * eta * ss + 0.8 * step.trading_cost
@@ -94,6 +98,11 @@ def _mark_rugged(step: Step, future: Surface, rugged: np.ndarray) -> None:
         if low > high:
             continue
         for other in range(len(rugged)):
-            if price[other] - price_reach <= price[j + 1] and price[j] <= price[other + 1] + price_reach:
-                rugged[other, 0] = min(rugged[other, 0], low - dt * (step.max_generation + step.max_trading))
+            if (
+                price[other] - price_reach <= price[j + 1]
+                and price[j] <= price[other + 1] + price_reach
+            ):
+                rugged[other, 0] = min(
+                    rugged[other, 0], low - dt * (step.max_generation + step.max_trading)
+                )
                 rugged[other, 1] = max(rugged[other, 1], high + dt * step.max_trading)

@@ -52,8 +52,12 @@ def fit(
         table = sample(bank, price)
         bank_errors, price_errors = np.zeros(len(bank) - 1), np.zeros(len(price) - 1)
         _cell_errors(bank, price, table, bank_errors, price_errors)
-        across, bank_limited = _demand(bank, bank_errors, accuracy, accuracy.bank_blur, accuracy.max_bank_knots)
-        along, price_limited = _demand(price, price_errors, accuracy, accuracy.price_blur, accuracy.max_price_knots)
+        across, bank_limited = _demand(
+            bank, bank_errors, accuracy, accuracy.bank_blur, accuracy.max_bank_knots
+        )
+        along, price_limited = _demand(
+            price, price_errors, accuracy, accuracy.price_blur, accuracy.max_price_knots
+        )
         # A cell that is a little too coarse can stand: the next step's knots make up for it.
         coarse = max(across.max(), along.max(), 1.0) ** 4 > max(accuracy.leeway, 2.5)
         if not coarse or round_ == _MAX_ROUNDS:
@@ -73,7 +77,9 @@ def _demand(
     knots: np.ndarray, errors: np.ndarray, accuracy: Accuracy, blur: float, max_knots: int
 ) -> tuple[np.ndarray, bool]:
     lasting = ((knots[1:] - knots[:-1]) ** 2 / (blur**2 + 1e-100)).clip(1 / accuracy.leeway**2, 1.0)
-    demand = np.maximum(np.sqrt(np.sqrt(errors * lasting / accuracy.tolerance)), _SLOWEST_COARSENING)
+    demand = np.maximum(
+        np.sqrt(np.sqrt(errors * lasting / accuracy.tolerance)), _SLOWEST_COARSENING
+    )
     excess = demand.sum() / max_knots
     return demand / max(excess, 1.0), excess > 1
 

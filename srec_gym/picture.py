@@ -38,7 +38,7 @@ class Picture:
             *rates.plot([], color=ORANGE, drawstyle="steps-pre", label="trading"),
             *profit.plot([], color=BLUE),
         ]
-        titles = "Bank (SRECs)", "Price ($)", "Controls (SRECs a year)", "Profit so far ($)"
+        titles = "Bank (SRECs)", "Price ($)", "Rates (SRECs/year)", "Profit so far ($)"
         for axes, title in zip(self._axes, titles, strict=True):
             axes.set_title(title, loc="left", fontsize=11)
             axes.set_xlim(0, self._times[-1])
@@ -46,8 +46,16 @@ class Picture:
             axes.grid(alpha=0.25)
         for axes in rates, profit:
             axes.set_xlabel("Time (years)")
-        bank.legend(loc="lower right", fontsize=9)
-        rates.legend(loc="center left", fontsize=9)
+        for axes in bank, rates:  # beside the title, clear of the lines
+            axes.legend(
+                loc="lower right",
+                bbox_to_anchor=(1.02, 0.97),
+                ncols=2,
+                fontsize=8,
+                frameon=False,
+                handlelength=1.2,
+                columnspacing=0.8,
+            )
 
     def update(self, start: tuple[float, float], history: Sequence[Transition]) -> None:
         first = history[0][2:4] if history else (np.nan, np.nan)

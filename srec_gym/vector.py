@@ -130,7 +130,9 @@ class SRECVectorEnv(VectorEnv):
 
     def _restart_at_once(self, info: Info, ended: np.ndarray) -> Info:
         final_obs = np.full(self.num_envs, None, object)
-        for copy, observation in zip(np.flatnonzero(ended), self._batch.observe()[ended], strict=True):
+        for copy, observation in zip(
+            np.flatnonzero(ended), self._batch.observe()[ended], strict=True
+        ):
             final_obs[copy] = observation
         final = {
             "final_obs": final_obs,

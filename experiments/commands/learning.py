@@ -17,7 +17,9 @@ def compare(
     changes: options.Changes = None,
     agents: Annotated[
         str | None,
-        Option(help="Of ppo, sac, pathwise; or none. By default ppo,sac, or all with --pretrained."),
+        Option(
+            help="Of ppo, sac, pathwise; or none. By default ppo,sac, or all with --pretrained."
+        ),
     ] = None,
     steps: options.Steps = None,
     params: options.Params = None,
@@ -39,9 +41,13 @@ def compare(
     default = ",".join(learners.ALGORITHMS) if pretrained else "ppo,sac"
     names = [name for name in options.parse_names((agents or default).lower()) if name != "none"]
     if pretrained and (steps or params or plain):
-        raise InputError("--pretrained trains nothing, so --steps, --param and --plain do not apply")
+        raise InputError(
+            "--pretrained trains nothing, so --steps, --param and --plain do not apply"
+        )
     settings = options.hyperparameters(names, chosen, params, steps, plain)
-    policies: dict[str, Any] = {name: learners.pretrained(name, chosen) for name in names if pretrained}
+    policies: dict[str, Any] = {
+        name: learners.pretrained(name, chosen) for name in names if pretrained
+    }
     options.writable_folder(out)
     solution = solve_with_bar(chosen)
     for name in [] if pretrained else names:
@@ -52,7 +58,16 @@ def compare(
             )
         policies[name].save(out / f"{name}.safetensors")
     policies |= {name: make(chosen) for name, make in RULES.items()}
-    _report("compare", f"Policies against the optimum: {market}", solution, policies, paths, seed, out, as_json)
+    _report(
+        "compare",
+        f"Policies against the optimum: {market}",
+        solution,
+        policies,
+        paths,
+        seed,
+        out,
+        as_json,
+    )
 
 
 def train(
@@ -107,7 +122,11 @@ def train(
     path = out / "policy.safetensors"
     final = solution and oracle.evaluate(trained, solution, seed=seed + SCORING_OFFSET)
     contents = results(
-        "train", market=chosen, policy=path, training=asdict(trained.provenance), score=final and asdict(final)
+        "train",
+        market=chosen,
+        policy=path,
+        training=asdict(trained.provenance),
+        score=final and asdict(final),
     )
     write_json(out / "results.json", contents)
     tables = [score_table([Entry(agent, trained, final)])] if final else []
@@ -117,7 +136,9 @@ def train(
 def evaluate(
     policy: Annotated[
         str,
-        Argument(help="A saved policy, a rule or shipped agent by name, module:function, file.py:function, or an SB3 zip."),
+        Argument(
+            help="A saved policy, a rule or shipped agent by name, module:function, file.py:function, or an SB3 zip."
+        ),
     ],
     market: Annotated[
         str | None,
@@ -143,7 +164,9 @@ def evaluate(
     with progress_bar("Loading"):
         policies = {policy: resolve_policy(policy, solution, trust, vec_normalize)}
     policies.setdefault("certainty-equivalent", CertaintyEquivalent(chosen))
-    _report("evaluate", f"{policy} against the optimum", solution, policies, paths, seed, out, as_json)
+    _report(
+        "evaluate", f"{policy} against the optimum", solution, policies, paths, seed, out, as_json
+    )
 
 
 def _report(

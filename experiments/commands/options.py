@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 DEFAULT_MARKET = "SREC-v0"
 SCORING_OFFSET = 1_000_000  # added to --seed for scoring, so that no score reuses training noise
 
-MarketName = Annotated[str, Option("--market", metavar="ID-or-FILE", help="An env id or a TOML file.")]
+MarketName = Annotated[
+    str, Option("--market", metavar="ID-or-FILE", help="An env id or a TOML file.")
+]
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="FIELD=VALUE", help="Change a field of the market. May be repeated."),
@@ -25,12 +27,18 @@ Out = Annotated[Path, Option(help="Folder for the results.")]
 OptionalOut = Annotated[Path | None, Option(help="Folder for the results.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object; progress goes to stderr.")]
 PathCount = Annotated[int, Option("--paths", min=2, help="Simulated paths behind each score.")]
-Steps = Annotated[int | None, Option(min=1, help="Env steps of training; by default, each agent's own.")]
+Steps = Annotated[
+    int | None, Option(min=1, help="Env steps of training; by default, each agent's own.")
+]
 Plain = Annotated[bool, Option("--plain", help="Train on the bare env, with no aids.")]
 Device = Annotated[str, Option(help="A torch device, or auto.")]
 Params = Annotated[
     list[str] | None,
-    Option("--param", metavar="NAME=VALUE", help="Change a hyperparameter; ppo.epochs=8 changes one agent's. May be repeated."),
+    Option(
+        "--param",
+        metavar="NAME=VALUE",
+        help="Change a hyperparameter; ppo.epochs=8 changes one agent's. May be repeated.",
+    ),
 ]
 Workers = Annotated[int | None, Option(min=1, help="Local processes; by default, one per core.")]
 Scheduler = Annotated[
@@ -61,7 +69,9 @@ def parse_assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
     pairs = [split_assignment(text, flag) for text in texts or []]
     for name, value in pairs:
         if "," in value and not value.startswith("["):  # 1,000 might be a list or a thousand
-            raise InputError(f"{flag} {name}: write a number without commas, or a list as [{value}]")
+            raise InputError(
+                f"{flag} {name}: write a number without commas, or a list as [{value}]"
+            )
     return {name: parse_value(value) for name, value in pairs}
 
 
@@ -76,7 +86,11 @@ def chosen_market(name: "MarketLike", changes: list[str] | None) -> "Market":
 
 
 def hyperparameters(
-    algorithms: list[str], market: "Market", params: list[str] | None, steps: int | None, plain: bool
+    algorithms: list[str],
+    market: "Market",
+    params: list[str] | None,
+    steps: int | None,
+    plain: bool,
 ) -> dict[str, dict[str, Any]]:
     """Each agent's full, checked settings."""
     from agents.settings import resolve_settings

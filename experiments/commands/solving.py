@@ -9,7 +9,16 @@ from typer import Option
 
 from experiments.commands import options
 from experiments.commands.options import DEFAULT_MARKET
-from experiments.output import Table, dollars, number, progress_bar, results, show, significant, write_json
+from experiments.output import (
+    Table,
+    dollars,
+    number,
+    progress_bar,
+    results,
+    show,
+    significant,
+    write_json,
+)
 
 if TYPE_CHECKING:
     from oracle import Solution, Verification
@@ -19,8 +28,12 @@ if TYPE_CHECKING:
 def solve(
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
-    tolerance: Annotated[float | None, Option(help="Refine until the error is below this many dollars.")] = None,
-    verify: Annotated[bool, Option("--verify", help="Check the solution in three independent ways.")] = False,
+    tolerance: Annotated[
+        float | None, Option(help="Refine until the error is below this many dollars.")
+    ] = None,
+    verify: Annotated[
+        bool, Option("--verify", help="Check the solution in three independent ways.")
+    ] = False,
     memory_limit: Annotated[float, Option(help="Gigabytes that the solution may take.")] = 8,
     seed: options.Seed = 0,
     out: options.OptionalOut = None,
@@ -81,7 +94,10 @@ def solve(
 def reproduce(
     only: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Run only these: controls, plateaus, path, summary, impact, costs, periods, firms, histograms, regimes, optimality."),
+        Option(
+            metavar="NAME",
+            help="Run only these: controls, plateaus, path, summary, impact, costs, periods, firms, histograms, regimes, optimality.",
+        ),
     ] = None,
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
@@ -112,7 +128,10 @@ def _verification_rows(checks: "Verification") -> list[list[str]]:
     simulated = f"{dollars(checks.simulated_profit)} ± {number(1.96 * checks.simulated_stderr)}"
     return [
         ["Estimated error, from a coarser grid", f"${significant(checks.error)}"],
-        [f"Bellman residual at {checks.states} states: largest", f"${significant(checks.max_residual)}"],
+        [
+            f"Bellman residual at {checks.states} states: largest",
+            f"${significant(checks.max_residual)}",
+        ],
         ["  mean", f"${significant(checks.mean_residual)}"],
         ["Simulated profit, with a 95% interval", simulated],
         ["  standard errors from the optimum", number(checks.z_score)],

@@ -24,11 +24,17 @@ def benchmark(
     agents: Annotated[str, Option(help="Agents and rules, separated by commas.")] = ALL_POLICIES,
     markets: Annotated[
         list[str] | None,
-        Option("--market", "--tasks", metavar="ID-or-FILE", help="May be repeated. By default, all six ids."),
+        Option(
+            "--market",
+            "--tasks",
+            metavar="ID-or-FILE",
+            help="May be repeated. By default, all six ids.",
+        ),
     ] = None,
     changes: options.Changes = None,
     seeds: Annotated[
-        int | None, Option(min=1, help="Runs of each agent; by default 5 on SREC-v0 and 3 elsewhere.")
+        int | None,
+        Option(min=1, help="Runs of each agent; by default 5 on SREC-v0 and 3 elsewhere."),
     ] = None,
     steps: options.Steps = None,
     params: options.Params = None,
@@ -49,7 +55,11 @@ def benchmark(
     if not names:
         raise InputError("--agents names no agent")
     learners = [name for name in names if name in ALGORITHMS]
-    tasks = [task for one in markets or TASKS for task in ([one] if Path(one).exists() else options.parse_names(one))]
+    tasks = [
+        task
+        for one in markets or TASKS
+        for task in ([one] if Path(one).exists() else options.parse_names(one))
+    ]
     plan = []
     for task in dict.fromkeys(tasks):
         market = options.chosen_market(task, changes)
@@ -79,9 +89,14 @@ def benchmark(
 def sweep(
     vary: Annotated[
         list[str],
-        Option(metavar="FIELD=VALUES", help="As penalty=200,300 or penalty=150:450:7. Repeat it for a grid."),
+        Option(
+            metavar="FIELD=VALUES",
+            help="As penalty=200,300 or penalty=150:450:7. Repeat it for a grid.",
+        ),
     ],
-    agent: Annotated[str, Option(help="optimal, an agent to train at each point, or a rule.")] = "optimal",
+    agent: Annotated[
+        str, Option(help="optimal, an agent to train at each point, or a rule.")
+    ] = "optimal",
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
     steps: options.Steps = None,
@@ -100,12 +115,25 @@ def sweep(
     from experiments.jobs import make_job
     from experiments.policies import label_of
 
-    base, grid, agent = options.chosen_market(market, changes), sweeps.parse_grid(vary), agent.lower()
-    settings = options.hyperparameters([agent] if agent in ALGORITHMS else [], base, params, steps, plain)
+    base, grid, agent = (
+        options.chosen_market(market, changes),
+        sweeps.parse_grid(vary),
+        agent.lower(),
+    )
+    settings = options.hyperparameters(
+        [agent] if agent in ALGORITHMS else [], base, params, steps, plain
+    )
     plan = [
         (
             {**point, "agent": agent},
-            make_job(agent, base.replace(**point), seed, paths, seed + SCORING_OFFSET, settings.get(agent)),
+            make_job(
+                agent,
+                base.replace(**point),
+                seed,
+                paths,
+                seed + SCORING_OFFSET,
+                settings.get(agent),
+            ),
         )
         for point in sweeps.points_of(grid)
     ]
@@ -117,7 +145,12 @@ def sweep(
         write_csv(out / "sweep.csv", rows)
         title = f"{label_of(agent)} across {' and '.join(grid)}"
         sweeps.write_sweep_page(out / "report.html", title, base, grid, rows)
-        parts = [sweeps.sweep_table(grid, rows), note, f"Data: {out / 'sweep.csv'}", f"Report: {out / 'report.html'}"]
+        parts = [
+            sweeps.sweep_table(grid, rows),
+            note,
+            f"Data: {out / 'sweep.csv'}",
+            f"Report: {out / 'report.html'}",
+        ]
     show(as_json, contents, *parts)
     _exit_if_failed(failures)
 
@@ -128,14 +161,19 @@ def dataset(
     ] = "optimal",
     episodes: Annotated[int, Option(min=1, help="Episodes to record.")] = 1_000,
     noise: Annotated[
-        float | None, Option(min=0, max=10, help="S.d. of noise on the actions in [-1, 1]; 0.1 for noisy, else 0.")
+        float | None,
+        Option(
+            min=0, max=10, help="S.d. of noise on the actions in [-1, 1]; 0.1 for noisy, else 0."
+        ),
     ] = None,
     dataset_id: Annotated[str | None, Option("--id", help="By default srec/POLICY-v0.")] = None,
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
     trust: options.Trust = False,
     seed: options.Seed = 0,
-    out: Annotated[Path | None, Option(help="The root of the datasets; by default, Minari's own.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The root of the datasets; by default, Minari's own.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Record a policy's episodes as a Minari dataset."""
@@ -153,9 +191,17 @@ def dataset(
         acting = None if policy == "random" else resolve_policy(source, solution, trust)
         behaviour = datasets.with_noise(acting, chosen, noise, seed)
         description = f"srec-gym: {source} policy, action noise {noise:g}"
-        profit = datasets.write_dataset(folder, dataset_id, solution, behaviour, description, episodes, seed, bar)
+        profit = datasets.write_dataset(
+            folder, dataset_id, solution, behaviour, description, episodes, seed, bar
+        )
     contents = results(
-        "dataset", market=chosen, id=dataset_id, path=folder, episodes=episodes, mean_profit=profit, optimum=solution.optimum
+        "dataset",
+        market=chosen,
+        id=dataset_id,
+        path=folder,
+        episodes=episodes,
+        mean_profit=profit,
+        optimum=solution.optimum,
     )
     summary = f"{episodes:,} episodes earn {dollars(profit)} on average; the optimum is {dollars(solution.optimum)}."
     show(as_json, contents, summary, f"Dataset {dataset_id}: {folder}")

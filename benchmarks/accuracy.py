@@ -1,0 +1,83 @@
+"""The oracle's error on markets far from the paper's:  python benchmarks/accuracy.py"""
+
+import time
+from typing import Any
+
+import numpy as np
+
+import oracle
+from experiments.output import Table, significant
+from oracle.compute import Cores
+from oracle.induction import backward_induction
+from srec_gym import TASKS, Market
+from srec_gym.schedule import schedule_of
+
+CALM = {"volatility": 0, "generation_noise": 0}
+MARKETS: dict[str, dict[str, Any]] = {
+    task: TASKS[task] for task in TASKS if "Random" not in task
+} | {
+    "No price noise": {"volatility": 0},
+    "No generation noise": {"generation_noise": 0},
+    "No noise": CALM,
+    "No noise, no impact": CALM | {"generation_impact": 0, "trade_impact": 0},
+    "Impact 0.5": {"generation_impact": 0.5, "trade_impact": 0.5},
+    "Pure buyer": {"baseline": 0},
+    "Pure seller": {"requirement": 0},
+    "Utility, 300,000 SRECs due": {"requirement": 3e5, "baseline": 2.5e5, "generation_noise": 8e3}
+    | {
+        "generation_cost": 2e-3,
+        "trading_cost": 5e-4,
+        "generation_impact": 1e-5,
+        "trade_impact": 5e-5,
+    },
+    "One step a period, 3 periods": {"steps_per_period": 1, "periods": 3},
+    "365 steps": {"steps_per_period": 365},
+    "15 periods of 12 steps": {"periods": 15, "steps_per_period": 12},
+    "Penalty 100, then 400": {"periods": 2, "steps_per_period": 12, "penalty": [100, 400]}
+    | {"initial_price": 80, "generation_noise": 2},
+    "No short selling, 5% discount": {"short_selling": False, "discount_rate": 0.05},
+}
+
+
+def largest_gap(solution: oracle.Solution, finer: oracle.Solution) -> float:
+    """Over 100,000 states: wherever the grid has knots, and at both bounds of the price."""
+    market, rng, gap = solution.market, np.random.default_rng(1), 0.0
+    for step in np.linspace(0, market.steps - 1, 10).astype(int):
+        knots = solution.stages[step].future.bank
+        bank = np.interp(rng.uniform(0, len(knots), 10_000), range(len(knots)), knots)
+        price = schedule_of(market).cap[step] * rng.uniform(-0.02, 1.02, 10_000).clip(0, 1)
+        gap = max(
+            gap, np.abs(solution.value(step, bank, price) - finer.value(step, bank, price)).max()
+        )
+    return gap
+
+
+def main() -> None:
+    oracle.solve()
+    rows = []
+    for name, fields in MARKETS.items():
+        market, began = Market(**fields), time.perf_counter()
+        solution = oracle.solve(market)
+        seconds = time.perf_counter() - began
+        resolution = 1.6 * solution.resolution
+        with Cores() as cores:  # not through solve(), which might refine further
+            stages, rough = backward_induction(market, resolution, np.inf, cores, None)
+        finer = oracle.Solution(market, stages, resolution, rough)
+        errors = oracle.default_tolerance(market), solution.error, largest_gap(solution, finer)
+        rows.append(
+            [
+                name,
+                f"{seconds:.1f}",
+                f"{solution.nodes * 32 / 1e6:,.0f}",
+                *(significant(x, 2) for x in errors),
+            ]
+        )
+    print(
+        Table(
+            ["Market", "Seconds", "MB", "Aim ($)", "`error` ($)", "Largest gap ($)"], rows
+        ).markdown()
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Wall times of whole commands:  python benchmarks/commands.py"""
+
+import subprocess
+import sys
+import tempfile
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from measure import best_seconds, machine
+
+from experiments.analyst.generation import months_of, readings_of
+from experiments.output import Table
+from experiments.sheets import Choices, read_series
+
+TRAINING = "benchmark --agents ppo --market SREC-v0 --seeds 4 --workers"
+COMMANDS = [
+    "--help",
+    "advise --market SRECNewJersey-v0 --step 8 --bank 310 --price 171",
+    "compare --pretrained",
+    "reproduce",
+    "sweep --vary penalty=200:400:10 --vary requirement=400:600:10",
+    f"{TRAINING} 1",
+    f"{TRAINING} 2",
+]
+
+
+def seconds(command: str) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        full = [sys.executable, "-m", "experiments", *command.split()]
+        return best_seconds(
+            lambda: subprocess.run(full, cwd=empty, check=True, capture_output=True), 1
+        )
+
+
+def reading_hourly(years: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        hours = (datetime(2015, 1, 1) + timedelta(hours=hour) for hour in range(8_760 * years))
+        path = Path(folder, "hourly.csv")
+        path.write_text("time,kWh\n" + "".join(f"{hour},{hour.hour * 1.5}\n" for hour in hours))
+        return best_seconds(
+            lambda: months_of(readings_of(read_series(path, "generation", Choices()), False)), 3
+        )
+
+
+def main() -> None:
+    seconds("solve")  # compiles, if need be
+    rows = [[f"`srec {command}`", f"{seconds(command):.1f}"] for command in COMMANDS]
+    rows += [
+        [f"Reading hourly generation, {n} × 8,760 rows", f"{reading_hourly(n):.2f}"]
+        for n in (1, 10)
+    ]
+    print(machine(), end="\n\n")
+    print(Table(["Command", "Seconds"], rows).markdown())
+
+
+if __name__ == "__main__":
+    main()

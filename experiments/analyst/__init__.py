@@ -1,0 +1,1 @@
+"""From a firm's own data to a market, to advice, and to a replay of history."""

@@ -1,0 +1,41 @@
+"""Between dates and steps. Each month is a twelfth of a year, as it is in a monthly profile."""
+
+import calendar
+import math
+from bisect import bisect_right
+from datetime import date, timedelta
+
+from srec_gym.errors import InputError
+from srec_gym.market import Market
+
+
+def add_months(day: date, months: int) -> date:
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    if not 1 <= year <= 9999:
+        raise InputError("the market's dates run past the calendar")
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def step_dates(market: Market, start: date) -> list[date]:
+    """The first day of each step, and the day after the last."""
+    dates = []
+    for step in range(market.steps + 1):
+        months, part = divmod(round(12 * step * market.dt, 9), 1)
+        first, following = add_months(start, int(months)), add_months(start, int(months) + 1)
+        dates.append(first + timedelta(math.floor(part * (following - first).days + 0.5)))
+    return dates
+
+
+def step_on(market: Market, day: date) -> int:
+    """The step that `day` falls in."""
+    if market.start_date is None:
+        raise InputError(
+            "the market has no start_date: add --set start_date=2026-06-01, or give --step"
+        )
+    dates = step_dates(market, market.start_date)
+    if not dates[0] <= day < dates[-1]:
+        raise InputError(
+            f"{day} is outside the market, which runs from {dates[0]} to "
+            f"{dates[-1] - timedelta(1)}: change its start_date or its periods"
+        )
+    return bisect_right(dates, day) - 1

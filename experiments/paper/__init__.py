@@ -1,0 +1,56 @@
+"""Every model figure and table of Shrivats and Jaimungal's paper, computed anew."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from experiments.output import Table, results, write_csv, write_json
+from experiments.page import Section, write_page
+from experiments.paper import controls, optimality, paths, regimes, tables
+from experiments.paper.study import Study
+from srec_gym.errors import InputError, unknown_name
+
+EXHIBITS: dict[str, Callable[[Study], Section]] = {
+    "controls": controls.controls,
+    "plateaus": controls.plateaus,
+    "path": paths.sample_path,
+    "summary": tables.summary,
+    "impact": tables.impact,
+    "costs": controls.costs,
+    "periods": controls.periods,
+    "firms": paths.firms,
+    "histograms": paths.histograms,
+    "regimes": regimes.regimes,
+    "optimality": optimality.optimality,
+}
+
+
+def chosen_exhibits(names: Sequence[str]) -> list[str]:
+    for name in names:
+        if name not in EXHIBITS:
+            raise InputError(unknown_name("figure or table", name, EXHIBITS))
+    return [name for name in EXHIBITS if name in names or not names]
+
+
+def write_study(
+    study: Study, names: Sequence[str], out: Path, progress: Callable[[int, int], None]
+) -> tuple[list[Table], dict[str, Any]]:
+    """Write the page, the figures and the tables. Returns the tables, for people and as JSON."""
+    sections = []
+    for name in names:
+        sections.append(EXHIBITS[name](study))
+        progress(len(sections), len(names) + 2)
+    lead = (
+        "The figures and tables of Shrivats and Jaimungal, “Optimal Generation and Trading in "
+        "Solar Renewable Energy Certificate (SREC) Markets”, from srec-gym's own solver. "
+    ) + (
+        "The three charts of New Jersey's history need outside data and are left out."
+        if study.is_papers
+        else "This market is not the paper's, so the paper's numbers are not shown."
+    )
+    write_page(out / "report.html", "The paper, reproduced", lead, sections, study.market)
+    for name, rows in study.tables.items():
+        write_csv(out / "tables" / f"{name}.csv", rows)
+    contents = results("reproduce", market=study.market, exhibits=list(names), tables=study.tables)
+    write_json(out / "results.json", contents)
+    return [part for one in sections for part in one.parts if isinstance(part, Table)], contents

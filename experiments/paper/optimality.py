@@ -1,0 +1,80 @@
+"""The two sides of each optimality condition, along a path."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from experiments import style
+from experiments.page import Plot, Section
+from experiments.paper.study import Study
+from experiments.style import legend, panels, styled
+from oracle import Solution
+from srec_gym.schedule import schedule_of
+from srec_gym.simulation import simulate
+
+
+class Conditions(NamedTuple):
+    """Dollars per SREC, at each step of a path. A benefit comes from simulation alone."""
+
+    trading_cost: np.ndarray  # S + γ·Γ
+    trading_benefit: np.ndarray  # P·Prob(shortfall) − η·E[later purchases]
+    generation_cost: np.ndarray  # ζ·max(g − h, 0)
+    generation_benefit: np.ndarray  # max(P·Prob(shortfall) + ψ·E[later purchases], 0)
+
+
+def conditions(solution: Solution, seed: int, branches: int = 2_000) -> Conditions:
+    """Follow one optimal path of a one-period market, and branch into many at each step."""
+    market, schedule = solution.market, schedule_of(solution.market)
+    path, last = simulate(market, solution, 1, seed), schedule.terms[-1]
+    rows = []
+    for step in range(market.steps):
+        bank, price = path.bank[0, step], path.price[0, step]
+        on = simulate(
+            market, solution, branches, seed + 1 + step, step=step, bank=bank, price=price
+        )
+        # The last step's noise has a closed form, which steadies the probability.
+        aim = on.closing_bank[:, 0] - on.generation_noise[:, -1]
+        chance = ndtr((last.due - aim) / max(last.bank_sd, 1e-100)).mean()
+        discounts = schedule.discount[step:] / schedule.discount[step]
+        penalty = last.fine * discounts[-1] * chance
+        later = (on.trading[:, 1:] @ discounts[1:]).mean() * market.dt
+        extra = max(path.generation[0, step] - schedule.baseline[step], 0)
+        rows.append(
+            (
+                price + market.trading_cost * path.trading[0, step],
+                penalty - market.trade_impact * later,
+                market.generation_cost * extra,
+                max(penalty + market.generation_impact * later, 0),
+            )
+        )
+    return Conditions(*np.transpose(rows))
+
+
+@styled
+def optimality(study: Study) -> Section:
+    sides = conditions(study.solve(study.single), study.seed, min(study.paths, 4_000))
+    times = np.arange(study.single.steps) * study.single.dt
+    figure, (axes,) = panels(1, 2, height=3.3)
+    for panel, title, (cost, benefit) in zip(
+        axes, ("Trading", "Generation"), (sides[:2], sides[2:]), strict=True
+    ):
+        panel.plot(times, cost, label="Marginal cost, from the solver's rates")
+        panel.plot(
+            times,
+            benefit,
+            "o",
+            color=style.VERMILION,
+            markersize=3.5,
+            label="Marginal benefit, from simulation",
+        )
+        panel.set(title=title, xlabel=style.TIME, ylabel="Dollars per SREC")
+    text = (
+        "The paper's proposition sets each marginal cost equal to its benefit. For trading, "
+        "S + γΓ = P·Prob(shortfall) − η·E[later purchases]. For generation, "
+        "ζ(g − h) = P·Prob(shortfall) + ψ·E[later purchases]. The proof divides the second by γ, "
+        "where it should be ζ. The conditions assume generation noise, free short selling and "
+        "a price away from its bounds."
+    )
+    caption = "Both sides along the sample path. Each dot averages fresh paths from that state."
+    return Section("The optimality conditions", [text, Plot("optimality", legend(figure), caption)])

@@ -1,0 +1,50 @@
+"""What a user can say to settle an ambiguous file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any, Self
+
+
+class DateOrder(StrEnum):
+    DAY_FIRST = "day-first"
+    MONTH_FIRST = "month-first"
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+class Unit(StrEnum):
+    WH = "Wh"
+    KWH = "kWh"
+    MWH = "MWh"
+    GWH = "GWh"
+    SREC = "SREC"
+
+
+class Duplicates(StrEnum):
+    FIRST = "first"
+    LAST = "last"
+    MEAN = "mean"
+    SUM = "sum"
+
+
+@dataclass(frozen=True)
+class Choices:
+    date_column: str | None = None
+    price_column: str | None = None
+    generation_column: str | None = None
+    price_sheet: str | None = None
+    generation_sheet: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    unit: Unit | None = None
+    duplicates: Duplicates | None = None
+    allow_gaps: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the choices out of a command's arguments."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+import torch
+
+from agents.outlook import Outlook
+from agents.pathwise import TORCH
+from agents.pieces import Pieces
+from agents.shaping import potential, shaped_reward
+from srec_gym import TASKS, Market, rules
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import schedule_of
+from srec_gym.simulation import rollout
+
+MARKETS = [
+    *TASKS.values(),
+    {
+        "periods": 2,
+        "penalty": [160, 400],
+        "short_selling": False,
+        "discount_rate": 0.2,
+        "drift": [9, -30],
+    },
+    {"requirement": 0, "generation_noise": 0, "volatility": 0, "steps_per_period": 1},
+    {"penalty": 0, "initial_price": 0, "baseline": 0},
+]
+
+
+@pytest.mark.parametrize("fields", MARKETS)
+def test_shaping_is_a_potential_plus_a_term_of_mean_zero(fields):
+    """At any state and action, E[shaped] = E[profit + Φ'] − Φ. So no ranking can change."""
+    from srec_gym.dynamics import transition
+
+    market, rng = Market(**fields), np.random.default_rng(0)
+    outlook, schedule = Outlook(market), schedule_of(market)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    shocks, weights = (
+        np.reshape(np.meshgrid(nodes, nodes), (2, -1)),
+        np.outer(weights, weights).ravel() / (2 * np.pi),
+    )
+    for step in [0, market.steps_per_period - 1, market.steps - 1] * 5:
+        point = rng.uniform([-100, 0, 0, -500], [900, schedule.cap[step], 1_000, 500])
+        bank, price, generation, trading = point[:, None] * np.ones(49)
+        shaped = shaped_reward(outlook, step, bank, price, generation, trading, shocks)
+        moved = transition(schedule.terms[step], bank, price, generation, trading, *shocks)
+        change = potential(outlook, step + 1, moved.bank, moved.price) - potential(
+            outlook, step, bank, price
+        )
+        assert weights @ shaped == pytest.approx(weights @ (moved.profit + change), abs=1e-6)
+    assert not potential(outlook, market.steps, bank, price).any()
+
+
+def test_shaping_shifts_every_policy_by_one_constant_and_removes_noise():
+    market = Market()
+    outlook = Outlook(market)
+    for policy in (
+        rules.CertaintyEquivalent(market),
+        rules.Baseline(market),
+        lambda *state: (700, -190),
+    ):
+        moves = list(rollout(market, policy, 4_000, 0))
+        profit = sum(move.result.profit for move in moves)
+        shaped = sum(
+            shaped_reward(outlook, *move[:3], *move.result[2:4], move.shocks) for move in moves
+        )
+        gap = profit - shaped
+        assert gap.mean() == pytest.approx(
+            potential(outlook, 0, np.zeros(1), np.full(1, 150))[0], abs=4 * gap.std() / 63
+        )
+        assert shaped.std() < profit.std()
+
+
+@pytest.mark.parametrize("kind", ["plain", "pace"])
+@pytest.mark.parametrize("fields", MARKETS)
+def test_pieces_are_finite_legal_and_alike_in_numpy_and_torch(fields, kind):
+    market, rng = Market(**fields), np.random.default_rng(0)
+    arrays, tensors, limits = (
+        Pieces(market, kind, kind),
+        Pieces(market, kind, kind, TORCH),
+        scaling_of(market),
+    )
+    for step in 0, market.steps_per_period - 1, market.steps - 1:
+        state = rng.uniform(-3_000, 5_000, 200), rng.uniform(0, schedule_of(market).cap[step], 200)
+        action = rng.uniform(-1, 1, (200, 2))
+        seen, (generation, trading) = (
+            arrays.observe(step, *state),
+            arrays.rates(step, *state, action),
+        )
+        assert np.abs(seen).max() < 20
+        assert generation.min() >= 0 and generation.max() <= limits.max_generation
+        assert np.abs(trading).max() <= limits.max_trading
+        assert tensors.observe(step, *map(torch.tensor, state)).numpy() == pytest.approx(seen)
+        assert tensors.rates(step, *map(torch.tensor, (*state, action)))[
+            1
+        ].numpy() == pytest.approx(trading)
+
+
+def test_paced_actions_can_shut_down():
+    generation, _ = Pieces(Market(), "pace", "pace").rates(
+        0, np.array([400.0]), np.array([100.0]), np.zeros((1, 2))
+    )
+    assert generation == 0

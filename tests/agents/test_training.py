@@ -1,0 +1,170 @@
+import csv
+import signal
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import agents
+import oracle
+from agents.model_free import PPOLearner, SACLearner
+from srec_gym import TASKS, InputError, Market, rules, simulate
+
+SHORT = Market(steps_per_period=7)
+QUICK = {
+    "ppo": {"steps": 1_600, "copies": 8, "rollout_steps": 20, "batch_size": 80},
+    "sac": {"steps": 1_200, "copies": 8, "batch_size": 32, "buffer_size": 640},
+    "pathwise": {"steps": 1_120, "copies": 8},
+}
+
+
+def weights(agent):
+    return np.concatenate([array.ravel() for layer in agent.layers for array in layer])
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "steps"), [("ppo", 150_000), ("sac", 120_000), ("pathwise", 200_000)]
+)
+def test_agents_learn(algorithm, steps, solved):
+    best, curve = solved(SHORT), []
+    agents.train(
+        algorithm,
+        SHORT,
+        steps=steps,
+        callback=lambda a: curve.append(oracle.evaluate(a, best, 300).regret),
+    )
+    assert curve[-1] < curve[0] / 2
+
+
+def test_learning_does_not_depend_on_the_scale_of_the_market():
+    big = SHORT.replace(
+        requirement=5e5,
+        baseline=5e5,
+        generation_noise=1e4,
+        generation_cost=6e-4,
+        trading_cost=6e-4,
+        generation_impact=1e-5,
+        trade_impact=1e-5,
+    )
+    small, large = (agents.train("pathwise", m, **QUICK["pathwise"]) for m in (SHORT, big))
+    assert np.array(large(3, 2e5, 140)) / 1e3 == pytest.approx(small(3, 200, 140), rel=1e-3)
+
+
+@pytest.mark.parametrize("algorithm", agents.ALGORITHMS)
+def test_an_interrupted_run_resumes_to_the_very_same_policy(algorithm, tmp_path):
+    def interrupt(done, total):
+        if done > total / 2:
+            signal.raise_signal(signal.SIGINT)
+
+    run = {"algorithm": algorithm, "market": SHORT, **QUICK[algorithm]}
+    with pytest.raises(KeyboardInterrupt):
+        agents.train(**run, out=tmp_path, progress=interrupt)
+    assert agents.load(tmp_path / "policy.safetensors").provenance.steps < run["steps"]
+    with pytest.raises(InputError, match="already holds a run"):
+        agents.train(**run, out=tmp_path)
+    with pytest.raises(InputError, match="another run.* seed = 0"):
+        agents.train(**run, seed=1, out=tmp_path, resume=True)
+    resumed = agents.train(**run, out=tmp_path, resume=True)
+    # The callback draws random numbers and returns a score; neither may reach the learner.
+    unbroken = agents.train(**run, callback=lambda agent: {"score": torch.rand(1).item()})
+    assert (weights(resumed) == weights(unbroken)).all()
+    assert (weights(resumed) != weights(agents.train(**run, seed=1))).any()
+    with (tmp_path / "log.csv").open() as log:
+        assert [int(row["steps"]) for row in csv.DictReader(log)] == [
+            row["steps"] for row in unbroken.provenance.log
+        ]
+    assert list((tmp_path / "tensorboard").iterdir())
+
+
+def test_a_killed_command_resumes_to_the_very_same_policy(tmp_path, srec):
+    line = "train pathwise --set steps_per_period=7 --steps 22400 --param copies=8 --no-score --out run"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "experiments", *line.split(), "--checkpoint-seconds", "0.1"]
+    )
+    while not (tmp_path / "run/checkpoint.safetensors").exists() and process.poll() is None:
+        time.sleep(0.01)
+    process.kill()
+    assert process.wait() == -signal.SIGKILL
+    srec(f"{line} --resume")
+    unbroken = agents.train("pathwise", SHORT, steps=22_400, copies=8)
+    assert (weights(agents.load("run/policy.safetensors")) == weights(unbroken)).all()
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("algorithm", agents.ALGORITHMS)
+def test_a_loaded_policy_acts_as_the_trained_one(algorithm, plain, tmp_path):
+    trained = agents.train(algorithm, SHORT, plain=plain, **QUICK[algorithm])
+    trained.save(tmp_path / "policy")
+    loaded, paths = agents.load(tmp_path / "policy"), simulate(SHORT, trained, 1, seed=4)
+    assert (simulate(SHORT, loaded, 1, seed=4).trading == paths.trading).all()
+    assert loaded.provenance == trained.provenance
+    env = gym.make("SREC-v0", market=SHORT)
+    observation, _ = env.reset(seed=4)
+    for step in range(7):
+        action, _ = loaded.predict(observation)
+        assert (action == trained.predict(observation)[0]).all()
+        observation, *_, info = env.step(action)
+        assert info["bank"] == pytest.approx(paths.bank[0, step + 1], abs=0.01)
+    with pytest.raises(InputError, match="another market"):
+        agents.load(tmp_path / "policy", "SREC-v0")
+
+
+@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPOLearner), ("sac", SACLearner)])
+def test_the_exported_network_is_the_sb3_policy(algorithm, kind):
+    agent = agents.train(algorithm, SHORT, plain=True, **QUICK[algorithm])
+    learner = kind(SHORT, agent.provenance.settings, 0, "cpu")
+    learner.set_layers(agent.layers)
+    observations = np.float32([[0, 0, 0, 0.5], [3 / 7, 0, 0.7, 0.1]])
+    assert learner.model.gamma == 1
+    assert learner.model.predict(observations, deterministic=True)[0] == pytest.approx(
+        agent.predict(observations)[0], abs=1e-5
+    )
+
+
+def test_init_from_starts_at_that_policy():
+    start, seen = agents.train("ppo", SHORT, **QUICK["ppo"]), []
+    agents.train("ppo", SHORT, 1, init_from=start, callback=seen.append, **QUICK["ppo"])
+    assert (weights(seen[0]) == weights(start)).all() and (
+        weights(seen[-1]) != weights(start)
+    ).any()
+    with pytest.raises(InputError, match="it has width = 64"):
+        agents.train("ppo", SHORT, init_from=start, width=8)
+
+
+def test_training_leaves_the_callers_torch_alone():
+    before = torch.get_num_threads(), torch.get_rng_state()
+    agents.train("ppo", SHORT, **QUICK["ppo"])
+    assert torch.get_num_threads() == before[0] and torch.equal(torch.get_rng_state(), before[1])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"algorithm": "pop"}, "unknown agent"),
+        ({"learnig_rate": 1}, "did you mean 'learning_rate'"),
+        ({"steps": 0}, "steps must be a whole number"),
+        ({"gae_lambda": 2}, "gae_lambda must be a number from 0 to 1"),
+        ({"features": "pac"}, "did you mean 'pace'"),
+        ({"device": "cuda:99"}, "device 'cuda:99' cannot be used"),
+        ({"resume": True}, "resume needs out"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        agents.train(**{"algorithm": "ppo"} | arguments)
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_shipped_policies_meet_their_targets(task, solved):
+    best = solved(task)
+    rule = oracle.evaluate(rules.CertaintyEquivalent(best.market), best, 1_000).regret
+    targets = [12, 35, 1] if task == "SREC-v0" else [rule / 2, rule, 0.002 * best.optimum]
+    for algorithm, target in zip(("ppo", "sac", "pathwise"), targets, strict=True):
+        agent = agents.pretrained(algorithm, task)
+        assert agent.market == best.market
+        assert agent.provenance.settings == agents.default_settings(algorithm, task)
+        assert oracle.evaluate(agent, best, 1_000).regret < target

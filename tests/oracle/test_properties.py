@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import oracle
+from experiments.paper.optimality import conditions
+from srec_gym import Market
+from srec_gym.scaling import scaling_of
+from srec_gym.schedule import schedule_of
+
+BANKS = np.linspace(-1_500, 3_000, 451)
+
+
+@st.composite
+def markets(draw, concave=False):
+    periods = draw(st.integers(1, 3))
+    penalty = draw(st.lists(st.integers(100, 400), min_size=periods, max_size=periods))
+    impact = st.just(0) if concave else st.sampled_from([0, 0.01, 0.08])
+    return Market(
+        periods=periods,
+        steps_per_period=draw(st.integers(1, 5)),
+        period_length=draw(st.sampled_from([0.5, 1])),
+        requirement=draw(st.integers(0, 900)),
+        penalty=sorted(penalty, reverse=True) if concave else penalty,
+        baseline=draw(st.lists(st.integers(0, 900), min_size=1, max_size=3)),
+        generation_noise=draw(st.sampled_from([10, 0, 0.01, 70])),
+        volatility=draw(st.sampled_from([10, 0, 0.01, 70])),
+        drift=draw(st.integers(-30, 30)),
+        generation_impact=draw(impact),
+        trade_impact=draw(impact),
+        generation_cost=draw(st.floats(0.3, 3)),
+        trading_cost=draw(st.floats(0.3, 3)),
+        discount_rate=draw(st.sampled_from([0, 0.1])),
+        short_selling=concave or draw(st.booleans()),
+        initial_price=90,
+    )
+
+
+def prices(market, step):
+    return schedule_of(market).cap[step] * np.array([[0], [0.3], [0.8], [1]])
+
+
+@given(markets())
+def test_value_rises_with_the_bank_and_the_limits_never_bind(market):
+    best, slack = oracle.solve(market), oracle.default_tolerance(market)
+    for step in range(market.steps):
+        gains = np.diff(best.value(step, BANKS, prices(market, step)))
+        assert gains.min() > -slack and gains.max() < 10 * max(market.penalty) + slack
+        generation, trading = best(step, BANKS, prices(market, step))
+        assert generation.max() < scaling_of(market).max_generation + 0.5
+        assert np.abs(trading).max() < scaling_of(market).max_trading + 0.5
+
+
+@given(markets(concave=True))
+def test_value_is_concave_without_impact_or_rising_penalties(market):
+    values = oracle.solve(market).value(0, BANKS, prices(market, 0))
+    assert np.diff(values, 2).max() < oracle.default_tolerance(market)
+
+
+@given(markets(), st.floats(-60, 60), st.floats(-60, 60))
+def test_no_perturbed_action_does_better(market, more_generation, more_trading):
+    from oracle.greedy import action_costs
+
+    best, rng = oracle.solve(market), np.random.default_rng(0)
+    step = rng.integers(market.steps)
+    bank, price = (
+        rng.uniform(-500, 1_500, 4_000),
+        rng.uniform(0, schedule_of(market).cap[step], 4_000),
+    )
+    generation, trading = best(step, bank, price)
+    sizes = 10 ** rng.uniform(-2, 1.3, (2, 4_000)) * rng.choice([-1, 1], (2, 4_000))
+    tried = np.abs(generation + sizes[0] * more_generation), trading + sizes[1] * more_trading
+    action_costs(0, 4_000, best.stages[step], bank, price, *tried, costs := np.empty(4_000))
+    assert (-costs - best.value(step, bank, price)).max() < oracle.default_tolerance(market)
+
+
+@given(
+    markets(), st.sampled_from([1e-3, 700]), st.sampled_from([0.01, 40]), st.sampled_from([1, 12])
+)
+def test_a_change_of_units_changes_nothing(market, srec, dollar, year):
+    price = dollar / srec
+    factors = {
+        "period_length": year,
+        "requirement": srec,
+        "baseline": srec / year,
+        "generation_noise": srec / year**0.5,
+        "drift": price / year,
+        "volatility": price / year**0.5,
+        "discount_rate": 1 / year,
+        **dict.fromkeys(["penalty", "initial_price"], price),
+        **dict.fromkeys(["generation_impact", "trade_impact"], price / srec),
+        **dict.fromkeys(["generation_cost", "trading_cost"], price * year / srec),
+    }
+    scaled = market.replace(
+        **{name: np.multiply(getattr(market, name), x) for name, x in factors.items()}
+    )
+    values = oracle.solve(scaled).value(0, BANKS * srec, 90 * price) / dollar
+    assert values == pytest.approx(
+        oracle.solve(market).value(0, BANKS, 90), abs=oracle.default_tolerance(market)
+    )
+
+
+def test_the_propositions_conditions_hold_along_a_path(solved):
+    sides = conditions(solved("SREC-v0"), seed=0, branches=4_000)
+    assert np.abs(sides.trading_cost - sides.trading_benefit).max() < 2
+    assert np.abs(sides.generation_cost - sides.generation_benefit).max() < 2
+    # The impact terms are near $2.5 at first, so they must be there for the means to agree.
+    gap = (sides.trading_cost - sides.generation_cost) - (
+        sides.trading_benefit - sides.generation_benefit
+    )
+    assert np.abs(gap).max() < 0.05
+
+
+def test_generation_is_at_least_the_baseline_or_shut_down_outside_a_thin_band(solved):
+    bank = np.linspace(-500, 1_500, 4_001)
+    for step in range(0, 49, 6):
+        generation, _ = solved("SREC-v0")(step, bank, 150)
+        between = bank[(generation > 1e-6) & (generation < 500 - 1e-6)]
+        assert (generation == 0).any() and np.ptp(between) <= 500 / 50 + 1
+
+
+def test_the_last_of_five_periods_is_the_one_period_problem(solved):
+    steps = np.arange(50)[:, None]
+    last = solved("SRECMultiPeriod-v0").value(200 + steps, BANKS, 120)
+    assert last == pytest.approx(solved("SREC-v0").value(steps, BANKS, 120), abs=0.25)
+
+
+@pytest.mark.parametrize("short_selling", [True, False])
+def test_marginal_value_is_the_slope_of_the_value(short_selling):
+    best = oracle.solve(
+        Market(short_selling=short_selling, steps_per_period=12, requirement=100, baseline=50)
+    )
+    bank = BANKS + 0.5
+    slope = (best.value(2, bank + 0.01, 200) - best.value(2, bank - 0.01, 200)) / 0.02
+    assert best.marginal_value(2, bank, 200) == pytest.approx(slope, abs=0.2)
