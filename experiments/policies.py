@@ -57,7 +57,7 @@ def resolve_policy(
     """A rule or agent by name, a saved file, `module:function`, `file.py:function`, or an SB3 zip."""
     market = solution.market
     if name.endswith(".zip"):
-        return as_policy(_load_sb3(Path(name), vec_normalize, trust), market)
+        return _sb3_policy(Path(name), vec_normalize, trust, market)
     if vec_normalize is not None:
         raise InputError("--vec-normalize goes with a stable-baselines3 zip file")
     if name == "optimal":
@@ -125,7 +125,7 @@ class Normalized:
         return self._model.predict(normalized, deterministic=deterministic)
 
 
-def _load_sb3(path: Path, statistics: Path | None, trust: bool) -> Any:
+def _sb3_policy(path: Path, statistics: Path | None, trust: bool, market: Market) -> Policy:
     if not path.is_file():
         raise InputError(f"cannot read {path}: no such file")
     if not trust:
@@ -147,12 +147,23 @@ def _load_sb3(path: Path, statistics: Path | None, trust: bool) -> Any:
     except Exception as error:
         raise InputError(f"{path} is damaged, or not a stable-baselines3 model: {error}") from None
     if statistics is None:
-        if data.get("_last_original_obs") is not None and not np.array_equal(
-            data["_last_original_obs"], data["_last_obs"]
-        ):
+        policy = as_policy(model, market)
+        if _saw_normalized_observations(data):
             raise InputError(f"{path} was trained with VecNormalize: give --vec-normalize FILE")
-        return model
+        return policy
     try:
-        return Normalized(model, pickle.loads(statistics.read_bytes()))
+        normalized = Normalized(model, pickle.loads(statistics.read_bytes()))
     except Exception as error:
         raise InputError(f"{statistics} does not hold VecNormalize statistics: {error}") from None
+    return as_policy(normalized, market)
+
+
+def _saw_normalized_observations(data: dict[str, Any]) -> bool:
+    """SB3 keeps the last observation, and a raw one: the same, or else the one before it."""
+    raw, seen = data.get("_last_original_obs"), data.get("_last_obs")
+    if raw is None or seen is None or np.array_equal(raw, seen):
+        return False
+    # From one raw observation to the next, the clock moves by 1/steps or starts a period.
+    tick = float(seen[0, 0] - raw[0, 0])
+    one_step = tick > 0 and abs(1 / tick - round(1 / tick)) < 1e-6 / tick**2
+    return not (one_step or seen[0, 0] == 0)

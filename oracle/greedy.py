@@ -42,16 +42,35 @@ class Choice(NamedTuple):
     j: int
 
 
+class _Probe(NamedTuple):
+    """Q and its slope, at a share of the way along a Newton step."""
+
+    at: float
+    cost: float
+    slope: float
+
+
 @kernel
 def sweep(
-    first: int, last: int, stage: Stage, bank: np.ndarray, price: np.ndarray, table: np.ndarray
+    first: int,
+    last: int,
+    stage: Stage,
+    bank: np.ndarray,
+    price: np.ndarray,
+    known: tuple[np.ndarray, np.ndarray],
+    table: np.ndarray,
 ) -> None:
-    """Fill the table of V for a range of prices, starting each node from its neighbours."""
+    """Fill the table of V for a range of prices, starting each node from its neighbours.
+
+    `known` flags banks and prices: where both are flagged, the table has its entry already.
+    """
     for row in range(first, last):
         generation, trading, i, j = stage.step.max_generation, 0.0, np.int64(0), np.int64(0)
         generation_trend = trading_trend = 0.0
         for node in range(len(bank)):
-            gap = bank[node] - bank[max(node - 1, 0)]
+            if known[0][node] and known[1][row]:
+                continue
+            gap = 0.0 if known[1][row] else bank[node] - bank[max(node - 1, 0)]
             guess = generation + generation_trend * gap, trading + trading_trend * gap
             best = _choose(stage, bank[node], price[row], guess[0], guess[1], i, j)
             if gap > 1e-30:
@@ -73,11 +92,11 @@ def sweep(
                 slopes[2 * node + 1] = rise / left if left > right else climb / right
             else:
                 slopes[2 * node + 1] = (rise * right / left + climb * left / right) / (left + right)
-        # At both ends V is linear, with one slope for every price. A period's opening V starts
-        # at bank 0 instead.
-        slopes[2 * len(bank) - 1] = 0.0
+        # Beyond both ends V is linear, with a known slope: an error in it would grow with the
+        # distance. A period's opening V starts at bank 0 instead.
+        table[2 * row, -1] = slopes[-1] = 0.0
         if bank[0] != 0:
-            slopes[1] = 0.0
+            table[2 * row, 1], slopes[1] = stage.future.table[0, 1], 0.0
 
 
 @kernel
@@ -139,35 +158,34 @@ def _choose(
 
 @inner
 def _descend(stage: Stage, bank: float, price: float, g: float, t: float, i: int, j: int) -> Choice:
-    """Newton's method from generation `g` and trading `t`, with bisection where it overshoots."""
+    """Newton's method from generation `g` and trading `t`, with a line search if it overshoots."""
     step, future = stage.step, stage.future
     dt, psi, eta = step.dt, step.generation_impact, step.trade_impact
     least_net = _least_net(step, bank)
     g = min(max(g, step.min_generation), step.max_generation)
     t = max(min(max(t, -step.max_trading), step.max_trading), least_net - g)
     cost, gain, dg, dtrade = np.inf, 0.0, 0.0, 0.0
-    low, length, high = 0.0, 1.0, 1.0
-    bank_slope = price_slope = 0.0
-    for _ in range(_MAX_EVALUATIONS):
+    low = high = _Probe(0.0, 0.0, 0.0)
+    length, bank_slope, price_slope = 1.0, 0.0, 0.0
+    for evaluation in range(_MAX_EVALUATIONS):
         try_g, try_t = g + length * dg, t + length * dtrade
         tried, w = _action_cost(stage, bank, price, try_g, try_t, i, j)
         i, j = w.i, w.j
         if length < 1 or tried > cost - 0.01 * gain:
-            slope = dt * (
-                (step.generation_cost * max(try_g - step.baseline, 0.0) + w.b - psi * w.s) * dg
-                + (price + step.trading_cost * try_t + w.b + eta * w.s) * dtrade
-            )
-            if tried >= cost or (abs(slope) > 0.3 * gain and high - low > 1e-12):
-                low, high = (low, length) if slope > 0 or tried >= cost else (length, high)
-                length = 0.5 * (low + high)
-                if high < 1e-12:  # nothing better along this line
+            here = _Probe(length, tried, _slope_along(step, w, price, try_g, try_t, dg, dtrade))
+            if tried >= cost or (abs(here.slope) > 0.3 * gain and high.at - low.at > 1e-12):
+                low, high = (low, here) if here.slope > 0 or tried >= cost else (here, high)
+                # Halving now and then guarantees progress where Q is not convex.
+                length = _between(low, high) if evaluation % 4 else 0.5 * (low.at + high.at)
+                if high.at < 1e-12:  # nothing better along this line
                     dg = dtrade = gain = 0.0
                     break
                 continue
 
         g, t, cost = try_g, try_t, tried
-        low, length, high = 0.0, 1.0, 1.0
         dg, dtrade, gain = _newton_step(step, w, price, g, t, least_net)
+        low = _Probe(0.0, cost, _slope_along(step, w, price, g, t, dg, dtrade))
+        length, high = 1.0, _Probe(1.0, cost, 0.0)
         db, ds = (dg + dtrade) * dt, (eta * dtrade - psi * dg) * dt
         bank_slope, price_slope = w.b + w.bb * db + w.bs * ds, w.s + w.bs * db + w.ss * ds
         if gain < step.tolerance:
@@ -176,11 +194,30 @@ def _descend(stage: Stage, bank: float, price: float, g: float, t: float, i: int
             trusted = _locate(future.bank, aim_b, i) == i and _locate(future.price, aim_s, j) == j
             if trusted or gain < 1e-6 * step.tolerance:
                 break
+    else:
+        dg = dtrade = gain = 0.0
     g, t = g + dg, t + dtrade
     if bank >= 0 or step.short_sales > 0:
         # One more certificate can always be sold, which also prices the limit on short sales.
         bank_slope = -(price + step.trading_cost * t + eta * price_slope)
     return Choice(g, t, cost - gain, bank_slope, price_slope + t * dt, i, j)
+
+
+@inner
+def _slope_along(
+    step: Step, w: Local, price: float, g: float, t: float, dg: float, dtrade: float
+) -> float:
+    generating = step.generation_cost * max(g - step.baseline, 0.0) - step.generation_impact * w.s
+    trading = price + step.trading_cost * t + step.trade_impact * w.s
+    return step.dt * ((generating + w.b) * dg + (trading + w.b) * dtrade)
+
+
+@inner
+def _between(low: _Probe, high: _Probe) -> float:
+    """Where the two tangents cross, which finds a kink at once; failing that, the middle."""
+    width = high.at - low.at
+    share = (high.slope - (high.cost - low.cost) / width) / (high.slope - low.slope)
+    return low.at + width * (min(max(share, 0.001), 0.999) if 0 < share < 1 else 0.5)
 
 
 @inner

@@ -30,6 +30,7 @@ class AccuracyError(InputError):
 class Induction(NamedTuple):
     stages: list[Stage]
     rough: bool  # did some step run out of knots, or have several optima at many prices?
+    peak_nodes: int  # in the largest table of V
 
 
 def default_tolerance(market: Market) -> float:
@@ -69,11 +70,13 @@ def backward_induction(
         )
     schedule = schedule_of(market)
     # The steps' errors add up within a period, and partly cancel between periods.
-    tolerance = 0.8 * default_tolerance(market) / market.steps * market.periods**0.3 / resolution**4
+    # A few steps average out less than many, and cost little to solve more finely.
+    share = min(0.8 / market.steps_per_period, 1.25 / (market.steps_per_period + 28))
+    tolerance = default_tolerance(market) * share / market.periods**0.7 / resolution**4
     bank, price = np.linspace(0.0, 1.0, 2), np.linspace(0.0, _top_price(market, -1), 5)
     value = Surface(bank, price, np.zeros((2 * len(price), 2 * len(bank))))
     stages: list[Stage] = []
-    rough, memory = False, memory_limit
+    rough, peak_nodes, memory = False, 0, memory_limit
     kept, scratch = Arena(), Arena()
     for index in reversed(range(market.steps)):
         accuracy = _accuracy(market, index, tolerance, resolution, memory / (index + 1))
@@ -86,18 +89,21 @@ def backward_induction(
         kept.keep(future.surface.table)
         stages.append(make_stage(step, future.surface))
         # Several optima at most prices mean kinks in V, which the cells' errors understate.
-        rough |= future.limited or bool(np.isfinite(stages[-1].rugged).mean() > 0.3)
+        rough |= future.limited or bool(np.less(*stages[-1].rugged.T).mean() > 0.3)
         memory -= future.surface.table.nbytes
         if index > 0:
             bank = _bank_knots(market, index, _traced_back(step, value, bank))
             price = price * (_top_price(market, index) / price[-1])
-            best = _least_cost(stages[-1], bank, price, accuracy, cores, scratch)
+            best = _least_cost(
+                stages[-1], bank, price, _pinned(market, index), accuracy, cores, scratch
+            )
             value, rough = best.surface, rough or best.limited
+            peak_nodes = max(peak_nodes, value.table.size // 4)
             bank = redistribute(value.bank, best.bank_demand)
             price = redistribute(value.price, best.price_demand)
         if progress is not None:
             progress(len(stages), market.steps)
-    return Induction(stages[::-1], rough)
+    return Induction(stages[::-1], rough, peak_nodes)
 
 
 def _accuracy(
@@ -116,9 +122,15 @@ def _accuracy(
     )
 
 
+def _pinned(market: Market, index: int) -> bool:
+    """Does a penalty of 0 hold the price at 0? Then V is stored as flat over a nominal range."""
+    return bool(schedule_of(market).cap[index] < 1e-8 * scaling_of(market).price_unit)
+
+
 def _top_price(market: Market, index: int) -> float:
-    # A penalty of 0 pins the price; a sliver of a range keeps the cells from being empty.
-    return max(schedule_of(market).cap[index], 1e-8 * scaling_of(market).price_unit)
+    return (
+        scaling_of(market).price_unit if _pinned(market, index) else schedule_of(market).cap[index]
+    )
 
 
 def _before_handing_in(value: Surface, requirement: float, penalty: float) -> Surface:
@@ -164,6 +176,9 @@ def _expected_cost(
             cores,
             table,
         )
+        # W is linear beyond its ends, as V is, and with the very same slopes.
+        table[0::2, 1], table[1::2, 1] = schedule.step_discount * value.table[0, 1], 0.0
+        table[:, -1] = 0.0
         return table
 
     kinks = value.bank[1:][np.diff(value.bank) < 1e-30]
@@ -173,6 +188,9 @@ def _expected_cost(
 
 
 def _with_clusters(knots: np.ndarray, kinks: np.ndarray, sd: float) -> np.ndarray:
+    """`knots`, no denser than noise of this size calls for, and that dense around each kink."""
+    apart = np.diff(knots // (0.25 * sd), prepend=-np.inf) > 0
+    knots = np.append(knots[:-1][apart[:-1]], knots[-1])
     offsets = sd * np.concatenate([-_AROUND_KINK[:0:-1], _AROUND_KINK])
     for kink in kinks:
         cluster = kink + offsets
@@ -185,13 +203,26 @@ def _least_cost(
     stage: Stage,
     bank: np.ndarray,
     price: np.ndarray,
+    pinned: bool,
     accuracy: Accuracy,
     cores: Cores,
     arena: Arena,
 ) -> Fit:
+    """V. When cells are split, the nodes that were there keep their values."""
+    earlier: Surface | None = None
+
     def sample(bank: np.ndarray, price: np.ndarray) -> np.ndarray:
+        nonlocal earlier
+        known = np.zeros(len(bank), bool), np.zeros(len(price), bool)
         table = arena.borrow(2 * len(price), 2 * len(bank))
-        cores.run(sweep, len(price), len(bank), stage, bank, price, table)
+        if earlier is not None:
+            across, along = bank.searchsorted(earlier.bank), price.searchsorted(earlier.price)
+            known[0][across] = known[1][along] = True
+            table[np.ix_(known[1].repeat(2), known[0].repeat(2))] = earlier.table.copy()
+        cores.run(sweep, len(price), len(bank), stage, bank, price * (not pinned), known, table)
+        if pinned:
+            table[1::2] = 0.0
+        earlier = Surface(bank, price, table)
         return table
 
     return fit(sample, bank, price, accuracy)

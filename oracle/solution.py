@@ -21,7 +21,9 @@ from srec_gym.storage import StrPath, load_arrays, save_arrays
 FORMAT_VERSION = 1
 MEMORY_LIMIT = 8e9
 _COARSER = 0.6  # the resolution, relative to its own, against which a solution measures its error
-_MAX_REFINEMENTS = 4
+_SMOOTH_ORDER = 3.5
+_MAX_SOLVES = 5
+_MAX_ROUGH_NODES = 1_500_000  # in one step; past this, refining takes minutes and seldom succeeds
 
 
 class Solution(MarketPolicy):
@@ -58,7 +60,7 @@ class Solution(MarketPolicy):
     def error(self) -> float:
         """An estimate of the largest error in `value`, in dollars. The first use solves again."""
         with Cores() as cores:
-            return self._measure_error(math.inf, cores)
+            return self._measure_error(math.inf, cores)[0]
 
     @property
     def nodes(self) -> int:
@@ -90,24 +92,37 @@ class Solution(MarketPolicy):
         decide(0, len(bank), self.stages[step], bank, price, out)
         return out
 
-    def _measure_error(self, memory_limit: float, cores: Cores) -> float:
-        """The largest gap to a coarser solution, over the reach of the grid, at 60 steps or so.
+    def _measure_error(self, memory_limit: float, cores: Cores) -> tuple[float, float]:
+        """The error, by Richardson's rule, and the power of the resolution by which it falls.
 
-        The gap is the coarser solution's error less this one's. Errors fall as the fourth power
-        of the resolution; to be safe this counts on 3.5, or on 2 where the knots ran out.
+        The gap to a coarser solution is that one's error less this one's. Smooth values give the
+        fourth power; to be safe this counts on 3.5. Where V has kinks, a third solve measures it.
         """
+        coarse = self._coarsened(memory_limit, cores)
+        gap, order = _largest_gap(self, coarse), _SMOOTH_ORDER
+        if self._rough and gap > 0:
+            coarser = coarse._coarsened(memory_limit, cores)
+            shrinkage = max(_largest_gap(coarse, coarser) / gap, 1.0)
+            order = min(max(math.log(shrinkage, 1 / _COARSER), 1.0), _SMOOTH_ORDER)
+        return gap / (_COARSER**-order - 1), order
+
+    def _coarsened(self, memory_limit: float, cores: Cores) -> "Solution":
         resolution = self.resolution * _COARSER
-        stages, rough = backward_induction(self.market, resolution, memory_limit, cores, None)
-        coarse = Solution(self.market, stages, resolution, rough)
-        rng, gap = np.random.default_rng(0), 0.0
-        for step in range(0, self.market.steps, max(1, self.market.steps // 60)):
-            knots = self.stages[step].future.bank
-            bank = rng.uniform(knots[0], knots[-1], 1_000)
-            bank[::2] = np.interp(rng.uniform(0, len(knots), 500), range(len(knots)), knots)
-            price = schedule_of(self.market).cap[step] * rng.uniform(-0.02, 1.02, 1_000).clip(0, 1)
-            gaps = self.value(step, bank, price) - coarse.value(step, bank, price)
-            gap = max(gap, float(np.abs(gaps).max()))
-        return gap / (_COARSER ** -(2 if self._rough else 3.5) - 1)
+        stages, rough, _ = backward_induction(self.market, resolution, memory_limit, cores, None)
+        return Solution(self.market, stages, resolution, rough)
+
+
+def _largest_gap(fine: Solution, coarse: Solution) -> float:
+    """Over the reach of the grid, at 60 steps or so. Half the states fall where knots are dense."""
+    market, rng, gap = fine.market, np.random.default_rng(0), 0.0
+    for step in range(0, market.steps, max(1, market.steps // 60)):
+        knots = fine.stages[step].future.bank
+        bank = rng.uniform(knots[0], knots[-1], 1_000)
+        bank[::2] = np.interp(rng.uniform(0, len(knots), 500), range(len(knots)), knots)
+        price = schedule_of(market).cap[step] * rng.uniform(-0.02, 1.02, 1_000).clip(0, 1)
+        gaps = fine.value(step, bank, price) - coarse.value(step, bank, price)
+        gap = max(gap, float(np.abs(gaps).max()))
+    return gap
 
 
 def solve(
@@ -124,15 +139,15 @@ def solve(
     Args:
         market: a `Market`, a dict of its fields, an env id or a TOML path.
         tolerance: refine until `Solution.error` is at most this many dollars. Without it the
-            grid aims at `default_tolerance(market)`, and the error is measured only if some
-            step could not have all the knots that it asked for.
+            grid aims at `default_tolerance(market)`, and the error is measured only if the
+            value has kinks, or some step could not have all the knots that it asked for.
         resolution: scales the number of knots on each axis, before any refinement.
         memory_limit: bytes that the solution may take.
         threads: by default, one per core.
         progress: called with the steps solved and their total.
 
     Raises:
-        AccuracyError: if the tolerance is out of reach within the memory limit.
+        AccuracyError: if the tolerance is out of reach, in the memory or for the value's kinks.
     """
     market = as_market(market)
     resolution = require_positive("resolution", resolution)
@@ -144,16 +159,22 @@ def solve(
         resolution *= max(0.5, (default_tolerance(market) / target) ** 0.25)
 
     with Cores(threads) as cores:
-        for _ in range(_MAX_REFINEMENTS):
-            stages, rough = backward_induction(market, resolution, memory_limit, cores, progress)
+        for _ in range(_MAX_SOLVES):
+            stages, rough, peak_nodes = backward_induction(
+                market, resolution, memory_limit, cores, progress
+            )
             solution = Solution(market, stages, resolution, rough)
             if tolerance is None and not rough:
                 return solution
-            solution.error = error = solution._measure_error(memory_limit, cores)
+            error, order = solution._measure_error(memory_limit, cores)
             if error <= target:
+                solution.error = error
                 return solution
+            finer = min(max(1.05 * (error / target) ** (1 / order), 1.15), 1.5)
+            if rough and peak_nodes * finer**2 > _MAX_ROUGH_NODES:
+                break
             del solution, stages
-            resolution *= min(max(1.1 * (error / target) ** (0.5 if rough else 0.25), 1.2), 2.0)
+            resolution *= finer
     raise AccuracyError(
         f"the error is still about ${error:.3g}, above the tolerance of ${target:.3g}. The value "
         "has sharp kinks, as when little noise meets strong impact or a rising penalty: add "

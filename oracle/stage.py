@@ -88,13 +88,13 @@ def _mark_rugged(step: Step, future: Surface, rugged: np.ndarray) -> None:
             gt = bb + (eta - psi) * bs - psi * eta * ss
             tt = bb + 2 * eta * bs + eta * eta * ss + 0.8 * step.trading_cost
             worth = psi * ws - wb, psi * next_ws - next_wb, psi * upper_ws - upper_wb
+            own = 0.8 * step.generation_cost if min(worth[0], worth[1], worth[2]) > 0 else slack
             if max(worth[0], worth[1], worth[2]) < 0 and step.short_sales > 0:
-                convex = tt > 0  # generation is shut down
-            else:
-                own = 0.8 * step.generation_cost if min(worth[0], worth[1], worth[2]) > 0 else slack
-                convex = tt > 0 and (gg + own) * tt > gt * gt
-            if not convex:
-                low, high = min(low, bank[i]), bank[i + 1]
+                # Shut down: curvature does no harm unless it could make generating pay.
+                own -= max(worth[0], worth[1], worth[2]) / (2 * free_range)
+            if tt <= 0 or (gg + own) * tt <= gt * gt:  # the outer cells stand for all beyond
+                low = min(low, bank[i] if i > 0 else -np.inf)
+                high = bank[i + 1] if i < len(bank) - 2 else np.inf
         if low > high:
             continue
         for other in range(len(rugged)):

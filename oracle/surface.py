@@ -8,7 +8,7 @@ import numpy as np
 from oracle.compute import kernel
 
 _SLOWEST_COARSENING = 0.6
-_MAX_ROUNDS = 8
+_MAX_ROUNDS = 12
 
 
 class Surface(NamedTuple):
@@ -76,10 +76,14 @@ def redistribute(knots: np.ndarray, demand: np.ndarray) -> np.ndarray:
 def _demand(
     knots: np.ndarray, errors: np.ndarray, accuracy: Accuracy, blur: float, max_knots: int
 ) -> tuple[np.ndarray, bool]:
-    lasting = ((knots[1:] - knots[:-1]) ** 2 / (blur**2 + 1e-100)).clip(1 / accuracy.leeway**2, 1.0)
+    widths = knots[1:] - knots[:-1]
+    lasting = (widths**2 / (blur**2 + 1e-100)).clip(1 / accuracy.leeway**2, 1.0)
     demand = np.maximum(
         np.sqrt(np.sqrt(errors * lasting / accuracy.tolerance)), _SLOWEST_COARSENING
     )
+    # A cell's error is judged at its neighbours, so one between far narrower ones must be split.
+    beside = np.concatenate([[0.0], widths, [0.0]])
+    demand[widths > 10 * np.maximum(beside[:-2], beside[2:])] += accuracy.leeway**0.25 + 1
     excess = demand.sum() / max_knots
     return demand / max(excess, 1.0), excess > 1
 

@@ -118,6 +118,7 @@ def advise(
     price: Annotated[float, Option(help="Dollars per SREC now.")],
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
+    tolerance: options.Tolerance = None,
     date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="By default, today.")] = None,
     step: Annotated[int | None, Option(min=0, help="In place of a date; counts from 0.")] = None,
     paths: options.PathCount = 4_000,
@@ -136,7 +137,9 @@ def advise(
         raise InputError("give --date or --step, not both")
     if step is None:
         step = step_on(chosen, _day(date, "--date") or datetime.date.today())
-    plan = advice.advise(solve_with_bar(chosen), step, bank, price, paths, seed)
+    plan = advice.advise(
+        solve_with_bar(chosen, tolerance=tolerance), step, bank, price, paths, seed
+    )
     contents, notes = results("advise", market=chosen, **plan.facts), []
     if out is not None:
         page = out if out.suffix == ".html" else out / "report.html"
@@ -165,6 +168,7 @@ def backtest(
     ] = None,
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
+    tolerance: options.Tolerance = None,
     trust: options.Trust = False,
     out: options.Out = Path("runs/backtest"),
     date_column: DateColumn = None,
@@ -193,7 +197,7 @@ def backtest(
     first_day = _day(start, "--start") or replaying.default_start(chosen, read["price"])
     history = replaying.history_of(chosen, first_day, read["price"], readings)
     options.writable_folder(out)
-    solution = solve_with_bar(chosen)
+    solution = solve_with_bar(chosen, tolerance=tolerance)
     with progress_bar("Replaying"):
         replays = {
             name: replaying.replay(chosen, resolve_policy(name, solution, trust), history)

@@ -15,6 +15,7 @@ from srec_gym.errors import InputError
 def compare(
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
+    tolerance: options.Tolerance = None,
     agents: Annotated[
         str | None,
         Option(
@@ -49,7 +50,7 @@ def compare(
         name: learners.pretrained(name, chosen) for name in names if pretrained
     }
     options.writable_folder(out)
-    solution = solve_with_bar(chosen)
+    solution = solve_with_bar(chosen, tolerance=tolerance)
     for name in [] if pretrained else names:
         with progress_bar(f"Training {label_of(name).split()[0]}") as bar:
             watch = regret_logger(solution)
@@ -145,6 +146,7 @@ def evaluate(
         Option(metavar="ID-or-FILE", help=f"By default a saved policy's own, or {DEFAULT_MARKET}."),
     ] = None,
     changes: options.Changes = None,
+    tolerance: options.Tolerance = None,
     vec_normalize: Annotated[Path | None, Option(help="The SB3 model's VecNormalize file.")] = None,
     trust: options.Trust = False,
     paths: options.PathCount = 10_000,
@@ -160,7 +162,7 @@ def evaluate(
     source = load_saved(saved).market if saved and market is None else market
     chosen = options.chosen_market(source, changes)
     options.writable_folder(out)
-    solution = solve_with_bar(chosen)
+    solution = solve_with_bar(chosen, tolerance=tolerance)
     with progress_bar("Loading"):
         policies = {policy: resolve_policy(policy, solution, trust, vec_normalize)}
     policies.setdefault("certainty-equivalent", CertaintyEquivalent(chosen))

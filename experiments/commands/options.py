@@ -44,6 +44,9 @@ Workers = Annotated[int | None, Option(min=1, help="Local processes; by default,
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, not on local processes.")
 ]
+Tolerance = Annotated[
+    float | None, Option(help="Refine the oracle until its error is at most this many dollars.")
+]
 Trust = Annotated[bool, Option("--trust", help="Load SB3 files, which can run any code.")]
 
 

@@ -28,9 +28,7 @@ if TYPE_CHECKING:
 def solve(
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
-    tolerance: Annotated[
-        float | None, Option(help="Refine until the error is below this many dollars.")
-    ] = None,
+    tolerance: options.Tolerance = None,
     verify: Annotated[
         bool, Option("--verify", help="Check the solution in three independent ways.")
     ] = False,

@@ -8,7 +8,20 @@ from typing import NamedTuple
 from experiments.sheets.choices import DateOrder
 from srec_gym.errors import InputError
 
-MONTHS = ["January", "February", "March", "April", "May", "June", "July", "August", "September", "October", "November", "December"]
+MONTHS = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+]
 NO_YEAR = 1  # stands for the year of a month that has none
 _MONTH_NUMBERS = {
     name.lower()[:length]: index + 1 for index, name in enumerate(MONTHS) for length in (3, 9)

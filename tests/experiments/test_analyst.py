@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from reference_model import reference_step
 
 import oracle
 from experiments.analyst.calendar import add_months, step_dates, step_on
@@ -138,7 +139,13 @@ def test_advice_is_the_oracles(srec):
     assert advice["marginal_value"] == pytest.approx(
         300 * np.exp(-0.1) * advice["miss_probability"], abs=7
     )
-    assert np.mean(advice["profit_range"]) == pytest.approx(advice["expected_profit"], abs=150)
+    rng, bank, price, profit = np.random.default_rng(0), np.full(20_000, 310), 171, 0
+    for step in range(8, 12):
+        rates, shocks = best(step, bank, price), rng.normal(size=(2, 20_000))
+        bank, price, earned = reference_step(market, step, bank, price, *rates, *shocks)
+        profit += np.exp(-0.3 * (step - 8) / 12) * earned
+    assert advice["expected_profit"] == pytest.approx(profit.mean(), abs=profit.std() / 35)
+    assert advice["profit_range"] == pytest.approx(np.quantile(profit, [0.05, 0.95]), abs=150)
     assert "data:image/png" in Path("plan/report.html").read_text()
 
 

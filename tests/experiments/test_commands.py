@@ -125,7 +125,7 @@ def test_sb3_files_score_as_in_sb3s_own_evaluation(srec, algorithm, normalize):
         line += " --vec-normalize statistics.pkl"
     score = srec(f"{line} --trust")["policies"]["model.zip"]
     env.reset()
-    mean, spread = np.multiply(evaluate_policy(model, env, 2_000), 1_000)
+    mean, spread = (1_000 * float(x) for x in evaluate_policy(model, env, 2_000))
     assert score["optimum"] - score["regret"] == pytest.approx(
         mean, abs=4 * (spread / 44 + score["regret_stderr"])
     )
