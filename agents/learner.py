@@ -31,7 +31,7 @@ class Learner(ABC):
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """All that `restore` needs, as nested dicts and lists of arrays, tensors and JSON values."""
+        """What `restore` needs, as nested dicts and lists of arrays, tensors and JSON values."""
 
     @abstractmethod
     def restore(self, state: dict[str, Any]) -> None: ...

@@ -106,6 +106,7 @@ class SACLearner(_ModelFree):
         )
         # A critic has to fit a parabola in the action, which tanh units are slow to learn.
         for critic in (*model.critic.q_networks, *model.critic_target.q_networks):
+            assert isinstance(critic, nn.Sequential)
             for index in range(1, len(critic), 2):
                 critic[index] = nn.ReLU()
         with torch.no_grad():  # start from the middle of the action box, as PPO does

@@ -22,7 +22,7 @@ ALGORITHMS = tuple(_TABLES)
 
 # The bare env: its own observations, actions and rewards.
 _PLAIN = {"features": "plain", "actions": "plain", "shaping": False}
-_CHOICES = {"features": FEATURES, "actions": ACTIONS}
+_CHOICES: dict[str, Mapping[str, Any]] = {"features": FEATURES, "actions": ACTIONS}
 _RANGES = {
     "log_std": (-20, 2),
     "gae_lambda": (0, 1),

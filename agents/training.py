@@ -123,7 +123,8 @@ class _Run:
             **learner.market.to_dict(),
             **learner.settings,
         }
-        self._seconds, rows = 0.0, []
+        self._seconds = 0.0
+        rows: list[dict[str, float]] = []
         if folder is not None and (folder / CHECKPOINT_FILE).exists():
             self._seconds, rows = restore_checkpoint(
                 folder / CHECKPOINT_FILE, learner, self._identity

@@ -61,7 +61,7 @@ def main() -> None:
         seconds = time.perf_counter() - began
         resolution = 1.6 * solution.resolution
         with Cores() as cores:  # not through solve(), which might refine further
-            stages, rough = backward_induction(market, resolution, np.inf, cores, None)
+            stages, rough, _ = backward_induction(market, resolution, np.inf, cores, None)
         finer = oracle.Solution(market, stages, resolution, rough)
         errors = oracle.default_tolerance(market), solution.error, largest_gap(solution, finer)
         rows.append(

@@ -73,8 +73,13 @@ def main() -> None:
     }
     figures = {name: in_fresh_process(measure) for name, measure in solvers.items()}
     rows = [
-        [name, f"{seconds:,.3f}", f"{seconds / figures['srec-gym'][0]:,.0f}", f"{memory:,.0f}"]
-        + ["not run whole" if np.isnan(value) else f"{abs(value - exact):.3f}"]
+        [
+            name,
+            f"{seconds:,.3f}",
+            f"{seconds / figures['srec-gym'][0]:,.0f}",
+            f"{memory:,.0f}",
+            "not run whole" if np.isnan(value) else f"{abs(value - exact):.3f}",
+        ]
         for name, (seconds, memory, value) in figures.items()
     ]
     print(machine(), end="\n\n")
@@ -83,18 +88,16 @@ def main() -> None:
     small = Market(steps_per_period=4)
     began = time.perf_counter()
     error = PaperScheme(small, 101, 7).solve()((0, 150)) - oracle.solve(small).optimum
-    print(
-        f"Paper's scheme, whole, on 4 steps of 101 × 7: {time.perf_counter() - began:.0f} s, error ${abs(error):.0f}\n"
-    )
+    seconds = time.perf_counter() - began
+    print(f"Paper's scheme, whole, on 4 steps of 101 × 7: {seconds:.0f} s, ${abs(error):.0f} off\n")
 
     base, solution = best_seconds(oracle.solve, 10), oracle.solve()
-    rule, finer = rules.CertaintyEquivalent(Market()), 3.6
+    rule, finer = rules.CertaintyEquivalent(Market()), 2.4
+    growth = oracle.solve(resolution=finer).nodes / solution.nodes
     tasks = {
         "One thread": best_seconds(lambda: oracle.solve(threads=1)),
         "Five periods": best_seconds(lambda: oracle.solve("SRECMultiPeriod-v0")),
-        f"{oracle.solve(resolution=finer).nodes / solution.nodes:.1f} times the nodes": best_seconds(
-            lambda: oracle.solve(resolution=finer)
-        ),
+        f"{growth:.1f} times the nodes": best_seconds(lambda: oracle.solve(resolution=finer)),
         "Scoring a rule on 10,000 paths": best_seconds(lambda: oracle.evaluate(rule, solution)),
         "First call, with imports and compilation": first_call(),
     }

@@ -39,7 +39,9 @@ def regret_logger(solution: oracle.Solution) -> Callable[[agents.Agent], dict[st
 
 
 def learning_curve(policy: Policy) -> list[tuple[int, float]]:
-    log = policy.provenance.log if isinstance(policy, agents.Agent) else []
+    if not isinstance(policy, agents.Agent):
+        return []
+    log = policy.provenance.log
     return [(int(row["steps"]), row["regret"]) for row in log if "regret" in row]
 
 

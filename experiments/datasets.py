@@ -93,7 +93,7 @@ def write_dataset(
             env=env,
             eval_env=env,
             algorithm_name=description,
-            description=f"{description}. The reference scores are the exact optimum and random play.",
+            description=f"{description}. The reference scores are the optimum and random play.",
             ref_min_score=float(random * scaling.reward_scale),
             ref_max_score=solution.optimum * scaling.reward_scale,
         )

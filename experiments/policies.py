@@ -54,7 +54,7 @@ def saved_file(name: str) -> Path | None:
 def resolve_policy(
     name: str, solution: Solution, trust: bool = False, vec_normalize: Path | None = None
 ) -> Policy:
-    """A rule or agent by name, a saved file, `module:function`, `file.py:function`, or an SB3 zip."""
+    """A rule or agent by name, a saved file, `module:function`, `file.py:function` or SB3 zip."""
     market = solution.market
     if name.endswith(".zip"):
         return _sb3_policy(Path(name), vec_normalize, trust, market)

@@ -175,13 +175,13 @@ def _add_term(
         for i in range(len(bank_first)):
             value = bank_slope = price_slope = twist = 0.0
             # Unsigned indices spare numba its test for negative ones.
-            start, column = np.uint64(bank_offsets[i]), np.uint64(2 * bank_first[i])
+            start, left = np.uint64(bank_offsets[i]), np.uint64(2 * bank_first[i])
             for k in range(np.uint64(bank_offsets[i + 1]) - start):
                 smooth, derive = bank_weights[0, start + k], bank_weights[1, start + k]
-                value += smooth * level[column + k]
-                bank_slope += derive * level[column + k]
-                price_slope += smooth * tilt[column + k]
-                twist += derive * tilt[column + k]
+                value += smooth * level[left + k]
+                bank_slope += derive * level[left + k]
+                price_slope += smooth * tilt[left + k]
+                twist += derive * tilt[left + k]
             table[2 * j, 2 * i] += value
             table[2 * j, 2 * i + 1] += bank_slope
             table[2 * j + 1, 2 * i] += price_slope

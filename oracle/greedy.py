@@ -4,7 +4,7 @@ Q(b, S, g, Γ) = (ζ/2·max(g − h, 0)² + Γ·S + γ/2·Γ²)·dt + W(b̄, S̄
 b̄ = b + (g + Γ)·dt,    S̄ = S + (μ + η·Γ − ψ·g)·dt,    V(b, S) = min Q
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from oracle.surface import Surface
 _MAX_EVALUATIONS = 400
 _SPREAD_STARTS = 7
 _FREE_STARTS = 5
+_FIRST_CELL: Any = np.int64(0)  # numba would compile each callee once more for a literal 0
 
 
 class Local(NamedTuple):
@@ -65,7 +66,7 @@ def sweep(
     `known` flags banks and prices: where both are flagged, the table has its entry already.
     """
     for row in range(first, last):
-        generation, trading, i, j = stage.step.max_generation, 0.0, np.int64(0), np.int64(0)
+        generation, trading, i, j = stage.step.max_generation, 0.0, _FIRST_CELL, _FIRST_CELL
         generation_trend = trading_trend = 0.0
         for node in range(len(bank)):
             if known[0][node] and known[1][row]:
@@ -104,7 +105,7 @@ def decide(
     first: int, last: int, stage: Stage, bank: np.ndarray, price: np.ndarray, out: np.ndarray
 ) -> None:
     """Write generation, trading, V and ∂V/∂b, at any states, to the rows of `out`."""
-    i, j = np.int64(0), np.int64(0)
+    i, j = _FIRST_CELL, _FIRST_CELL
     for k in range(first, last):
         best = _choose(stage, bank[k], price[k], stage.step.baseline, 0.0, i, j)
         out[0, k], out[1, k] = best.generation, best.trading
@@ -124,7 +125,7 @@ def action_costs(
     out: np.ndarray,
 ) -> None:
     """Write Q to `out`. A sale that the market forbids is cut, as the dynamics cut it."""
-    i, j = np.int64(0), np.int64(0)
+    i, j = _FIRST_CELL, _FIRST_CELL
     for k in range(first, last):
         allowed = max(trading[k], _least_net(stage.step, bank[k]) - generation[k])
         out[k], near = _action_cost(stage, bank[k], price[k], generation[k], allowed, i, j)

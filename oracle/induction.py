@@ -52,9 +52,8 @@ def default_tolerance(market: Market) -> float:
 
 def memory_estimate(market: Market, resolution: float) -> float:
     """Bytes that a solution takes, for a market with no unusually sharp features."""
-    return (
-        market.steps * _BYTES_PER_NODE * 2_000 * math.sqrt(market.steps_per_period) * resolution**2
-    )
+    nodes = 3_000 * math.sqrt(market.steps_per_period) * market.periods**0.6 * resolution**2
+    return market.steps * nodes * _BYTES_PER_NODE
 
 
 def backward_induction(
@@ -63,16 +62,14 @@ def backward_induction(
     """Wₖ = β·E[penalty + Vₖ₊₁] and Vₖ = min(cost + Wₖ), from the last step to the first."""
     needed = memory_estimate(market, resolution)
     if needed > memory_limit:
+        fitting = 1.3 * default_tolerance(market) * (needed / memory_limit) ** 2 / resolution**4
         raise AccuracyError(
             f"solving {market.steps:,} steps would take about {needed / 1e9:.3g} GB, above the "
             f"limit of {memory_limit / 1e9:.3g} GB: use fewer periods or steps_per_period, "
-            "accept a larger tolerance, or raise the memory limit"
+            f"accept a tolerance of ${fitting:.3g} or more, or raise the memory limit"
         )
     schedule = schedule_of(market)
-    # The steps' errors add up within a period, and partly cancel between periods.
-    # A few steps average out less than many, and cost little to solve more finely.
-    share = min(0.8 / market.steps_per_period, 1.25 / (market.steps_per_period + 28))
-    tolerance = default_tolerance(market) * share / market.periods**0.7 / resolution**4
+    tolerance = _step_tolerance(market) / resolution**4
     bank, price = np.linspace(0.0, 1.0, 2), np.linspace(0.0, _top_price(market, -1), 5)
     value = Surface(bank, price, np.zeros((2 * len(price), 2 * len(bank))))
     stages: list[Stage] = []
@@ -104,6 +101,14 @@ def backward_induction(
         if progress is not None:
             progress(len(stages), market.steps)
     return Induction(stages[::-1], rough, peak_nodes)
+
+
+def _step_tolerance(market: Market) -> float:
+    """One step's share of the default tolerance."""
+    # Errors add up within a period. A few steps average out less than many, and cost little.
+    share = min(0.8 / market.steps_per_period, 1.25 / (market.steps_per_period + 28))
+    cancelling = max(1.0, math.sqrt(market.periods / 2))  # between periods
+    return default_tolerance(market) / market.periods * share * cancelling
 
 
 def _accuracy(

@@ -156,7 +156,7 @@ def solve(
         target = default_tolerance(market) / resolution**4
     else:
         target = require_positive("tolerance", tolerance)
-        resolution *= max(0.5, (default_tolerance(market) / target) ** 0.25)
+        resolution *= max(0.3, (default_tolerance(market) / target) ** 0.25)
 
     with Cores(threads) as cores:
         for _ in range(_MAX_SOLVES):
@@ -178,7 +178,7 @@ def solve(
     raise AccuracyError(
         f"the error is still about ${error:.3g}, above the tolerance of ${target:.3g}. The value "
         "has sharp kinks, as when little noise meets strong impact or a rising penalty: add "
-        f"noise, or accept a tolerance of {1.5 * error:.2g}"
+        f"noise, or accept a tolerance of ${1.5 * error:.3g}"
     )
 
 

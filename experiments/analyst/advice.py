@@ -25,7 +25,8 @@ class Advice:
         days = f", {facts['first_day']} to {facts['last_day']}" if facts["first_day"] else ""
         return (
             f"Decision {within + 1} of {market.steps_per_period} in period {period + 1}{days}. "
-            f"It starts from a bank of {facts['bank']:,g} SRECs and a price of {dollars(facts['price'])}."
+            f"It starts from a bank of {facts['bank']:,g} SRECs "
+            f"and a price of {dollars(facts['price'])}."
         )
 
     def table(self) -> Table:

@@ -34,7 +34,7 @@ class History:
 
 
 def default_start(market: Market, prices: Series) -> date:
-    """The market's start date if the prices cover it, or else its first anniversary that they do."""
+    """The market's start date if the prices cover it, or else the first anniversary they do."""
     first, last = prices.dates[0].date(), prices.dates[-1].date()
     if market.start_date is None or first <= market.start_date <= last:
         return market.start_date or first

@@ -46,7 +46,8 @@ def calibrate(
         str | None,
         Option(
             metavar="MONTH",
-            help="When a compliance year begins: June in New Jersey. By default, as in the market's start_date, or January.",
+            help="When a compliance year begins: June in New Jersey. "
+            "By default, as in the market's start_date, or January.",
         ),
     ] = None,
     market: options.MarketName = DEFAULT_MARKET,
@@ -241,7 +242,8 @@ def _account(series: "Series") -> str:
     read = series.account()
     return (
         f"Read {read['rows']:,} rows of {read['file']}, {read['first']} to {read['last']}: columns "
-        f"{' and '.join(map(repr, read['columns']))}, in {'; '.join([read['unit'], *read['notes']])}."
+        f"{' and '.join(map(repr, read['columns']))}, "
+        f"in {'; '.join([read['unit'], *read['notes']])}."
     )
 
 

@@ -113,7 +113,7 @@ def train(
                 out=out,
                 resume=resume,
                 checkpoint_seconds=checkpoint_seconds,
-                callback=solution and regret_logger(solution),
+                callback=regret_logger(solution) if solution else None,
                 progress=bar,
                 **settings,
             )
@@ -138,7 +138,8 @@ def evaluate(
     policy: Annotated[
         str,
         Argument(
-            help="A saved policy, a rule or shipped agent by name, module:function, file.py:function, or an SB3 zip."
+            help="A saved policy, a rule or shipped agent by name, module:function, "
+            "file.py:function, or an SB3 zip."
         ),
     ],
     market: Annotated[

@@ -94,7 +94,8 @@ def reproduce(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Run only these: controls, plateaus, path, summary, impact, costs, periods, firms, histograms, regimes, optimality.",
+            help="Run only these: controls, plateaus, path, summary, impact, costs, "
+            "periods, firms, histograms, regimes, optimality.",
         ),
     ] = None,
     market: options.MarketName = DEFAULT_MARKET,

@@ -203,7 +203,10 @@ def dataset(
         mean_profit=profit,
         optimum=solution.optimum,
     )
-    summary = f"{episodes:,} episodes earn {dollars(profit)} on average; the optimum is {dollars(solution.optimum)}."
+    summary = (
+        f"{episodes:,} episodes earn {dollars(profit)} on average; "
+        f"the optimum is {dollars(solution.optimum)}."
+    )
     show(as_json, contents, summary, f"Dataset {dataset_id}: {folder}")
 
 

@@ -31,7 +31,7 @@ def controls(study: Study) -> Section:
 def plateaus(study: Study) -> Section:
     price = study.prices(study.single)[-1]
     figure, (axes,) = panels(1, 2, height=3.3)
-    for panel, span in zip(axes, ([0, 0.08], [1, 2]), strict=True):
+    for panel, span in zip(axes, ((0.0, 0.08), (1.0, 2.0)), strict=True):
         bank = study.bank_unit * np.linspace(span[0], span[1], 300)
         _draw(study, [None, panel], study.single, 0, bank, price)
         panel.set(xlabel=style.BANK, ylabel=style.TRADING)
@@ -43,7 +43,10 @@ def plateaus(study: Study) -> Section:
         "of its later ones. The paper's scheme says that the last decision does not depend on "
         "the price, but its trading does: the plateaus are (P − S)/γ and −S/γ."
     )
-    caption = f"Trading at a price of ${price:.0f}, with a small bank and with a large one. Decisions that are far from a plateau may lie outside the window."
+    caption = (
+        f"Trading at a price of ${price:.0f}, with a small bank and with a large one. "
+        "Decisions that are far from a plateau may lie outside the window."
+    )
     return Section("The trading plateaus", [*remark, Plot("plateaus", legend(figure), caption)])
 
 

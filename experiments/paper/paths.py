@@ -90,5 +90,8 @@ def histograms(study: Study) -> Section:
         "The firm's own generating and selling wear the price down, so it sells less each "
         "period. The spread grows with the price's."
     )
-    caption = f"Totals in each period over {len(bought):,} paths, from a bank of {study.bank_unit / 2:,g}."
+    caption = (
+        f"Totals in each period over {len(bought):,} paths, "
+        f"from a bank of {study.bank_unit / 2:,g}."
+    )
     return Section("Totals by period", [*remark, Plot("histograms", legend(figure), caption)])

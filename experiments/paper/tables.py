@@ -50,7 +50,7 @@ PRINTED_SUMMARY = {
     MISSED: [25],
 }
 # By multiple of the market's impact: levels at 1, and changes from those at 0 and 2.
-PRINTED_IMPACT = {
+PRINTED_IMPACT: dict[int, dict[str, Any]] = {
     1: {GENERATED: [621.95, 6.59], BOUGHT: [-120.10, 6.31], PROFIT: [8730, 954.51]},
     0: {GENERATED: [3.69, 0.25], BOUGHT: [-4.07, 0.24], PROFIT: [440, 58]},
     2: {GENERATED: [-4.04, 0.25], BOUGHT: [-3.92, 0.27], PROFIT: [-430, 57]},

@@ -108,9 +108,13 @@ def _named(header: Row, name: str) -> int:
 def _date_columns(header: Row, dated: list[int], body: list[Row]) -> list[int]:
     plain = {_key(name): column for column, name in enumerate(header.cells)}
     whole = [c for c in dated if _key(header.cell(c)) not in ("month", "day", "week")] or dated
-    if "year" in plain and "month" in plain and set(whole) <= {plain["month"], plain.get("day")}:
-        if any(month_number(row.cell(plain["month"])) for row in body[:3]):
-            return [plain[name] for name in ("year", "month", "day") if name in plain]
+    if (
+        "year" in plain
+        and "month" in plain
+        and set(whole) <= {plain["month"], plain.get("day")}
+        and any(month_number(row.cell(plain["month"])) for row in body[:3])
+    ):
+        return [plain[name] for name in ("year", "month", "day") if name in plain]
     whole = [column for column in whole if header.cell(column)] or whole
     if len(whole) > 1:
         raise InputError(f"{_listed(header, whole)} all hold dates: choose one with --date-column")

@@ -28,7 +28,8 @@ _MONTH_NUMBERS = {
 } | {"sept": 9}
 
 _CLOCK = re.compile(
-    r"(?:[t ]|, |^)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([+-]\d\d):?(\d\d)?)?$"
+    r"(?:[t ]|, |^)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
+    r" ?(?:z|utc|([+-]\d\d):?(\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR, _DAY = r"(?P<year>\d{4}|'?\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -106,7 +107,7 @@ def _year(text: str) -> int:
 def resolve_dates(
     rows: Sequence[int], texts: Sequence[str], parts: Sequence[Parts], order: DateOrder | None
 ) -> tuple[list[datetime], DateOrder | None]:
-    """The dates, all in the time zone of the earliest, and the order of day and month if it mattered."""
+    """The dates, in the time zone of the earliest, and the order of day and month if it counts."""
     open_ = [index for index, one in enumerate(parts) if one.unordered]
     if order is None and open_:
         day_first = next((i for i in open_ if parts[i].month > 12), None)

@@ -66,7 +66,7 @@ def test_an_interrupted_run_resumes_to_the_very_same_policy(algorithm, tmp_path)
     assert agents.load(tmp_path / "policy.safetensors").provenance.steps < run["steps"]
     with pytest.raises(InputError, match="already holds a run"):
         agents.train(**run, out=tmp_path)
-    with pytest.raises(InputError, match="another run.* seed = 0"):
+    with pytest.raises(InputError, match=r"another run.* seed = 0"):
         agents.train(**run, seed=1, out=tmp_path, resume=True)
     resumed = agents.train(**run, out=tmp_path, resume=True)
     # The callback draws random numbers and returns a score; neither may reach the learner.
@@ -81,7 +81,8 @@ def test_an_interrupted_run_resumes_to_the_very_same_policy(algorithm, tmp_path)
 
 
 def test_a_killed_command_resumes_to_the_very_same_policy(tmp_path, srec):
-    line = "train pathwise --set steps_per_period=7 --steps 22400 --param copies=8 --no-score --out run"
+    line = "train pathwise --set steps_per_period=7 --steps 22400 --param copies=8"
+    line += " --no-score --out run"
     process = subprocess.Popen(
         [sys.executable, "-m", "experiments", *line.split(), "--checkpoint-seconds", "0.1"]
     )

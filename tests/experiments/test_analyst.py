@@ -60,9 +60,12 @@ def test_a_pvwatts_export(srec):
         f'"{m}","{kwh}","5.1","160.2","{kwh * 1.04}","0.00"\n' for m, kwh in enumerate(KWH, 1)
     )
     Path("pv.csv").write_text(
-        '"PVWatts: Monthly PV Performance Data"\n"Location:","Trenton, NJ"\n"DC System Size (kW):","4"\n'
-        '"Capacity Factor (%)","15.3"\t\n\n"Month","AC System Output(kWh)","Solar Radiation (kWh/m^2/day)",'
-        f'"Plane of Array Irradiance (W/m^2)","DC array Output (kWh)","Value ($)"\n{rows}"Total","5370.75","61","1922","5585","0"'
+        '"PVWatts: Monthly PV Performance Data"\n"Location:","Trenton, NJ"\n'
+        '"DC System Size (kW):","4"\n'
+        '"Capacity Factor (%)","15.3"\t\n\n"Month","AC System Output(kWh)",'
+        '"Solar Radiation (kWh/m^2/day)",'
+        '"Plane of Array Irradiance (W/m^2)","DC array Output (kWh)","Value ($)"\n'
+        f'{rows}"Total","5370.75","61","1922","5585","0"'
     )
     results = srec("calibrate --generation pv.csv --year-start june --json")
     market = Market.load("market.toml")

@@ -138,7 +138,8 @@ def test_sb3_files_score_as_in_sb3s_own_evaluation(srec, algorithm, normalize):
 
 def test_sweep_gives_a_tidy_table(srec):
     srec(
-        f"sweep {SHORT} --vary penalty=200:400:3 --vary short_selling=true,false --workers 1 --out here"
+        f"sweep {SHORT} --vary penalty=200:400:3 --vary short_selling=true,false "
+        "--workers 1 --out here"
     )
     with Path("here/sweep.csv").open() as file:
         rows = list(csv.DictReader(file))

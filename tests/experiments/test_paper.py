@@ -82,7 +82,8 @@ def test_selling_falls_from_period_to_period(study):
 
 
 def test_the_whole_command_on_another_market(srec):
-    line = "reproduce --set periods=2 --set steps_per_period=4 --set penalty=[188,178] --paths 200 --json"
+    line = "reproduce --set periods=2 --set steps_per_period=4 --set penalty=[188,178]"
+    line += " --paths 200 --json"
     results = srec(line)
     assert results["exhibits"] == list(EXHIBITS) and "paper" not in results["tables"]["summary"][0]
     assert len(list(Path("runs/reproduce/figures").iterdir())) == 10

@@ -39,7 +39,8 @@ def test_failures_do_not_stop_the_rest_and_a_rerun_does_only_what_is_missing(tmp
 def test_benchmark_reports_a_failed_task_and_exits_non_zero(srec):
     Market(steps_per_period=3).save("small.toml")
     Market(steps_per_period=365, periods=500).save("huge.toml")
-    line = "benchmark --agents pathwise,baseline --seeds 2 --steps 3000 --paths 50 --workers 1 --json --market small.toml"
+    line = "benchmark --agents pathwise,baseline --seeds 2 --steps 3000 --paths 50"
+    line += " --workers 1 --json --market small.toml"
     results = srec(f"{line} --market huge.toml", status=1)
     assert len(results["runs"]) == len(results["failures"]) == 3 and "GB" in srec.err
     again = srec(line)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from reference_model import brute_force_two_steps
 from scipy.optimize import minimize
+from scipy.stats import zscore
 
 import oracle
 from srec_gym import TASKS, Market, simulate
@@ -121,8 +122,10 @@ def test_the_papers_own_scheme_comes_close_on_a_small_grid():
     from paper_scheme import PaperScheme
 
     market = Market(steps_per_period=2, generation_noise=60)
-    theirs = PaperScheme(market, banks=41, prices=7).solve()((0, 150))
-    assert theirs == pytest.approx(oracle.solve(market).optimum, abs=600)
+    scheme = PaperScheme(market, banks=41, prices=7)
+    # The mean of 100 draws is worth hundreds of dollars, which would hide a real difference.
+    scheme.shocks = zscore(scheme.shocks, axis=1)
+    assert scheme.solve()((0, 150)) == pytest.approx(oracle.solve(market).optimum, abs=600)
 
 
 @pytest.mark.parametrize(

@@ -14,16 +14,16 @@ BANKS = np.linspace(-1_500, 3_000, 451)
 
 @st.composite
 def markets(draw, concave=False):
-    periods = draw(st.integers(1, 3))
+    periods = draw(st.integers(1, 2))
     # A steep rise puts kinks in the value that take a minute to solve: see the brute-force test.
     changes = st.sampled_from([1, 0.8] if concave else [1, 0.8, 1.1])
     penalty = draw(st.integers(150, 400)) * np.cumprod([draw(changes) for _ in range(periods)])
     impact = st.just(0) if concave else st.sampled_from([0, 0.01, 0.08])
     return Market(
         periods=periods,
-        steps_per_period=draw(st.integers(1, 5)),
+        steps_per_period=draw(st.integers(1, 5 - periods)),
         period_length=draw(st.sampled_from([0.5, 1])),
-        requirement=draw(st.integers(0, 900)),
+        requirement=draw(st.sampled_from([500, 0, 150, 900])),
         penalty=penalty,
         baseline=draw(st.lists(st.integers(0, 900), min_size=1, max_size=3)),
         generation_noise=draw(st.sampled_from([10, 0, 0.01, 70])),

@@ -21,7 +21,8 @@ from srec_gym import InputError, Market, rules, simulate
 def test_regret_of_the_simple_rules(task, rule, known, solved):
     best = solved(task)
     score = oracle.evaluate(rules.RULES[rule](best.market), best)
-    assert score.regret == pytest.approx(known, rel=0.01, abs=4 * score.regret_stderr)
+    rounding = 5 if known > 100 else 0.5
+    assert score.regret == pytest.approx(known, abs=rounding + 4 * score.regret_stderr)
     error = score.profit_stderr + score.regret_stderr
     assert score.regret == pytest.approx(score.optimum - score.profit, abs=3 * error)
     assert score.regret_by_step.min() >= 0

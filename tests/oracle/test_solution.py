@@ -17,7 +17,7 @@ STATES = np.arange(8)[:, None, None], np.linspace(-900, 1_200, 99)[:, None], np.
 
 
 def test_tolerance_is_met_and_the_error_estimate_is_fair():
-    exact = oracle.solve(SMALL, resolution=5).value(*STATES)
+    exact = oracle.solve(SMALL, resolution=3.5).value(*STATES)
     for tolerance in None, 0.02:
         best = oracle.solve(SMALL, tolerance)
         actual = np.abs(best.value(*STATES) - exact).max()
@@ -38,8 +38,8 @@ def test_a_problem_too_large_is_refused_before_any_work():
 
 def test_an_accuracy_that_the_memory_cannot_hold_is_refused():
     kinked = SMALL.replace(volatility=0, generation_noise=0, generation_impact=0.3)
-    with pytest.raises(oracle.AccuracyError, match="tolerance"):
-        oracle.solve(kinked, memory_limit=2e6)
+    with pytest.raises(oracle.AccuracyError, match="error is still about"):
+        oracle.solve(kinked, memory_limit=3e6)
 
 
 @pytest.mark.parametrize(

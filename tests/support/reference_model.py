@@ -45,7 +45,7 @@ def reference_step(m, k, b, s, g, trade, eps, z, h=None):
 
 
 def grid_search(objective, low, high, points=25, rounds=9):
-    """Maximise over (g, Γ) by ever finer grids. `objective` takes arrays whose last axis is tried."""
+    """Maximise over (g, Γ) by ever finer grids, which lie along the last axis."""
     low, high = np.array(low, float), np.array(high, float)
     unit = np.stack(np.meshgrid(*[np.linspace(-1, 1, points)] * 2)).reshape(2, -1)
     (g, trade), radius = (low + high) / 2, (high - low) / 2
@@ -63,7 +63,7 @@ def grid_search(objective, low, high, points=25, rounds=9):
 
 
 def brute_force_two_steps(m, states):
-    """The values at step 0, at each (bank, price), of a market with two steps in all, and generation noise."""
+    """The value at each (bank, price), for a market of two steps with generation noise."""
     dt = m.period_length / m.steps_per_period
     due, penalty = of_period(m.requirement, -1), of_period(m.penalty, -1)
     top, sd, beta = (
