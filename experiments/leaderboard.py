@@ -124,10 +124,12 @@ class Leaderboard:
             ),
         ]
 
+    def markdown(self) -> str:
+        return "\n".join(f"{table.caption}\n\n{table.markdown()}" for table in self.tables())
+
     def write(self, folder: Path) -> None:
-        overall, by_task = tables = self.tables()
-        text = "\n".join(f"{table.caption}\n\n{table.markdown()}" for table in tables)
-        write_atomically(folder / "leaderboard.md", text)
+        overall, by_task = self.tables()
+        write_atomically(folder / "leaderboard.md", self.markdown())
         sections = [Section("Overall", [overall]), Section("By task", [by_task])]
         if shares := {
             a: s for a, s in self._shares.items() if np.isfinite(np.concatenate(s)).all()

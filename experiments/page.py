@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import srec_gym
 from experiments.output import Table
-from experiments.style import styled
+from experiments.style import stack_panels, styled
 from srec_gym.market import Market
 from srec_gym.storage import write_atomically
 
@@ -25,7 +25,13 @@ class Plot:
 
     @cached_property
     @styled
-    def png(self) -> bytes:
+    def pngs(self) -> tuple[bytes, bytes]:
+        """The figure for a wide screen, and for a narrow one."""
+        wide = self._png()
+        stack_panels(self.figure)
+        return wide, self._png()
+
+    def _png(self) -> bytes:
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
         return buffer.getvalue()
@@ -44,7 +50,7 @@ def write_page(
     if market is not None:
         sections = [*sections, Section("The market", [_market_table(market)])]
     for plot in (part for one in sections for part in one.parts if isinstance(part, Plot)):
-        write_atomically(path.parent / "figures" / f"{plot.name}.png", plot.png)
+        write_atomically(path.parent / "figures" / f"{plot.name}.png", plot.pngs[0])
     templates = Environment(loader=PackageLoader("experiments"), autoescape=True, trim_blocks=True)
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
     page = templates.get_template("page.html")

@@ -54,6 +54,29 @@ def legend(figure: Figure, title: str | None = None) -> Figure:
     return figure
 
 
+def stack_panels(figure: Figure) -> None:
+    """Rearrange a figure for a phone: one column, and each panel with its own labels."""
+    specs = {axes: spec for axes in figure.axes if (spec := axes.get_subplotspec())}
+    places = {(spec.colspan.start, spec.rowspan.start): axes for axes, spec in specs.items()}
+    column_of_panels = figure.add_gridspec(len(places), 1)
+    for index, ((column, row), axes) in enumerate(sorted(places.items())):
+        lowest = places[max(place for place in places if place[0] == column)]
+        axes.set_xlabel(axes.get_xlabel() or lowest.get_xlabel())
+        axes.set_ylabel(axes.get_ylabel() or places[0, row].get_ylabel())
+        axes.set_title(axes.get_title() or places[column, 0].get_title())
+        axes.tick_params(labelbottom=True, labelleft=True)
+        axes.set_subplotspec(column_of_panels[index])
+    for wide in list(figure.legends):
+        labels = [text.get_text() for text in wide.get_texts()]
+        wide.remove()
+        columns = 2 if max(map(len, labels), default=0) <= 18 else 1
+        title = wide.get_title().get_text() or None
+        figure.legend(
+            wide.legend_handles, labels, loc="outside upper center", ncols=columns, title=title
+        )
+    figure.set_size_inches(4.2, 1.3 + 2.5 * len(places))
+
+
 def log_scale(axis: Any) -> None:
     """A log scale with plain numbers on it."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-folder, rng = Path(__file__).parent, np.random.default_rng(7)
+folder, rng = Path(__file__).parent, np.random.default_rng(0)
 title = "SYNTHETIC DATA: simulated by make_data.py\n"
 
 # Weekly prices: a random walk of $12 over a year, built backwards from $171.

@@ -16,6 +16,7 @@ from experiments.sheets.numbers import Written, resolve_numbers, split_number
 from srec_gym.errors import InputError, unknown_name
 
 _SRECS_PER = {Unit.WH: 1e-6, Unit.KWH: 1e-3, Unit.MWH: 1.0, Unit.GWH: 1e3, Unit.SREC: 1.0}
+_SPLIT_PREFIX = re.compile(r"(?<![a-z])([kmg])(?:ilo|ega|iga)?[ _.-]+wh")
 _UNIT = re.compile(r"(?<![a-z])([kmg]?wh|srec|certificate)s?(?![a-z])")
 _SUMMARY = re.compile(r"\b((sub)?totals?|sum|average|avg|mean|annual)\b", re.IGNORECASE)
 _MERGE: dict[Duplicates, Any] = {
@@ -151,7 +152,7 @@ def _series(path: Path, grid: Grid, layout: Layout, kind: str, choices: Choices)
 
 
 def _unit_of(text: str) -> Unit | None:
-    found = set(_UNIT.findall(text.lower()))
+    found = set(_UNIT.findall(_SPLIT_PREFIX.sub(r"\1wh", text.lower())))
     energy = [unit for unit in Unit if unit.lower() in found and unit is not Unit.SREC]
     if len(energy) > 1 or re.search(r"thousand|million|000", text.lower()):
         return None

@@ -99,6 +99,7 @@ def test_months(read, date):
 
 def test_units_from_cells_or_a_second_header_row(read):
     assert read("Month,Output\nJan,500 kWh\nFeb,2 MWh\n", "generation").values == [0.5, 2]
+    assert read("Month,Output (K Wh)\nJan,500\nFeb,2\n", "generation").values == [0.5, 0.002]
     assert read("Month,Output\n,(kWh)\nJan,500\nFeb,2\n", "generation").values == [0.5, 0.002]
 
 

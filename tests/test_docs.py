@@ -1,0 +1,78 @@
+import json
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import publish
+import pytest
+from typer.main import get_command
+
+from experiments.cli import app
+from srec_gym import TASKS, Market
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page, language):
+    pattern = f"(?<!<!-- needs Slurm -->)\n```{language}\n(.*?)```"
+    return re.findall(pattern, page.read_text("utf-8"), re.DOTALL)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("srec ")]
+
+
+@each_page
+def test_code_runs_and_commands_parse(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks(page, "python")), {})
+    for name, *arguments in commands(page):
+        get_command(app).commands[name].make_context(name, arguments)
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            titles = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
+
+
+def test_every_field_and_id_is_documented():
+    text = "".join(
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("model", "environment")
+    )
+    assert [name for name in (*Market.model_fields, *TASKS) if f"| `{name}` |" not in text] == []
+
+
+def test_the_leaderboard_is_made_from_the_raw_results():
+    runs = json.loads(publish.RESULTS.read_bytes())["runs"]
+    assert len({(run["task"], run["agent"]) for run in runs}) == 6 * 6
+    for page, text in publish.pages(runs).items():
+        assert page.read_text("utf-8") == text
+
+
+def test_the_analysts_guide_from_files_to_advice(srec):
+    Path("examples").symlink_to(ROOT / "examples")
+    guide = ROOT / "docs/analysts.md"
+    _, advice, replay = (srec("", *command) for command in commands(guide))
+    for line in blocks(guide, "text")[0].splitlines():
+        assert re.sub(r"[\d,.]+|\s", "", line) in re.sub(r"[\d,.]+|\s", "", advice)
+    assert "42 decisions" in replay and Path("runs/advice/report.html").exists()
+
+
+@pytest.mark.parametrize("line", ["own_rule.py", "stock_sb3.py 1", "torch_loop.py 41"])
+def test_examples(line, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", line.split())
+    runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
+    output = capsys.readouterr().out
+    if profits := re.findall(r"mean profit (\S+)", output):
+        assert float(profits[-1]) > float(profits[0])
+    else:
+        assert re.match(r"regret: \$[1-9]", output)

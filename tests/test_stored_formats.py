@@ -1,0 +1,56 @@
+"""What users stored with an earlier release still opens, and still means the same."""
+
+import datetime
+import shutil
+
+import pytest
+
+import agents
+import oracle
+from experiments.jobs import make_job
+from experiments.store import Store
+from srec_gym import Market
+
+MARKET = Market(
+    periods=2,
+    steps_per_period=2,
+    penalty=[300, 250],
+    baseline=[400, 600],
+    generation_noise=40,
+    volatility=30,
+    initial_bank=[0, 50],
+    short_selling=False,
+    discount_rate=0.05,
+    start_date=datetime.date(2026, 6, 1),
+)
+STATE, LEARNED_RATES = (1, 200, 140), (740.290, -90.446)
+
+
+def test_market(data):
+    assert Market.load(data / "format_1/market.toml") == MARKET
+
+
+def test_solution(data):
+    best = oracle.load(data / "format_1/solution.safetensors", MARKET)
+    assert (best.value(*STATE), *best(*STATE)) == pytest.approx(
+        (8_218.505, 746.732, -82.782), abs=0.01
+    )
+
+
+def test_policy(data):
+    agent = agents.load(data / "format_1/policy.safetensors", MARKET)
+    assert agent(*STATE) == pytest.approx(LEARNED_RATES, abs=0.01)
+    assert (agent.provenance.algorithm, agent.provenance.steps) == ("pathwise", 640)
+
+
+def test_checkpoint(data, tmp_path):
+    shutil.copy(data / "format_1/checkpoint.safetensors", tmp_path)
+    saved = agents.load(data / "format_1/policy.safetensors").provenance
+    agent = agents.train("pathwise", MARKET, out=tmp_path, resume=True, **saved.settings)
+    assert agent(*STATE) == pytest.approx(LEARNED_RATES, abs=0.01)
+    assert agent.provenance.seconds == saved.seconds  # so it was restored, and not trained again
+
+
+def test_finished_job(data):
+    result = Store(data / "format_1").get(make_job("baseline", MARKET, None, 100, 0, None))
+    assert result["regret"] == pytest.approx(19_479.411)
