@@ -72,7 +72,11 @@ def stack_panels(figure: Figure) -> None:
         columns = 2 if max(map(len, labels), default=0) <= 18 else 1
         title = wide.get_title().get_text() or None
         figure.legend(
-            wide.legend_handles, labels, loc="outside upper center", ncols=columns, title=title
+            filter(None, wide.legend_handles),
+            labels,
+            loc="outside upper center",
+            ncols=columns,
+            title=title,
         )
     figure.set_size_inches(4.2, 1.3 + 2.5 * len(places))
 

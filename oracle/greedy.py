@@ -191,9 +191,11 @@ def _descend(stage: Stage, bank: float, price: float, g: float, t: float, i: int
         bank_slope, price_slope = w.b + w.bb * db + w.bs * ds, w.s + w.bs * db + w.ss * ds
         if gain < step.tolerance:
             aim_b, aim_s = _aim(step, bank, price, g + dg, t + dtrade)
-            # Within one cell the quadratic model is good enough to trust without a look.
+            # Within one cell the quadratic model is good enough to trust without a look, except
+            # below the baseline: there a faint slope can run on for free.
             trusted = _locate(future.bank, aim_b, i) == i and _locate(future.price, aim_s, j) == j
-            if trusted or gain < 1e-6 * step.tolerance:
+            free = step.min_generation + 1e-9 * step.baseline < g + dg < step.baseline
+            if (trusted and not free) or gain < 1e-6 * step.tolerance:
                 break
     else:
         dg = dtrade = gain = 0.0

@@ -11,7 +11,6 @@ from oracle.expectation import REACH, expectation
 from oracle.greedy import sweep
 from oracle.stage import Stage, Step, make_stage, step_of
 from oracle.surface import Accuracy, Fit, Surface, fit, redistribute
-from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.scaling import scaling_of
 from srec_gym.schedule import schedule_of
@@ -21,10 +20,6 @@ Progress = Callable[[int, int], None]
 _BYTES_PER_NODE = 32
 _BELOW_ZERO = -1e-100  # the left side of the kink that a ban on short sales puts at bank 0
 _AROUND_KINK = np.array([0.0, 0.4, 0.8, 1.2, 1.7, 2.2, 2.7, 3.3, 4.0, 4.9, REACH])
-
-
-class AccuracyError(InputError):
-    """The market cannot be solved to the accuracy asked for, within the limits given."""
 
 
 class Induction(NamedTuple):
@@ -60,14 +55,6 @@ def backward_induction(
     market: Market, resolution: float, memory_limit: float, cores: Cores, progress: Progress | None
 ) -> Induction:
     """Wₖ = β·E[penalty + Vₖ₊₁] and Vₖ = min(cost + Wₖ), from the last step to the first."""
-    needed = memory_estimate(market, resolution)
-    if needed > memory_limit:
-        fitting = 1.3 * default_tolerance(market) * (needed / memory_limit) ** 2 / resolution**4
-        raise AccuracyError(
-            f"solving {market.steps:,} steps would take about {needed / 1e9:.3g} GB, above the "
-            f"limit of {memory_limit / 1e9:.3g} GB: use fewer periods or steps_per_period, "
-            f"accept a tolerance of ${fitting:.3g} or more, or raise the memory limit"
-        )
     schedule = schedule_of(market)
     tolerance = _step_tolerance(market) / resolution**4
     bank, price = np.linspace(0.0, 1.0, 2), np.linspace(0.0, _top_price(market, -1), 5)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from oracle.compute import Cores
 from oracle.greedy import decide
-from oracle.induction import AccuracyError, Progress, backward_induction, default_tolerance
+from oracle.induction import Progress, backward_induction, default_tolerance, memory_estimate
 from oracle.stage import Stage, step_of
 from oracle.surface import Surface
-from srec_gym.errors import require_positive
+from srec_gym.errors import InputError, require_positive
 from srec_gym.market import Market, MarketLike, as_market, require_same_market
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.schedule import schedule_of
@@ -21,9 +21,14 @@ from srec_gym.storage import StrPath, load_arrays, save_arrays
 FORMAT_VERSION = 1
 MEMORY_LIMIT = 8e9
 _COARSER = 0.6  # the resolution, relative to its own, against which a solution measures its error
+_LEAST_RESOLUTION = 0.3
 _SMOOTH_ORDER = 3.5
 _MAX_SOLVES = 5
 _MAX_ROUGH_NODES = 1_500_000  # in one step; past this, refining takes minutes and seldom succeeds
+
+
+class AccuracyError(InputError):
+    """The market cannot be solved to the accuracy asked for, within the limits given."""
 
 
 class Solution(MarketPolicy):
@@ -156,7 +161,8 @@ def solve(
         target = default_tolerance(market) / resolution**4
     else:
         target = require_positive("tolerance", tolerance)
-        resolution *= max(0.3, (default_tolerance(market) / target) ** 0.25)
+        resolution *= max(_LEAST_RESOLUTION, (default_tolerance(market) / target) ** 0.25)
+    _require_memory(market, resolution, memory_limit)
 
     with Cores(threads) as cores:
         for _ in range(_MAX_SOLVES):
@@ -171,15 +177,42 @@ def solve(
                 solution.error = error
                 return solution
             finer = min(max(1.05 * (error / target) ** (1 / order), 1.15), 1.5)
-            if rough and peak_nodes * finer**2 > _MAX_ROUGH_NODES:
+            cramped = memory_estimate(market, resolution * finer) > memory_limit
+            if cramped or (rough and peak_nodes * finer**2 > _MAX_ROUGH_NODES):
                 break
             del solution, stages
             resolution *= finer
-    raise AccuracyError(
-        f"the error is still about ${error:.3g}, above the tolerance of ${target:.3g}. The value "
-        "has sharp kinks, as when little noise meets strong impact or a rising penalty: add "
-        f"noise, or accept a tolerance of ${1.5 * error:.3g}"
+    cause = (
+        "A finer grid would not fit in memory: raise the limit"
+        if cramped
+        else "The value has sharp kinks, as when little noise meets strong impact or a rising "
+        "penalty: add noise"
     )
+    raise AccuracyError(
+        f"the error is still about {_dollars(error)}, above the tolerance of {_dollars(target)}. "
+        f"{cause}, or accept a tolerance of {_dollars(1.5 * error)}"
+    )
+
+
+def _require_memory(market: Market, resolution: float, limit: float) -> None:
+    needed = memory_estimate(market, resolution)
+    if needed <= limit:
+        return
+    fitting = 0.85 * resolution * math.sqrt(limit / needed)  # with room to refine once
+    looser = f"accept a tolerance of {_dollars(default_tolerance(market) / fitting**4)}, "
+    raise AccuracyError(
+        f"solving {market.steps:,} steps would take about {_figure(needed / 1e9)} GB, above the "
+        f"limit of {_figure(limit / 1e9)} GB: use fewer periods or steps_per_period, "
+        f"{looser if fitting > _LEAST_RESOLUTION else ''}or raise the memory limit"
+    )
+
+
+def _dollars(amount: float) -> str:
+    return f"${_figure(amount)}"
+
+
+def _figure(value: float) -> str:
+    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
 
 
 def load(path: StrPath, market: MarketLike = None) -> Solution:

@@ -70,7 +70,7 @@ def _mark_rugged(step: Step, future: Surface, rugged: np.ndarray) -> None:
     price_reach = dt * (abs(step.drift) + eta * step.max_trading + psi * step.max_generation)
     # Below the baseline the cost has no curvature of its own; allow what loses under tolerance.
     free_range = step.baseline - step.min_generation
-    slack = min(8 * step.tolerance / (dt * free_range**2), step.generation_cost)
+    slack = 8 * step.tolerance / (dt * free_range**2)
     for j in range(len(price) - 1):
         low, high = np.inf, -np.inf
         per_price = dt / (price[j + 1] - price[j])
@@ -88,10 +88,11 @@ def _mark_rugged(step: Step, future: Surface, rugged: np.ndarray) -> None:
             gt = bb + (eta - psi) * bs - psi * eta * ss
             tt = bb + 2 * eta * bs + eta * eta * ss + 0.8 * step.trading_cost
             worth = psi * ws - wb, psi * next_ws - next_wb, psi * upper_ws - upper_wb
-            own = 0.8 * step.generation_cost if min(worth[0], worth[1], worth[2]) > 0 else slack
-            if max(worth[0], worth[1], worth[2]) < 0 and step.short_sales > 0:
-                # Shut down: curvature does no harm unless it could make generating pay.
-                own -= max(worth[0], worth[1], worth[2]) / (2 * free_range)
+            # Curvature does no harm unless it could change whether generating pays.
+            margin = max(min(worth[0], worth[1], worth[2]), 1e-300)
+            if step.short_sales > 0:
+                margin = max(margin, -max(worth[0], worth[1], worth[2]))
+            own = min(slack + margin / (2 * free_range), 0.8 * step.generation_cost)
             if tt <= 0 or (gg + own) * tt <= gt * gt:  # the outer cells stand for all beyond
                 low = min(low, bank[i] if i > 0 else -np.inf)
                 high = bank[i + 1] if i < len(bank) - 2 else np.inf

@@ -136,6 +136,8 @@ def test_the_papers_own_scheme_comes_close_on_a_small_grid():
         {"steps_per_period": 12, "generation_impact": 0.5, "trade_impact": 0.5},
         {"steps_per_period": 12, "volatility": 0, "initial_price": 300, "drift": 5},
         {"steps_per_period": 12, "generation_noise": 0, "initial_price": 0},
+        {"periods": 2, "steps_per_period": 2, "penalty": [200, 160], "short_selling": False}
+        | {"generation_noise": 0, "volatility": 70},
         {
             "steps_per_period": 12,
             "volatility": [0, 60],
@@ -156,6 +158,21 @@ def test_odd_markets_satisfy_the_bellman_equation_and_earn_their_value(fields):
     checks = oracle.verify(best, states=30, paths=4_000)
     assert checks.max_residual < oracle.default_tolerance(best.market)
     assert abs(checks.z_score) < 4
+
+
+@pytest.mark.parametrize("short_selling", [True, False])
+def test_a_rich_firm_at_a_low_price_idles_rather_than_crash_it(short_selling):
+    # Generating at the baseline floors the price, and is a local optimum: more then does no harm.
+    market = Market(steps_per_period=4, generation_impact=0.5, short_selling=short_selling)
+    generation, _ = oracle.solve(market)(0, [900, 1_500, 9_000], 8)
+    assert (generation == 0).all()
+
+
+def test_values_far_beyond_the_grid_are_linear_in_the_bank(solved):
+    best, prices = solved("SREC-v0"), np.array([0, 150, 300])
+    assert best.value(28, 1e7, prices) == pytest.approx(best.value(28, 1_000, prices), abs=0.01)
+    gain = best.value(28, -1_000, prices) - best.value(28, -11_000, prices)
+    assert gain == pytest.approx(300 * 10_000, abs=0.05)
 
 
 def test_a_market_with_no_penalty_is_worth_nothing():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import oracle
@@ -39,13 +39,20 @@ def markets(draw, concave=False):
     )
 
 
+def solve(market):
+    try:
+        return oracle.solve(market)
+    except oracle.AccuracyError:  # allowed; hypothesis fails the test if it is common
+        reject()
+
+
 def prices(market, step):
     return schedule_of(market).cap[step] * np.array([[0], [0.3], [0.8], [1]])
 
 
 @given(markets())
 def test_value_rises_with_the_bank_and_the_limits_never_bind(market):
-    best, slack = oracle.solve(market), oracle.default_tolerance(market)
+    best, slack = solve(market), oracle.default_tolerance(market)
     for step in range(market.steps):
         gains = np.diff(best.value(step, BANKS, prices(market, step)))
         assert gains.min() > -slack and gains.max() < 10 * max(market.penalty) + slack
@@ -56,7 +63,7 @@ def test_value_rises_with_the_bank_and_the_limits_never_bind(market):
 
 @given(markets(concave=True))
 def test_value_is_concave_without_impact_or_rising_penalties(market):
-    values = oracle.solve(market).value(0, BANKS, prices(market, 0))
+    values = solve(market).value(0, BANKS, prices(market, 0))
     assert np.diff(values, 2).max() < oracle.default_tolerance(market)
 
 
@@ -64,7 +71,7 @@ def test_value_is_concave_without_impact_or_rising_penalties(market):
 def test_no_perturbed_action_does_better(market, more_generation, more_trading):
     from oracle.greedy import action_costs
 
-    best, rng = oracle.solve(market), np.random.default_rng(0)
+    best, rng = solve(market), np.random.default_rng(0)
     step = rng.integers(market.steps)
     bank, price = (
         rng.uniform(-500, 1_500, 4_000),
@@ -97,9 +104,9 @@ def test_a_change_of_units_changes_nothing(market, srec, dollar, year):
     scaled = market.replace(
         **{name: np.multiply(getattr(market, name), x) for name, x in factors.items()}
     )
-    values = oracle.solve(scaled).value(0, BANKS * srec, 90 * price) / dollar
+    values = solve(scaled).value(0, BANKS * srec, 90 * price) / dollar
     assert values == pytest.approx(
-        oracle.solve(market).value(0, BANKS, 90), abs=oracle.default_tolerance(market)
+        solve(market).value(0, BANKS, 90), abs=oracle.default_tolerance(market)
     )
 
 

@@ -28,7 +28,7 @@ def test_tolerance_is_met_and_the_error_estimate_is_fair():
 def test_a_problem_too_large_is_refused_before_any_work():
     steps = []
     with pytest.raises(
-        oracle.AccuracyError, match=r"about [\d.]+ GB, above the limit of 8 GB: use fewer"
+        oracle.AccuracyError, match=r"about \d+ GB, above the limit of 8 GB: use fewer"
     ):
         oracle.solve(
             {"periods": 200, "steps_per_period": 365}, progress=lambda *done: steps.append(done)
