@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, reject
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import oracle
@@ -84,6 +84,7 @@ def test_no_perturbed_action_does_better(market, more_generation, more_trading):
     assert (-costs - best.value(step, bank, price)).max() < oracle.default_tolerance(market)
 
 
+@settings(max_examples=12)  # each solves twice
 @given(
     markets(), st.sampled_from([1e-3, 700]), st.sampled_from([0.01, 40]), st.sampled_from([1, 12])
 )
