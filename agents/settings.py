@@ -47,6 +47,7 @@ def resolve_settings(
     settings = default_settings(algorithm, market)
     if plain:
         settings |= {name: value for name, value in _PLAIN.items() if name in settings}
+        settings |= _TABLES[algorithm].get("plain", {})
     for name, value in overrides.items():
         if name not in settings:
             raise InputError(unknown_name(f"{algorithm} hyperparameter", name, settings))
