@@ -7,6 +7,7 @@ them, by linear weights; the noise is spread over neighbouring nodes with its ex
 import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
+from scipy.special import ndtr
 
 from srec_gym import Market
 from srec_gym.dynamics import transition
@@ -31,8 +32,11 @@ def solve_discrete(market: Market, banks: int = 401, prices: int = 16) -> float:
     moves = sparse.csr_matrix((weights, columns, rows), shape=(len(b), banks * prices))
     states, actions = np.divmod(np.arange(len(b)), len(generation) * len(trading))
     problem = DiscreteDP(aim.profit, moves, 1.0, states, actions)
-    final = np.repeat(-terms[-1].fine * np.maximum(terms[-1].due - bank, 0), prices)
-    values, _ = backward_induction(problem, market.steps, final)
+    # Three nodes are too few for the penalty's kink, so the last step uses its closed form.
+    z = (terms[-1].due - aim.bank) / terms[-1].bank_sd
+    shortfall = terms[-1].bank_sd * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+    last = (aim.profit - terms[-1].fine * shortfall).reshape(banks * prices, -1).max(axis=1)
+    values, _ = backward_induction(problem, market.steps - 1, last)
     return float(np.interp(market.initial_price, price, values[0, :prices]))
 
 

@@ -92,7 +92,7 @@ def main() -> None:
     print(f"Paper's scheme, whole, on 4 steps of 101 × 7: {seconds:.0f} s, ${abs(error):.0f} off\n")
 
     base, solution = best_seconds(oracle.solve, 10), oracle.solve()
-    rule, finer = rules.CertaintyEquivalent(Market()), 2.4
+    rule, finer = rules.CertaintyEquivalent(Market()), 2.24
     growth = oracle.solve(resolution=finer).nodes / solution.nodes
     tasks = {
         "One thread": best_seconds(lambda: oracle.solve(threads=1)),

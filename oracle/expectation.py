@@ -49,10 +49,17 @@ def expectation(
         if abs(correlation) * sizes[0].max() < 0.05 * tolerance:
             break
         if order == 0:
-            # The next term is the covariance times W_bS. If that is small, so are its slopes.
+            # The next term is the covariance times W_bS, and the one after is ρ times smaller.
             covariance = correlation * bank_sd * price_sd
-            if abs(covariance) * sizes[1].max() * (1 + 100 * abs(correlation)) < 15 * tolerance:
-                table[0::2, 0::2] += covariance * table[1::2, 1::2]
+            size = abs(covariance) * sizes[1].max()
+            if size * abs(correlation) < 2 * tolerance and abs(correlation) < 0.03:
+                term = covariance * table[1::2, 1::2]
+                table[0::2, 0::2] += term
+                if size * (1 + 100 * abs(correlation)) > 15 * tolerance:  # its slopes count too
+                    table[0::2, 3:-2:2] += (term[:, 2:] - term[:, :-2]) / (bank[2:] - bank[:-2])
+                    table[3:-2:2, 0::2] += (term[2:] - term[:-2]) / (price[2:] - price[:-2])[
+                        :, None
+                    ]
                 break
 
 

@@ -58,20 +58,26 @@ def sweep(
     stage: Stage,
     bank: np.ndarray,
     price: np.ndarray,
-    known: tuple[np.ndarray, np.ndarray],
+    known: Surface,
     table: np.ndarray,
 ) -> None:
     """Fill the table of V for a range of prices, starting each node from its neighbours.
 
-    `known` flags banks and prices: where both are flagged, the table has its entry already.
+    `known` is V on some of the same knots; its nodes are copied.
     """
     for row in range(first, last):
         generation, trading, i, j = stage.step.max_generation, 0.0, _FIRST_CELL, _FIRST_CELL
         generation_trend = trading_trend = 0.0
+        j_old, old = _locate(known.price, price[row], _FIRST_CELL), 0
+        old_row = len(known.bank) > 0 and known.price[j_old] == price[row]
         for node in range(len(bank)):
-            if known[0][node] and known[1][row]:
+            if old_row and bank[node] == known.bank[old]:
+                table[2 * row, 2 * node] = known.table[2 * j_old, 2 * old]
+                table[2 * row, 2 * node + 1] = known.table[2 * j_old, 2 * old + 1]
+                table[2 * row + 1, 2 * node] = known.table[2 * j_old + 1, 2 * old]
+                old += 1
                 continue
-            gap = 0.0 if known[1][row] else bank[node] - bank[max(node - 1, 0)]
+            gap = 0.0 if old_row else bank[node] - bank[max(node - 1, 0)]
             guess = generation + generation_trend * gap, trading + trading_trend * gap
             best = _choose(stage, bank[node], price[row], guess[0], guess[1], i, j)
             if gap > 1e-30:

@@ -111,6 +111,7 @@ def _accuracy(
         price_blur=schedule.price_sd[nearby].min() / resolution,
         max_bank_knots=max(8, int(bank_knots * shrink)),
         max_price_knots=max(8, int(price_knots * shrink)),
+        resolution=resolution,
     )
 
 
@@ -174,20 +175,24 @@ def _expected_cost(
         return table
 
     kinks = value.bank[1:][np.diff(value.bank) < 1e-30]
-    bank = _with_clusters(bank, kinks, bank_sd)
-    price = _with_clusters(price, value.price[[0, -1]], price_sd)
+    bank = _with_clusters(bank, kinks, bank_sd, accuracy.resolution)
+    price = _with_clusters(price, value.price[[0, -1]], price_sd, accuracy.resolution)
     return fit(sample, bank, price, accuracy)
 
 
-def _with_clusters(knots: np.ndarray, kinks: np.ndarray, sd: float) -> np.ndarray:
+def _with_clusters(
+    knots: np.ndarray, kinks: np.ndarray, sd: float, resolution: float
+) -> np.ndarray:
     """`knots`, no denser than noise of this size calls for, and that dense around each kink."""
     apart = np.diff(knots // (0.25 * sd), prepend=-np.inf) > 0
     knots = np.append(knots[:-1][apart[:-1]], knots[-1])
-    offsets = sd * np.concatenate([-_AROUND_KINK[:0:-1], _AROUND_KINK])
+    parts, cells = max(1, int(resolution)), len(_AROUND_KINK) - 1
+    side = np.interp(np.linspace(0, cells, parts * cells + 1), range(cells + 1), _AROUND_KINK)
+    offsets = sd * np.concatenate([-side[:0:-1], side])
     for kink in kinks:
         cluster = kink + offsets
         nearest = np.abs(cluster[:, None] - knots).min(axis=1)
-        knots = np.sort(np.concatenate([knots, cluster[nearest > 0.3 * sd]]))
+        knots = np.sort(np.concatenate([knots, cluster[nearest > 0.3 * sd / parts]]))
     return knots
 
 
@@ -201,16 +206,12 @@ def _least_cost(
     arena: Arena,
 ) -> Fit:
     """V. When cells are split, the nodes that were there keep their values."""
-    earlier: Surface | None = None
+    earlier = Surface(np.empty(0), price, np.empty((0, 0)))
 
     def sample(bank: np.ndarray, price: np.ndarray) -> np.ndarray:
         nonlocal earlier
-        known = np.zeros(len(bank), bool), np.zeros(len(price), bool)
+        known = earlier._replace(table=earlier.table.copy())  # the arena lends the same memory
         table = arena.borrow(2 * len(price), 2 * len(bank))
-        if earlier is not None:
-            across, along = bank.searchsorted(earlier.bank), price.searchsorted(earlier.price)
-            known[0][across] = known[1][along] = True
-            table[np.ix_(known[1].repeat(2), known[0].repeat(2))] = earlier.table.copy()
         cores.run(sweep, len(price), len(bank), stage, bank, price * (not pinned), known, table)
         if pinned:
             table[1::2] = 0.0

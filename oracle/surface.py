@@ -32,6 +32,7 @@ class Accuracy(NamedTuple):
     price_blur: float
     max_bank_knots: int
     max_price_knots: int
+    resolution: float
 
 
 class Fit(NamedTuple):
