@@ -12,7 +12,7 @@ from experiments.analyst.generation import months_of, readings_of
 from experiments.output import Table
 from experiments.sheets import Choices, read_series
 
-TRAINING = "benchmark --agents ppo --market SREC-v0 --seeds 4 --workers"
+TRAINING = "benchmark --agents ppo --market SREC-v0 --seeds 4 --steps 1000000 --workers"
 COMMANDS = [
     "--help",
     "advise --market SRECNewJersey-v0 --step 8 --bank 310 --price 171",
