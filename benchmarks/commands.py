@@ -25,6 +25,12 @@ COMMANDS = [
 
 
 def seconds(command: str) -> float:
+    """The best of three runs of a quick command, or else one run."""
+    first = once(command)
+    return first if first > 10 else min(first, once(command), once(command))
+
+
+def once(command: str) -> float:
     with tempfile.TemporaryDirectory() as empty:
         full = [sys.executable, "-m", "experiments", *command.split()]
         return best_seconds(
@@ -43,7 +49,7 @@ def reading_hourly(years: int) -> float:
 
 
 def main() -> None:
-    seconds("solve")  # compiles, if need be
+    once("solve")  # compiles, if need be
     rows = [[f"`srec {command}`", f"{seconds(command):.1f}"] for command in COMMANDS]
     rows += [
         [f"Reading hourly generation, {n} × 8,760 rows", f"{reading_hourly(n):.2f}"]

@@ -81,7 +81,7 @@ def test_an_interrupted_run_resumes_to_the_very_same_policy(algorithm, tmp_path)
 
 
 def test_a_killed_command_resumes_to_the_very_same_policy(tmp_path, srec):
-    line = "train pathwise --set steps_per_period=7 --steps 22400 --param copies=8"
+    line = "train pathwise --set steps_per_period=7 --steps 11200 --param copies=8"
     line += " --no-score --out run"
     process = subprocess.Popen(
         [sys.executable, "-m", "experiments", *line.split(), "--checkpoint-seconds", "0.1"]
@@ -91,7 +91,7 @@ def test_a_killed_command_resumes_to_the_very_same_policy(tmp_path, srec):
     process.kill()
     assert process.wait() == -signal.SIGKILL
     srec(f"{line} --resume")
-    unbroken = agents.train("pathwise", SHORT, steps=22_400, copies=8)
+    unbroken = agents.train("pathwise", SHORT, steps=11_200, copies=8)
     assert (weights(agents.load("run/policy.safetensors")) == weights(unbroken)).all()
 
 

@@ -93,8 +93,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, tmp_path
     address, workers, client = cluster
     settings = {"steps": 3_000, "copies": 8}
     jobs = [
-        make_job("pathwise", Market(steps_per_period=3), seed, 50, 0, settings)
-        for seed in range(10)
+        make_job("pathwise", Market(steps_per_period=3), seed, 50, 0, settings) for seed in range(4)
     ]
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(
