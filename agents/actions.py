@@ -3,7 +3,7 @@
 from typing import Any
 
 from agents.outlook import Outlook, View
-from srec_gym.scaling import scaling_of
+from srec_gym.envs.scaling import scaling_of
 
 # Shares of the largest penalty.
 _SHIFT = 0.1

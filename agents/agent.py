@@ -13,8 +13,8 @@ from agents.registry import implementation_of
 from agents.settings import NAMES
 from agents.tracks import PLAIN_NAMES, algorithm_of, plain_name, track_of
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.ledger import Ledger
 from srec_gym.market import Market, MarketLike, as_market, require_same_market, task_of
+from srec_gym.model.ledger import Ledger
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.storage import Arrays, StrPath, load_arrays, save_arrays
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from agents.outlook import Outlook, View
-from srec_gym.ledger import Ledger, new_ledger
-from srec_gym.scaling import scaling_of
+from srec_gym.envs.scaling import scaling_of
+from srec_gym.model.ledger import Ledger, new_ledger
 
 
 def plain_features(

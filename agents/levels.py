@@ -8,10 +8,10 @@ the cheapest that add up to it.
 
 from typing import Any
 
-from srec_gym.costs import FLOATS, Ops, costs_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.supply import QuadraticSupply, supply_of
+from srec_gym.model.costs import FLOATS, Ops, costs_of
+from srec_gym.model.supply import QuadraticSupply, supply_of
 
 
 class QuadraticLevels:

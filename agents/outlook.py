@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.levels import levels_of
-from srec_gym.costs import ARRAYS, Ops
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import ARRAYS, Ops
+from srec_gym.model.schedule import schedule_of
 
 
 class Backend(NamedTuple):

@@ -12,12 +12,12 @@ from agents.outlook import Backend
 from agents.pieces import Pieces
 from agents.settings import Settings
 from agents.torch_learner import TorchLearner, linears_of
-from srec_gym.batch import draw_start
 from srec_gym.dynamics import Ops, transition
-from srec_gym.ledger import new_ledger
+from srec_gym.envs.batch import draw_start
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import Terms, schedule_of
+from srec_gym.model.ledger import new_ledger
+from srec_gym.model.schedule import Terms, schedule_of
 
 TENSORS = Ops(torch.clamp_min, torch.clamp_max)
 TORCH = Backend(TENSORS, torch.asinh, torch.stack)

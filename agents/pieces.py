@@ -6,8 +6,8 @@ from typing import Any
 from agents.actions import pace_actions, plain_actions
 from agents.features import pace_features, plain_features
 from agents.outlook import NUMPY, Backend, Outlook
-from srec_gym.ledger import Ledger
 from srec_gym.market import Market
+from srec_gym.model.ledger import Ledger
 
 # Saved policies hold these names, so a piece never changes: a new idea gets a new name.
 FEATURES = {"plain": plain_features, "pace": pace_features}

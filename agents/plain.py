@@ -12,11 +12,11 @@ from agents.agent import Agent, Provenance
 from agents.learner import Learner
 from agents.model_free import PPO, SAC, Actor, Method
 from agents.settings import Settings
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.ledger import Ledger
 from srec_gym.market import Market
+from srec_gym.model.ledger import Ledger
 from srec_gym.policy import Rates
-from srec_gym.scaling import scaling_of
 from srec_gym.storage import Arrays
 from srec_gym.vector import SRECVectorEnv
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.outlook import Outlook, Stretch
-from srec_gym.costs import ARRAYS, costs_of
 from srec_gym.dynamics import transition
-from srec_gym.ledger import Ledger
+from srec_gym.model.costs import ARRAYS, costs_of
+from srec_gym.model.ledger import Ledger
 
 _ROOT_3 = 3**0.5
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from srec_gym import Market
 from srec_gym.dynamics import transition
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 
 def solve_discrete(market: Market, banks: int = 401, prices: int = 16) -> float:

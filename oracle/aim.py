@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from oracle.kernels.judging import Scale
-from srec_gym.costs import costs_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import costs_of
+from srec_gym.model.schedule import schedule_of
 
 
 def default_tolerance(market: Market) -> float:

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from srec_gym.costs import costs_of
 from srec_gym.dynamics import allowed_rates, transition
-from srec_gym.ledger import Ledger
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
+from srec_gym.model.costs import costs_of
+from srec_gym.model.ledger import Ledger
+from srec_gym.model.schedule import schedule_of
+from srec_gym.model.supply import supply_of
 from srec_gym.policy import Rates
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
-from srec_gym.supply import supply_of
 
 if TYPE_CHECKING:
     from oracle.solution import Solution

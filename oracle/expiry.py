@@ -14,9 +14,9 @@ from oracle.clearance import rates_before_expiry
 from oracle.compute import Cores
 from oracle.losses import step_losses
 from srec_gym.dynamics import Transition
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_count
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import Move, rollout
 
 if TYPE_CHECKING:

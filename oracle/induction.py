@@ -16,8 +16,8 @@ from oracle.kernels.records import Stage, Surface
 from oracle.operators import Operators
 from oracle.stages import BYTES_PER_NODE, Grid, Memory, Stages
 from oracle.surface import Accuracy, Fit, fit
-from srec_gym.costs import costs_of
 from srec_gym.market import Market
+from srec_gym.model.costs import costs_of
 
 MAX_NODES = 1_500_000  # in one step at resolution 1; past this, solving takes many minutes
 

@@ -9,10 +9,10 @@ import numpy as np
 from oracle.compute import Cores
 from oracle.scoring import step_regret
 from oracle.solution import Solution
-from srec_gym.batch import State
+from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market, require_same_market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 OUTCOME = "generation", "trading", "bank", "price", "expired"
 

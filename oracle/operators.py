@@ -10,10 +10,10 @@ from oracle.expectation import Noise, expectation
 from oracle.kernels.greedy import fill_twists, sweep
 from oracle.kernels.records import Stage, Surface
 from oracle.stage import curve_tables, make_stage, step_of
-from srec_gym.costs import costs_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import Terms, schedule_of
+from srec_gym.model.costs import costs_of
+from srec_gym.model.schedule import Terms, schedule_of
 
 
 class Operators:

@@ -9,9 +9,9 @@ from oracle.kernels.records import Stage
 from oracle.kernels.smoothing import REACH
 from oracle.operators import Operators
 from oracle.surface import Fit, merged
-from srec_gym.costs import Costs, Curve
-from srec_gym.scaling import Scaling
-from srec_gym.schedule import Schedule, Terms
+from srec_gym.envs.scaling import Scaling
+from srec_gym.model.costs import Costs, Curve
+from srec_gym.model.schedule import Schedule, Terms
 
 _AROUND_KINK = np.array([0.0, 0.4, 0.8, 1.2, 1.7, 2.2, 2.7, 3.3, 4.0, 4.9, REACH])
 _PAIR = np.array([-0.5, 0.5])

@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from oracle.meter import RegretMeter, stacked
 from oracle.solution import Solution
-from srec_gym.batch import State
+from srec_gym.envs.batch import State
 
 
 class RecordVecEnvRegret(VecEnvWrapper):

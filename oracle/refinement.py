@@ -10,7 +10,7 @@ from oracle.crew import Crew
 from oracle.induction import MAX_NODES, backward_induction
 from oracle.kernels.judging import slack
 from oracle.stages import MEMORY_LIMIT
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 if TYPE_CHECKING:
     from oracle.solution import Solution

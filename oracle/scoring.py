@@ -9,12 +9,12 @@ from oracle.compute import Cores
 from oracle.expiry import lapse_losses
 from oracle.losses import step_losses
 from oracle.solution import Solution
+from srec_gym.adapters.preparation import prepare
+from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import AnyPolicy
-from srec_gym.preparation import prepare
-from srec_gym.schedule import schedule_of
 from srec_gym.simulation import complied, rollout
-from srec_gym.wrapped import Wrap
 
 
 @dataclass(frozen=True, eq=False)

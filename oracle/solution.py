@@ -13,9 +13,9 @@ from oracle.operators import Operators
 from oracle.refinement import FINER, SMOOTH_ORDER, gap_to_finer
 from oracle.stages import Grid, Stages
 from srec_gym.errors import InputError
-from srec_gym.figures import significant
-from srec_gym.ledger import Ledger
+from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market
+from srec_gym.model.ledger import Ledger
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
 

@@ -12,12 +12,12 @@ from oracle.induction import MAX_NODES, backward_induction
 from oracle.refinement import COARSER, CREASED_ORDER, NEAREST, SMOOTH_ORDER, Ladder
 from oracle.solution import AccuracyError, Solution
 from oracle.stages import BYTES_PER_NODE, MEMORY_LIMIT, Memory
-from srec_gym.costs import costs_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_positive
-from srec_gym.figures import significant
+from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, as_market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import costs_of
+from srec_gym.model.schedule import schedule_of
 
 Progress = Callable[[int, int], None]
 

@@ -6,9 +6,9 @@ from oracle.crew import Crew
 from oracle.kernels.curves import PIECE
 from oracle.kernels.hazards import MAX_DIPS, SWAY, find_hazards, spread_rugged
 from oracle.kernels.records import Control, Stage, Step, Surface
-from srec_gym.costs import Costs, Curve, Piece
-from srec_gym.scaling import Scaling
-from srec_gym.schedule import Terms
+from srec_gym.envs.scaling import Scaling
+from srec_gym.model.costs import Costs, Curve, Piece
+from srec_gym.model.schedule import Terms
 
 Tables = tuple[np.ndarray, np.ndarray]
 

@@ -7,7 +7,7 @@ import numpy as np
 from oracle.scoring import evaluate
 from oracle.solution import Solution
 from srec_gym.dynamics import allowed_rates, transition
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

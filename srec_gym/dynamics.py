@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from srec_gym.costs import ARRAYS, FLOATS, Ops
-from srec_gym.ledger import Ledger, book
-from srec_gym.schedule import Terms
+from srec_gym.model.costs import ARRAYS, FLOATS, Ops
+from srec_gym.model.ledger import Ledger, book
+from srec_gym.model.schedule import Terms
 
 __all__ = ["ARRAYS", "FLOATS", "Ops", "Transition", "allowed_rates", "transition"]
 

@@ -8,15 +8,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from srec_gym import calls
-from srec_gym.batch import State, draw_start, opening_ledger
 from srec_gym.dynamics import FLOATS, Transition, transition
-from srec_gym.env_base import MarketEnv
+from srec_gym.envs import validation as calls
+from srec_gym.envs.base import MarketEnv
+from srec_gym.envs.batch import State, draw_start, opening_ledger
+from srec_gym.envs.rendering import Renderer
 from srec_gym.errors import InputError
-from srec_gym.ledger import Ledger
 from srec_gym.market import MarketLike
-from srec_gym.rendering import Renderer
-from srec_gym.schedule import schedule_of
+from srec_gym.model.ledger import Ledger
+from srec_gym.model.schedule import schedule_of
 
 _FLOAT32 = np.dtype(np.float32)
 

@@ -8,10 +8,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
-from srec_gym import fields as kinds
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.horizon import Horizon
-from srec_gym.market_file import FORMAT_1_FIELDS, format_market, read_market
+from srec_gym.parameters import fields as kinds
+from srec_gym.parameters.horizon import Horizon
+from srec_gym.parameters.market_file import FORMAT_1_FIELDS, format_market, read_market
 from srec_gym.storage import StrPath, write_atomically
 from srec_gym.tasks import TASKS
 

@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srec_gym.calls import checked_total, checked_vintages
+from srec_gym.adapters.model_runner import Act, Player, Predictor
+from srec_gym.adapters.predict_call import takes_observations
+from srec_gym.envs.scaling import scaling_of
+from srec_gym.envs.validation import checked_total, checked_vintages
 from srec_gym.errors import InputError
-from srec_gym.ledger import Ledger, ledger_of, new_ledger
 from srec_gym.market import Market
-from srec_gym.predict_call import takes_observations
-from srec_gym.predictor import Act, Player, Predictor
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
+from srec_gym.model.schedule import schedule_of
 
 _LARGEST_RATE = 1e40  # its cost, and the square of that, still fit in a float
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from srec_gym.costs import costs_of
 from srec_gym.errors import InputError
 from srec_gym.market import Market
+from srec_gym.model.costs import costs_of
+from srec_gym.model.schedule import schedule_of
+from srec_gym.model.supply import supply_of
 from srec_gym.policy import MarketPolicy, Rates
-from srec_gym.schedule import schedule_of
 from srec_gym.simulation import rollout
-from srec_gym.supply import supply_of
 
 __all__ = ["RULES", "Baseline", "CertaintyEquivalent", "Constant"]
 

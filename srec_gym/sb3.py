@@ -9,9 +9,9 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from srec_gym import calls
-from srec_gym.batch import Batch, State
-from srec_gym.env_base import MarketEnv
+from srec_gym.envs import validation as calls
+from srec_gym.envs.base import MarketEnv
+from srec_gym.envs.batch import Batch, State
 from srec_gym.errors import require_count
 from srec_gym.market import MarketLike
 

@@ -8,12 +8,12 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from srec_gym import calls
-from srec_gym.batch import Batch, State
-from srec_gym.env_base import MarketEnv
+from srec_gym.envs import validation as calls
+from srec_gym.envs.base import MarketEnv
+from srec_gym.envs.batch import Batch, State
+from srec_gym.envs.rendering import BatchRenderer
 from srec_gym.errors import InputError, require_count, unknown_name
 from srec_gym.market import MarketLike
-from srec_gym.rendering import BatchRenderer
 
 Info = dict[str, Any]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from gymnasium.utils import RecordConstructorArgs
 
-from srec_gym.calls import checked_action
+from srec_gym.envs.scaling import Scaling, scaling_of
+from srec_gym.envs.validation import checked_action
 from srec_gym.errors import InputError, require_count
-from srec_gym.scaling import Scaling, scaling_of
 
 __all__ = ["DiscreteActions", "PhysicalActions", "PhysicalObservations"]
 

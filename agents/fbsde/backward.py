@@ -17,7 +17,7 @@ from agents.fbsde.halves import land
 from agents.fbsde.regression import Fit, regress
 from agents.fbsde.scope import bank_scale
 from srec_gym.market import Market
-from srec_gym.schedule import Terms, schedule_of
+from srec_gym.model.schedule import Terms, schedule_of
 
 Adjoints = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (bank, price) -> rows y_b and y_S
 

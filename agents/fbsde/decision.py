@@ -12,7 +12,7 @@ import numpy as np
 from agents.fbsde.halves import aim_of
 from agents.fbsde.regression import Fit, locate
 from srec_gym.dynamics import allowed_rates
-from srec_gym.schedule import Terms
+from srec_gym.model.schedule import Terms
 
 _HALVINGS = 4  # within one cell of the fit
 _WALL_HALVINGS = 14  # over the whole range of shadow prices

@@ -7,9 +7,9 @@ import numpy as np
 
 from agents.fbsde.decision import Decision, decide
 from agents.fbsde.regression import Fit
-from srec_gym.batch import Batch
+from srec_gym.envs.batch import Batch
 from srec_gym.market import Market
-from srec_gym.schedule import Terms
+from srec_gym.model.schedule import Terms
 
 _COMPARED = 256  # paths on which the earlier adjoints decide too
 

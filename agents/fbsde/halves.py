@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srec_gym.dynamics import ARRAYS, Ops, Transition, transition
-from srec_gym.schedule import Terms
+from srec_gym.model.schedule import Terms
 
 _UNBOUNDED = Ops(lambda value, _: value, lambda value, _: value)
 

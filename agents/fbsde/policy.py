@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from agents.agent import Agent, Provenance
 from agents.fbsde.decision import decide, state_adjoints
 from agents.fbsde.regression import Fit
-from srec_gym.ledger import Ledger
 from srec_gym.market import Market
+from srec_gym.model.ledger import Ledger
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
-from srec_gym.schedule import schedule_of
 from srec_gym.storage import Arrays
 
 

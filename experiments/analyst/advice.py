@@ -13,14 +13,14 @@ from experiments.analyst.holdings import Holdings, vintage_name
 from experiments.analyst.orders import Band, band, orders_at, orders_nearby
 from experiments.reports.tables import dollars
 from oracle import Solution, expiry
-from srec_gym.batch import State
-from srec_gym.calls import checked_start
-from srec_gym.costs import costs_of
+from srec_gym.envs.batch import State
+from srec_gym.envs.validation import checked_start
 from srec_gym.errors import InputError
-from srec_gym.ledger import Ledger, ledger_of, new_ledger
 from srec_gym.market import Market
+from srec_gym.model.costs import costs_of
+from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import MarketPolicy, Rates
-from srec_gym.schedule import schedule_of
 from srec_gym.simulation import Paths, simulate
 
 

@@ -15,10 +15,10 @@ from experiments.sheets import Series
 from oracle import Solution, expiry
 from srec_gym.dynamics import FLOATS, transition
 from srec_gym.errors import InputError
-from srec_gym.ledger import new_ledger, vintages_of
 from srec_gym.market import Market
+from srec_gym.model.ledger import new_ledger, vintages_of
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Policy, as_policy
-from srec_gym.schedule import schedule_of
 
 Row = dict[str, Any]
 _STALE_DAYS = 62

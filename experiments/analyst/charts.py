@@ -12,7 +12,7 @@ from experiments.reports import style
 from experiments.reports.labels import label_of
 from experiments.reports.path_plots import sawtooth
 from experiments.reports.style import legend, look, panels, styled
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import Paths
 
 

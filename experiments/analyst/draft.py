@@ -10,7 +10,7 @@ from experiments.analyst.estimates import (
 from experiments.analyst.presets import Setting
 from experiments.sheets import Series
 from srec_gym.market import Market
-from srec_gym.schedule import Schedule, schedule_of
+from srec_gym.model.schedule import Schedule, schedule_of
 
 
 @dataclass

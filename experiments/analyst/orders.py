@@ -9,9 +9,9 @@ from oracle import Solution
 from oracle.compute import Cores
 from oracle.expiry import lapse_losses
 from oracle.losses import step_losses
-from srec_gym.batch import State
 from srec_gym.dynamics import allowed_rates, transition
-from srec_gym.schedule import schedule_of
+from srec_gym.envs.batch import State
+from srec_gym.model.schedule import schedule_of
 
 _PRICES = 201  # tried from 0 to the cap, and again within each cell where the answer changes
 _NEARBY = 0.95, 1.05

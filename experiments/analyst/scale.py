@@ -1,9 +1,9 @@
 """Warnings that the fields which data cannot give look as if they belong to another firm."""
 
 from experiments.reports.tables import significant
-from srec_gym.costs import costs_of
 from srec_gym.market import Market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import costs_of
+from srec_gym.model.schedule import schedule_of
 
 _OUT_OF_SCALE = 10
 _MOST_EXTRA = 0.5  # of its size: no plant raises its output by more within a year

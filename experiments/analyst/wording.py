@@ -7,9 +7,9 @@ from experiments.analyst.calendar import days_of, days_of_period, spelt, spelt_s
 from experiments.analyst.holdings import vintage_name, vintage_year
 from experiments.analyst.orders import Band
 from experiments.reports.tables import Table, dollars, number, significant
-from srec_gym.costs import costs_of
 from srec_gym.market import Market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import costs_of
+from srec_gym.model.schedule import schedule_of
 
 _WORTH_A_LINE = 0.002  # of the expected profit
 _NOTABLE_RISK = 0.1

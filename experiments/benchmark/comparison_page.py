@@ -18,10 +18,10 @@ from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.path_plots import draw_path
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.reports.tables import dollars
+from srec_gym.adapters.model_runner import Player
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.policy import as_policy
-from srec_gym.predictor import Player
 from srec_gym.rules import RULES
-from srec_gym.scaling import scaling_of
 from srec_gym.simulation import simulate
 
 

@@ -22,11 +22,11 @@ from experiments.reports.labels import LABELS
 from experiments.reports.results import results
 from experiments.reports.tables import dollars
 from experiments.runner.solving import solve_with_bar
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.ledger import Ledger, ledger_of
 from srec_gym.market import Market, task_of
+from srec_gym.model.ledger import Ledger, ledger_of
 from srec_gym.policy import AnyPolicy, CheckedPolicy, Policy, as_policy
-from srec_gym.scaling import scaling_of
 from srec_gym.simulation import require_room, simulate
 
 _EPISODE_BYTES, _STEP_BYTES = 16_000, 64  # a little above what Minari's files take

@@ -12,7 +12,7 @@ from experiments.reports.style import legend, panels, styled
 from experiments.reports.tables import Table, significant
 from oracle import Solution
 from srec_gym.errors import InputError
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import simulate
 
 _NAMES = "y_b ($ per SREC in the bank)", "y_S ($ per $ of the price)"

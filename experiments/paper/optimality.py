@@ -11,8 +11,8 @@ from experiments.reports import style
 from experiments.reports.page import Plot, Section
 from experiments.reports.style import legend, panels, styled
 from oracle import Solution
-from srec_gym.costs import Curve
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import Curve
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import simulate
 
 

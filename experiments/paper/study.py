@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import oracle
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market, is_by_period
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import Paths, require_room, simulate
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from srec_gym.figures import number, significant
+from srec_gym.formatting import number, significant
 
 __all__ = ["Markdown", "Table", "dollars", "number", "significant"]
 

@@ -10,8 +10,8 @@ from oracle.many.banks import Banks
 from oracle.many.plan import Plan
 from srec_gym.errors import InputError
 from srec_gym.many.roster import Firm, Roster
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import MarketPolicy, Policy, Predictor, Rates, as_policy
-from srec_gym.schedule import schedule_of
 
 Policies: TypeAlias = Mapping[str, Policy | Predictor] | Sequence[Policy | Predictor]
 

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from srec_gym import fields as kinds
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.horizon import Horizon
 from srec_gym.many.economy_file import format_economy, read_economy
 from srec_gym.market import Market, describe_invalid
+from srec_gym.parameters import fields as kinds
+from srec_gym.parameters.horizon import Horizon
 from srec_gym.storage import StrPath, write_atomically
 
 EXAMPLE = Path(__file__).with_name("example.toml")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from srec_gym.market_file import format_value, read_toml
+from srec_gym.parameters.market_file import format_value, read_toml
 
 FORMAT_VERSION = 1
 

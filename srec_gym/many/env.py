@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
-from srec_gym import calls
+from srec_gym.envs import validation as calls
 from srec_gym.errors import InputError, require_positive
 from srec_gym.many.economy import Economy
 from srec_gym.many.roster import roster_of

@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from srec_gym.dynamics import Transition, transition
+from srec_gym.envs.scaling import Scaling
 from srec_gym.errors import InputError, require_count
 from srec_gym.many.economy import Economy
-from srec_gym.scaling import Scaling
-from srec_gym.schedule import Schedule
+from srec_gym.model.schedule import Schedule
 
 
 class Firm:

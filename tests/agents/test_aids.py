@@ -9,9 +9,9 @@ from agents.pathwise import TORCH, PathwiseLearner
 from agents.pieces import Pieces
 from agents.shaping import potential, shaped_reward
 from srec_gym import TASKS, Market, rules, simulate
-from srec_gym.costs import ARRAYS
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.envs.scaling import scaling_of
+from srec_gym.model.costs import ARRAYS
+from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
 
 MARKETS = [

@@ -11,7 +11,7 @@ from agents.fbsde.regression import regress
 from experiments.paper.adjoints import adjoints_and_slopes
 from srec_gym import InputError, Market, simulate
 from srec_gym.dynamics import transition
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 SHORT = Market(steps_per_period=4)
 NO_IMPACT = {"generation_impact": 0, "trade_impact": 0}

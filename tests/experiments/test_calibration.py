@@ -10,7 +10,7 @@ from experiments.analyst.estimates import fit_generation, fit_prices, fit_revers
 from experiments.analyst.generation import Month
 from experiments.sheets import Series
 from srec_gym import Market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 KWH = [310.5, 350, 470, 520, 560, 590.25, 580, 540, 480, 400, 300, 270]
 

@@ -14,11 +14,11 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNo
 import experiments
 import oracle
 from srec_gym import InputError, SRECEnv, simulate
-from srec_gym.handling import PolicyWarning
+from srec_gym.adapters.run_info import PolicyWarning
 from srec_gym.sb3 import SRECVecEnv
 from srec_gym.wrappers import DiscreteActions
 
-pytestmark = pytest.mark.filterwarnings("error::srec_gym.handling.PolicyWarning")
+pytestmark = pytest.mark.filterwarnings("error::srec_gym.adapters.run_info.PolicyWarning")
 
 NO_UPDATES = {"learning_starts": 1_000, "buffer_size": 200}
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from srec_gym import InputError, Market
-from srec_gym.costs import FLOATS, costs_of
+from srec_gym.model.costs import FLOATS, costs_of
 
 RATES = np.linspace(-400, 400, 8_001)
 

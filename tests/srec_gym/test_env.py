@@ -15,8 +15,8 @@ from reference_model import reference_step
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from srec_gym import TASKS, InputError, Market, rules, simulate
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.envs.scaling import scaling_of
+from srec_gym.model.schedule import schedule_of
 
 DEGENERATE = [
     {"requirement": 0},

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from srec_gym import TASKS, InputError, Market
 from srec_gym.market import as_market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 
 @pytest.mark.parametrize(

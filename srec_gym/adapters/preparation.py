@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from srec_gym.adapters.model_runner import Act, Player
+from srec_gym.adapters.predict_call import takes_observations
+from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, Handling
+from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError
-from srec_gym.handling import ASK_FOR_TRANSFER, Handling
-from srec_gym.ledger import Ledger
 from srec_gym.market import Market
+from srec_gym.model.ledger import Ledger
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import CheckedPolicy, MarketPolicy, Rates, as_policy
-from srec_gym.predict_call import takes_observations
-from srec_gym.predictor import Act, Player
-from srec_gym.schedule import schedule_of
-from srec_gym.wrapped import Wrap
 
 
 class Prepared(CheckedPolicy):

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from srec_gym.costs import Ops
 from srec_gym.market import Market
-from srec_gym.schedule import Terms
+from srec_gym.model.costs import Ops
+from srec_gym.model.schedule import Terms
 
 Ledger: TypeAlias = tuple[Any, ...]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, require_positive, unknown_name
 from srec_gym.market import Market, MarketLike, as_market
-from srec_gym.scaling import scaling_of
 
 
 class UnknownKeywordError(InputError, TypeError):

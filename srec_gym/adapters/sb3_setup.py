@@ -13,12 +13,12 @@ import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
+from srec_gym.adapters.run_info import Handling
+from srec_gym.adapters.sb3_statistics import require_no_statistics, require_trained
+from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
+from srec_gym.adapters.wrapped_rollout import Wrap, wrappers_of
 from srec_gym.errors import InputError
-from srec_gym.handling import Handling
 from srec_gym.market import Market
-from srec_gym.sb3_statistics import require_no_statistics, require_trained
-from srec_gym.training_setup import TrainingSetup, declared_setup
-from srec_gym.wrapped import Wrap, wrappers_of
 
 # These change no observation, and no action but as the env itself would.
 _BYSTANDERS = {

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 from gymnasium import Space
 
+from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.envs.scaling import MARKET_STAMP
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.scaling import MARKET_STAMP
-from srec_gym.wrapped import Wrap
 
 Filter: TypeAlias = Callable[[], Callable[[Any], Any]]
 """Makes, for each batch of episodes, a map from the env's observations to the model's."""

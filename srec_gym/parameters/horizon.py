@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from srec_gym import fields as kinds
+from srec_gym.parameters import fields as kinds
 
 
 class Horizon(BaseModel):

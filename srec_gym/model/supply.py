@@ -4,8 +4,8 @@ import copy
 from functools import lru_cache
 from typing import Any
 
-from srec_gym.costs import ARRAYS, Curve, Ops, costs_of
 from srec_gym.market import Market
+from srec_gym.model.costs import ARRAYS, Curve, Ops, costs_of
 
 
 class Supply:

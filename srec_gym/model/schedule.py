@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from srec_gym.costs import Costs, costs_of
 from srec_gym.market import Market
+from srec_gym.model.costs import Costs, costs_of
 
 
 class Terms(NamedTuple):

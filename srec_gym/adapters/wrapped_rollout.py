@@ -13,11 +13,11 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 from gymnasium.wrappers import NormalizeObservation
 
-from srec_gym.batch import State
+from srec_gym.adapters.predict_call import checked_actions
 from srec_gym.env import SRECEnv
+from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.predict_call import checked_actions
 
 Wrap: TypeAlias = Callable[[gym.Env], gym.Env]
 

@@ -9,17 +9,17 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box
 
-from srec_gym import wrapped
-from srec_gym.batch import State
+from srec_gym.adapters import wrapped_rollout as wrapped
+from srec_gym.adapters.global_seeds import seeded_globally
+from srec_gym.adapters.predict_call import PredictCall, checked_actions, owner_of
+from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, Handling, made_for
+from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
+from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.envs.batch import State
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.global_seeds import seeded_globally
-from srec_gym.handling import ASK_FOR_TRANSFER, Handling, made_for
-from srec_gym.ledger import Ledger
 from srec_gym.market import Market
-from srec_gym.predict_call import PredictCall, checked_actions, owner_of
-from srec_gym.scaling import scaling_of
-from srec_gym.training_setup import TrainingSetup, declared_setup
-from srec_gym.wrapped import Wrap
+from srec_gym.model.ledger import Ledger
 
 Act: TypeAlias = Callable[[int, np.ndarray, np.ndarray, Ledger], Any]
 Guard: TypeAlias = Callable[[], AbstractContextManager[Any]]
@@ -117,7 +117,7 @@ class Player:
     def _setup_of(self, model: Any, find_wrappers: bool, statistics: Any) -> TrainingSetup:
         if not hasattr(model, "_last_original_obs"):
             return declared_setup(model)
-        from srec_gym.sb3_setup import sb3_setup  # only now, because it loads torch
+        from srec_gym.adapters.sb3_setup import sb3_setup  # only now, because it loads torch
 
         return sb3_setup(model, self.market, self.handling, find_wrappers, statistics)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
+from srec_gym.adapters.run_info import Handling
 from srec_gym.errors import InputError
-from srec_gym.handling import Handling
 
 _MEMORY = {"state", "episode_start"}
 _KEYWORDS = {*_MEMORY, "deterministic"}

@@ -11,8 +11,8 @@ import numpy as np
 from gymnasium.spaces import flatten, flatten_space
 from stable_baselines3.common.vec_env import VecNormalize
 
+from srec_gym.adapters.run_info import Handling
 from srec_gym.errors import InputError
-from srec_gym.handling import Handling
 
 _REMEDY = (
     "give --vec-normalize FILE, or in Python call model.set_env(VecNormalize.load(FILE, venv))"

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from srec_gym.dynamics import Transition
 from srec_gym.market import Market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.schedule import schedule_of
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
 

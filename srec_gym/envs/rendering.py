@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from srec_gym.batch import Batch, State
 from srec_gym.dynamics import Transition
-from srec_gym.ledger import vintages_of
+from srec_gym.envs.batch import Batch, State
 from srec_gym.market import Market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.ledger import vintages_of
+from srec_gym.model.schedule import schedule_of
 
 if TYPE_CHECKING:
-    from srec_gym.picture import Picture
+    from srec_gym.envs.episode_plot import Picture
 
 
 class Renderer:
@@ -25,7 +25,7 @@ class Renderer:
         if mode == "ansi":
             return self._text(start, history)
         if self._picture is None:
-            from srec_gym.picture import Picture
+            from srec_gym.envs.episode_plot import Picture
 
             self._picture = Picture(self.market, window=mode == "human")
         self._picture.update(*start[:3], history)

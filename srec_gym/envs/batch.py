@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srec_gym.dynamics import ARRAYS, Transition, transition
-from srec_gym.ledger import Ledger, ledger_of, new_ledger, vintages_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.ledger import Ledger, ledger_of, new_ledger, vintages_of
+from srec_gym.model.schedule import schedule_of
 
 
 class State(NamedTuple):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.ledger import ledger_of
 from srec_gym.market import Market
-from srec_gym.scaling import scaling_of
-from srec_gym.schedule import schedule_of
+from srec_gym.model.ledger import ledger_of
+from srec_gym.model.schedule import schedule_of
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 START_OPTIONS = ["step", "bank", "price", "vintages"]

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 from gymnasium.spaces import Box, Space
 
-from srec_gym.costs import costs_of
 from srec_gym.errors import InputError
-from srec_gym.ledger import Ledger, new_ledger
 from srec_gym.market import Market
-from srec_gym.schedule import schedule_of
+from srec_gym.model.costs import costs_of
+from srec_gym.model.ledger import Ledger, new_ledger
+from srec_gym.model.schedule import schedule_of
 
 MARKET_STAMP = "srec_market"
 AnySpace = TypeVar("AnySpace", bound=Space)

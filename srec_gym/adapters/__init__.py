@@ -1,0 +1,1 @@
+"""Running other libraries' policies, just as their authors ran them."""

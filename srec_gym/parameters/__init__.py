@@ -1,0 +1,1 @@
+"""What a market's fields may hold, and the file that stores them."""
