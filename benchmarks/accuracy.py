@@ -5,7 +5,7 @@ from typing import Any
 
 import oracle
 from experiments.reports.tables import Table, significant
-from oracle.refinement import gap_to_finer
+from oracle.dp.error_estimate import gap_to_finer
 from srec_gym import TASKS, Market
 
 CALM = {"volatility": 0, "generation_noise": 0}

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from oracle.compute import usable_cores
+from oracle.dp.threads import usable_cores
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:

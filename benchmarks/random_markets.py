@@ -14,7 +14,7 @@ from measure import machine
 
 import oracle
 from experiments.reports.tables import Table
-from oracle.refinement import gap_to_finer
+from oracle.dp.error_estimate import gap_to_finer
 from srec_gym import Market
 
 _PATIENCE = 100  # default solves

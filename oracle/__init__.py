@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from oracle.aim import default_tolerance
+from oracle.dp.tolerance import default_tolerance
 from oracle.many.outcome import Equilibrium
 from oracle.many.solver import equilibrium, exploitability
 from oracle.recording import RecordRegret

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from oracle.meter import OUTCOME, RegretMeter, stacked
+from oracle.regret.meter import OUTCOME, RegretMeter, stacked
 from oracle.solution import Solution
 from srec_gym.errors import InputError
 
@@ -24,7 +24,9 @@ class RecordRegret(gym.Wrapper, RecordConstructorArgs):
         if isinstance(env, VectorEnv):
             return RecordVectorRegret(env, solution)
         if hasattr(env, "step_async"):
-            from oracle.recording_sb3 import RecordVecEnvRegret  # only now, because it loads torch
+            from oracle.regret.recording_sb3 import (
+                RecordVecEnvRegret,  # only now, because it loads torch
+            )
 
             return RecordVecEnvRegret(env, solution)
         return super().__new__(cls)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.compute import Cores
+from oracle.dp.threads import Cores
 from oracle.expiry import lapse_losses
-from oracle.losses import step_losses
+from oracle.regret.losses import step_losses
 from oracle.solution import Solution
 from srec_gym.adapters.preparation import prepare
 from srec_gym.adapters.wrapped_rollout import Wrap

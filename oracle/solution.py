@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle import expiry
+from oracle.dp.bellman import Operators
+from oracle.dp.error_estimate import FINER, SMOOTH_ORDER, gap_to_finer
+from oracle.dp.table_store import Grid, Stages
 from oracle.kernels.greedy import decide
-from oracle.operators import Operators
-from oracle.refinement import FINER, SMOOTH_ORDER, gap_to_finer
-from oracle.stages import Grid, Stages
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracle.aim import default_tolerance
-from oracle.crew import Crew
-from oracle.induction import MAX_NODES, backward_induction
-from oracle.refinement import COARSER, CREASED_ORDER, NEAREST, SMOOTH_ORDER, Ladder
+from oracle.dp.crew import Crew
+from oracle.dp.error_estimate import COARSER, CREASED_ORDER, NEAREST, SMOOTH_ORDER, Ladder
+from oracle.dp.induction import MAX_NODES, backward_induction
+from oracle.dp.table_store import BYTES_PER_NODE, MEMORY_LIMIT, Memory
+from oracle.dp.tolerance import default_tolerance
 from oracle.solution import AccuracyError, Solution
-from oracle.stages import BYTES_PER_NODE, MEMORY_LIMIT, Memory
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant

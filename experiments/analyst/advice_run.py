@@ -13,7 +13,7 @@ from experiments.reports.output import writable_folder, writing_beside, writing_
 from experiments.reports.results import results, write_json
 from experiments.reports.tables import Table
 from oracle import Solution
-from oracle.aim import own_scale
+from oracle.dp.tolerance import own_scale
 from srec_gym.market import Market
 from srec_gym.simulation import require_room
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle import Solution
-from oracle.compute import Cores
+from oracle.dp.threads import Cores
 from oracle.expiry import lapse_losses
-from oracle.losses import step_losses
+from oracle.regret.losses import step_losses
 from srec_gym.dynamics import allowed_rates, transition
 from srec_gym.envs.batch import State
 from srec_gym.model.schedule import schedule_of

@@ -8,7 +8,7 @@ from experiments.runner.cluster import on_cluster
 from experiments.runner.local import on_processes
 from experiments.runner.store import Job, Result, Store, key_of
 from experiments.runner.work import Work
-from oracle.compute import usable_cores
+from oracle.dp.threads import usable_cores
 
 
 class Outcome(NamedTuple):

@@ -5,8 +5,8 @@ import numba
 import numpy as np
 import pytest
 
-from oracle import compute
-from oracle.crew import Crew
+from oracle.dp import threads as compute
+from oracle.dp.crew import Crew
 from oracle.kernels.sharing import BUSY, take_row, taken_row
 
 

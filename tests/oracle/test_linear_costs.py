@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 
 import oracle
 from experiments.analyst.cache import cached_solution
+from oracle.dp.error_estimate import gap_to_finer
 from oracle.kernels.greedy import action_costs
-from oracle.refinement import gap_to_finer
 from srec_gym import Market
 
 PLAIN = Market(

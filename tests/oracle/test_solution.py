@@ -8,7 +8,7 @@ import pytest
 from random_markets import random_market
 
 import oracle
-from oracle.refinement import gap_to_finer
+from oracle.dp.error_estimate import gap_to_finer
 from srec_gym import InputError, Market
 
 SMALL = Market(steps_per_period=8)

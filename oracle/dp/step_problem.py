@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oracle.crew import Crew
+from oracle.dp.crew import Crew
 from oracle.kernels.curves import PIECE
 from oracle.kernels.hazards import MAX_DIPS, SWAY, find_hazards, spread_rugged
 from oracle.kernels.records import Control, Stage, Step, Surface

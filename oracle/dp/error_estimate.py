@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from oracle.aim import own_scale
-from oracle.compute import Cores
-from oracle.crew import Crew
-from oracle.induction import MAX_NODES, backward_induction
+from oracle.dp.crew import Crew
+from oracle.dp.induction import MAX_NODES, backward_induction
+from oracle.dp.table_store import MEMORY_LIMIT
+from oracle.dp.threads import Cores
+from oracle.dp.tolerance import own_scale
 from oracle.kernels.judging import slack
-from oracle.stages import MEMORY_LIMIT
 from srec_gym.model.schedule import schedule_of
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oracle.compute import Cores
+from oracle.dp.threads import Cores
 from oracle.kernels.greedy import action_costs, decide
 from oracle.kernels.records import Stage
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.crew import Crew
+from oracle.dp.bellman import Operators
+from oracle.dp.crew import Crew
 from oracle.kernels.records import Stage, Surface
-from oracle.operators import Operators
 
 BYTES_PER_NODE = 32
 MEMORY_LIMIT = 8e9

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.clearance import rates_before_expiry
-from oracle.compute import Cores
-from oracle.losses import step_losses
+from oracle.dp.threads import Cores
+from oracle.regret.losses import step_losses
 from srec_gym.dynamics import Transition
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_count
@@ -21,8 +20,6 @@ from srec_gym.simulation import Move, rollout
 
 if TYPE_CHECKING:
     from oracle.solution import Solution
-
-__all__ = ["lapse_losses", "rates_before_expiry", "width"]
 
 _STANDARD_ERRORS = 3
 

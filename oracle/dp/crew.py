@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from oracle.compute import thread_count
+from oracle.dp.threads import thread_count
 from oracle.kernels.sharing import BOARD_WIDTH, BUSY, Shift, await_call
 
 _HAND_OVER = 100  # states that could be solved in the time that a helper holds the GIL

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from oracle.meter import RegretMeter, stacked
+from oracle.regret.meter import RegretMeter, stacked
 from oracle.solution import Solution
 from srec_gym.envs.batch import State
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.crew import Crew
+from oracle.dp.crew import Crew
 from oracle.kernels.records import Surface
 from oracle.kernels.smoothing import Band, add_covariance, add_term, band, fill_band
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from oracle.dp.adaptive_fit import Fit, merged
+from oracle.dp.bellman import Operators
 from oracle.kernels.records import Stage
 from oracle.kernels.smoothing import REACH
-from oracle.operators import Operators
-from oracle.surface import Fit, merged
 from srec_gym.envs.scaling import Scaling
 from srec_gym.model.costs import Costs, Curve
 from srec_gym.model.schedule import Schedule, Terms

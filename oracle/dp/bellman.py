@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from oracle.aim import step_tolerance
-from oracle.crew import Crew
-from oracle.expectation import Noise, expectation
+from oracle.dp.crew import Crew
+from oracle.dp.expectation import Noise, expectation
+from oracle.dp.step_problem import curve_tables, make_stage, step_of
+from oracle.dp.tolerance import step_tolerance
 from oracle.kernels.greedy import fill_twists, sweep
 from oracle.kernels.records import Stage, Surface
-from oracle.stage import curve_tables, make_stage, step_of
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of

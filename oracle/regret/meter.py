@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle.compute import Cores
+from oracle.dp.threads import Cores
 from oracle.scoring import step_regret
 from oracle.solution import Solution
 from srec_gym.envs.batch import State

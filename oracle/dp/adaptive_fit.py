@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.crew import Crew
+from oracle.dp.crew import Crew
 from oracle.kernels.judging import Axis, Scale, judge_cells
 from oracle.kernels.knots import Allowance, demands, redistribute, split, thin
 from oracle.kernels.records import Surface

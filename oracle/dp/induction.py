@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle import placement
-from oracle.aim import own_scale, step_tolerance
-from oracle.compute import Arena
-from oracle.crew import Crew
+from oracle.dp import initial_knots as placement
+from oracle.dp.adaptive_fit import Accuracy, Fit, fit
+from oracle.dp.bellman import Operators
+from oracle.dp.crew import Crew
+from oracle.dp.table_store import BYTES_PER_NODE, Grid, Memory, Stages
+from oracle.dp.threads import Arena
+from oracle.dp.tolerance import own_scale, step_tolerance
 from oracle.kernels.judging import Axis, Scale
 from oracle.kernels.knots import Allowance
 from oracle.kernels.records import Stage, Surface
-from oracle.operators import Operators
-from oracle.stages import BYTES_PER_NODE, Grid, Memory, Stages
-from oracle.surface import Accuracy, Fit, fit
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 

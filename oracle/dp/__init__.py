@@ -1,0 +1,1 @@
+"""Dynamic programming: backward induction on adaptive grids, and its error."""

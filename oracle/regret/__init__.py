@@ -1,0 +1,1 @@
+"""What decisions lose against the optimum, step by step."""
