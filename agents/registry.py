@@ -13,11 +13,15 @@ class Implementation(NamedTuple):
 
 
 IMPLEMENTATIONS = {
-    "ppo-plain": Implementation("agents.plain:PlainPPO", "agents.plain:PlainAgent"),
-    "sac-plain": Implementation("agents.plain:PlainSAC", "agents.plain:PlainAgent"),
-    "ppo": Implementation("agents.aided:PPOLearner"),
-    "sac": Implementation("agents.aided:SACLearner"),
-    "pathwise": Implementation("agents.pathwise:PathwiseLearner"),
+    "ppo-plain": Implementation(
+        "agents.learners.model_free:PlainPPO", "agents.learners.model_free:PlainAgent"
+    ),
+    "sac-plain": Implementation(
+        "agents.learners.model_free:PlainSAC", "agents.learners.model_free:PlainAgent"
+    ),
+    "ppo": Implementation("agents.learners.sb3:PPOLearner"),
+    "sac": Implementation("agents.learners.sb3:SACLearner"),
+    "pathwise": Implementation("agents.learners.pathwise:PathwiseLearner"),
     "fbsde": Implementation(
         "agents.fbsde.learner:AdjointLearner", "agents.fbsde.policy:AdjointAgent"
     ),

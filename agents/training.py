@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 import srec_gym
-from agents import process_state
 from agents.agent import Agent, Provenance, load
-from agents.checkpoint import restore_checkpoint, save_checkpoint, stored_run
-from agents.learner import Learner
+from agents.learners.base import Learner
 from agents.registry import implementation_of
-from agents.run_folder import CHECKPOINT_FILE, POLICY_FILE, RunFolder
-from agents.run_log import RunLog
+from agents.runs import process_state
+from agents.runs.checkpoint import restore_checkpoint, save_checkpoint, stored_run
+from agents.runs.run_folder import CHECKPOINT_FILE, POLICY_FILE, RunFolder
+from agents.runs.run_log import RunLog
 from agents.settings import Settings, default_settings, resolve_settings
 from agents.tracks import algorithm_of, is_unaided
 from srec_gym.errors import InputError, require_count

@@ -11,7 +11,7 @@ from agents.fbsde.forward import Sample, forward
 from agents.fbsde.policy import AdjointAgent
 from agents.fbsde.regression import Fit
 from agents.fbsde.scope import require_treatable
-from agents.learner import Learner
+from agents.learners.base import Learner
 from agents.settings import Settings
 from srec_gym.errors import InputError
 from srec_gym.market import Market

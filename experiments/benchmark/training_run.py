@@ -8,7 +8,7 @@ from typing import Any
 
 import agents
 import oracle
-from agents.run_folder import POLICY_FILE, RunFolder
+from agents.runs.run_folder import POLICY_FILE, RunFolder
 from experiments.benchmark.comparison import Entry, score_table
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings

@@ -4,10 +4,10 @@ import torch
 from firms import DEVELOPER, HOMEOWNER, SUPPLIER
 
 import agents
-from agents.outlook import Outlook
-from agents.pathwise import TORCH, PathwiseLearner
-from agents.pieces import Pieces
-from agents.shaping import potential, shaped_reward
+from agents.aids.nominal_plan import Outlook
+from agents.aids.pieces import Pieces
+from agents.aids.shaping import potential, shaped_reward
+from agents.learners.pathwise import TORCH, PathwiseLearner
 from srec_gym import TASKS, Market, rules, simulate
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.costs import ARRAYS

@@ -12,7 +12,7 @@ from units import in_units
 
 import agents
 import oracle
-from agents.aided import PPOLearner, SACLearner
+from agents.learners.sb3 import PPOLearner, SACLearner
 from agents.tracks import UNAIDED
 from srec_gym import InputError, Market, simulate
 

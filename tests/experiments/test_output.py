@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import agents
-from agents.run_folder import RunFolder
+from agents.runs.run_folder import RunFolder
 from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_json
 from srec_gym import InputError, Market

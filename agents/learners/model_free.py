@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from agents.agent import Agent, Provenance
-from agents.learner import Learner
+from agents.learners.base import Learner
 from agents.model_free import PPO, SAC, Actor, Method
 from agents.settings import Settings
 from srec_gym.envs.scaling import scaling_of

@@ -5,7 +5,7 @@ import io
 from importlib.util import find_spec
 from pathlib import Path
 
-from agents.run_folder import BOARD_FOLDER, LOG_FILE
+from agents.runs.run_folder import BOARD_FOLDER, LOG_FILE
 from srec_gym.storage import write_atomically
 
 Row = dict[str, float]

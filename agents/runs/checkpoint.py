@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.learner import Learner
-from agents.process_state import loaded_torch
+from agents.learners.base import Learner
+from agents.runs.process_state import loaded_torch
 from srec_gym.errors import InputError
 from srec_gym.storage import Arrays, load_arrays, save_arrays
 

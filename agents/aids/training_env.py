@@ -5,9 +5,9 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents.pieces import Pieces
+from agents.aids.pieces import Pieces
+from agents.aids.shaping import shaped_reward
 from agents.settings import Settings
-from agents.shaping import shaped_reward
 from srec_gym.market import Market
 from srec_gym.sb3 import SRECVecEnv
 

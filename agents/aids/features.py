@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agents.outlook import Outlook, View
+from agents.aids.nominal_plan import Outlook, View
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.ledger import Ledger, new_ledger
 

@@ -10,9 +10,9 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 from torch import nn
 
+from agents.aids.training_env import TrainingEnv
+from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
-from agents.torch_learner import TorchLearner, linears_of
-from agents.training_env import TrainingEnv
 from srec_gym.market import Market
 
 

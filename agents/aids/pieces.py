@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from agents.actions import pace_actions, plain_actions
-from agents.features import pace_features, plain_features
-from agents.outlook import NUMPY, Backend, Outlook
+from agents.aids.actions import pace_actions, plain_actions
+from agents.aids.features import pace_features, plain_features
+from agents.aids.nominal_plan import NUMPY, Backend, Outlook
 from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
 

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.outlook import Backend
-from agents.pieces import Pieces
+from agents.aids.nominal_plan import Backend
+from agents.aids.pieces import Pieces
+from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
-from agents.torch_learner import TorchLearner, linears_of
 from srec_gym.dynamics import Ops, transition
 from srec_gym.envs.batch import draw_start
 from srec_gym.envs.scaling import scaling_of

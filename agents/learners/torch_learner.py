@@ -7,7 +7,7 @@ import torch
 from torch import nn
 
 from agents.agent import Agent, Layer, Provenance
-from agents.learner import Learner
+from agents.learners.base import Learner
 from srec_gym.errors import InputError
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.outlook import Outlook, Stretch
+from agents.aids.nominal_plan import Outlook, Stretch
 from srec_gym.dynamics import transition
 from srec_gym.model.costs import ARRAYS, costs_of
 from srec_gym.model.ledger import Ledger

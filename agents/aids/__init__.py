@@ -1,0 +1,1 @@
+"""What a model-aided learner is given: features, actions and a shaped reward."""
