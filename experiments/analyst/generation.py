@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from experiments.analyst.calendar import add_months
 from experiments.sheets import Series
-from experiments.sheets.dates import MONTHS, NO_YEAR
+from experiments.sheets.cells.dates import MONTHS, NO_YEAR
 from srec_gym.errors import InputError
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.commands import options
-from experiments.commands.options import DEFAULT_MARKET
+from experiments.commands.flags import options
+from experiments.commands.flags.options import DEFAULT_MARKET
 from srec_gym.errors import InputError
 
 
@@ -34,9 +34,9 @@ def advise(
     as_json: options.Json = False,
 ) -> None:
     """Say what to trade and generate now, and what to expect."""
-    from experiments.analyst.advice_run import advise_firm
+    from experiments.analyst.advise.run import advise_firm
     from experiments.analyst.calendar import step_on
-    from experiments.sheets.dates import typed_day
+    from experiments.sheets.cells.dates import typed_day
 
     chosen = options.chosen_market(market, changes)
     if step is not None and date is not None:

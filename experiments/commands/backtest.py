@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.commands import options
-from experiments.commands.options import DEFAULT_MARKET
-from experiments.commands.reading import with_reading_flags
+from experiments.commands.flags import options
+from experiments.commands.flags.options import DEFAULT_MARKET
+from experiments.commands.flags.reading import with_reading_flags
 from experiments.sheets import Choices
 
 
@@ -42,9 +42,9 @@ def backtest(
     as_json: options.Json = False,
 ) -> None:
     """Replay policies on a price history, with the firm's own impact added."""
-    from experiments.analyst.backtest_run import backtest_files
+    from experiments.analyst.backtest.run import backtest_files
     from experiments.benchmark.policies import resolver
-    from experiments.sheets.dates import typed_day
+    from experiments.sheets.cells.dates import typed_day
 
     backtest_files(
         options.chosen_market(market, changes),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.commands import options
+from experiments.commands.flags import options
 from srec_gym.errors import InputError
 from srec_gym.tasks import TASKS
 

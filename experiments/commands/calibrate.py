@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.analyst.presets import Role, state_named
-from experiments.commands import options
-from experiments.commands.options import DEFAULT_MARKET
-from experiments.commands.reading import with_reading_flags
+from experiments.analyst.calibrate.presets import Role, state_named
+from experiments.commands.flags import options
+from experiments.commands.flags.options import DEFAULT_MARKET
+from experiments.commands.flags.reading import with_reading_flags
 from experiments.sheets import Choices
 from srec_gym.errors import InputError
 
@@ -61,8 +61,8 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Make a market from a firm's histories of prices and generation, its state and its role."""
-    from experiments.analyst.calibration_run import calibrate_files
-    from experiments.sheets.dates import month_number
+    from experiments.analyst.calibrate.run import calibrate_files
+    from experiments.sheets.cells.dates import month_number
 
     if year_start is not None and month_number(year_start) is None:
         raise InputError(f"--year-start takes a month, such as June or 6, not {year_start!r}")

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.commands import options
-from experiments.commands.options import DEFAULT_MARKET
+from experiments.commands.flags import options
+from experiments.commands.flags.options import DEFAULT_MARKET
 from srec_gym.errors import InputError
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from experiments.commands import options
+from experiments.commands.flags import options
 from srec_gym.errors import require_positive
 
 
@@ -38,8 +38,8 @@ def equilibrium(
     as_json: options.Json = False,
 ) -> None:
     """Find the price that clears a market of many firms, and see how it responds to the rules."""
-    from experiments.benchmark.equilibrium_run import run_equilibrium, run_responses
-    from experiments.commands.grid import parse_grid
+    from experiments.commands.flags.grid import parse_grid
+    from experiments.equilibrium.run import run_equilibrium, run_responses
     from srec_gym.many.economy import as_economy
 
     base = as_economy(economy)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.commands import options
-from experiments.commands.options import DEFAULT_MARKET
+from experiments.commands.flags import options
+from experiments.commands.flags.options import DEFAULT_MARKET
 
 
 def sweep(
@@ -36,7 +36,7 @@ def sweep(
     """See how profit, compliance and generation respond to fields of the market."""
     from agents.settings import NAMES
     from experiments.benchmark.sweep_run import run_sweep
-    from experiments.commands.grid import parse_grid
+    from experiments.commands.flags.grid import parse_grid
 
     base, agent = options.chosen_market(market, changes), agent.lower()
     learners = [agent] if agent in NAMES else []

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from experiments.sheets.choices import Choices
 
 if TYPE_CHECKING:
-    from experiments.sheets.series import Series, read_series
+    from experiments.sheets.series.reader import Series, read_series
 
 __all__ = ["Choices", "Series", "read_series"]
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:  # on demand, so that --help need not wait for scipy
-        from experiments.sheets import series
+        from experiments.sheets.series import reader as series
 
         return getattr(series, name)
     raise AttributeError(f"module 'experiments.sheets' has no attribute {name!r}")

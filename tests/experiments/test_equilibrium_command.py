@@ -7,8 +7,8 @@ from economies import BUYER, SELLER, SMALL
 from pytest import approx
 
 import oracle
-from experiments.benchmark import equilibrium_page
-from experiments.benchmark.equilibrium_tables import flows
+from experiments.equilibrium import page as equilibrium_page
+from experiments.equilibrium.tables import flows
 
 
 def test_the_example_is_the_default_and_says_what_it_is(srec):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from solar import DAYS, HOURS, MONTHS, MWH, export
 from solar_forms import DAY, FORMS, daily, hourly, monthly
 
-from experiments.analyst.calibration import calibrate
+from experiments.analyst.calibrate.calibration import calibrate
 from experiments.analyst.generation import months_of, readings_of
 from experiments.sheets import Choices, read_series
 from experiments.sheets.choices import Stamps, Unit, Values

@@ -1,8 +1,8 @@
 import pytest
 
-from experiments.benchmark.sweeps import points_of
-from experiments.commands.grid import parse_grid
-from experiments.commands.options import chosen_market
+from experiments.commands.flags.grid import parse_grid
+from experiments.commands.flags.options import chosen_market
+from experiments.reports.sweeps import points_of
 from srec_gym import Market
 
 BASE = Market(periods=2, long_run_price=100, certificate_life=2, trading_limit=900)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from histories import months, write
 
-from experiments.analyst.presets import states
+from experiments.analyst.calibrate.presets import states
 from srec_gym import Market
 
 JUNE, JANUARY = "--set start_date=2026-06-01", "--set start_date=2026-01-01"

@@ -7,9 +7,9 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 from experiments.sheets import Choices, read_series
+from experiments.sheets.cells.dates import typed_day
 from experiments.sheets.choices import DateOrder, DecimalMark, Duplicates, Unit
-from experiments.sheets.dates import typed_day
-from experiments.sheets.files import read_grids
+from experiments.sheets.io.files import read_grids
 from srec_gym import InputError
 
 DATES = [datetime(2019, 1, 4), datetime(2019, 1, 18), datetime(2019, 2, 1), datetime(2019, 11, 29)]
@@ -246,7 +246,7 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
 
 
 def test_the_limit_counts_unpacked_size(read, tmp_path, monkeypatch):
-    monkeypatch.setattr("experiments.sheets.files.SIZE_LIMIT", 100_000)
+    monkeypatch.setattr("experiments.sheets.io.files.SIZE_LIMIT", 100_000)
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 100_001)
     for content in (tmp_path / "big.xlsx").read_bytes(), gzip.compress(b" " * 100_001):

@@ -1,0 +1,1 @@
+"""What a firm should do today, and what to expect from there."""

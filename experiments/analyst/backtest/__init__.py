@@ -1,0 +1,1 @@
+"""Policies replayed on a firm's own history."""

@@ -1,0 +1,1 @@
+"""From a firm's histories, its state's rules and its role to a market."""

@@ -1,0 +1,56 @@
+"""A market's fields while they are gathered from their several sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from experiments.analyst.calibrate.estimates import (
+    Estimate,
+)
+from experiments.analyst.calibrate.presets import Setting
+from experiments.sheets import Series
+from srec_gym.market import Market
+from srec_gym.model.schedule import Schedule, schedule_of
+
+
+@dataclass
+class Draft:
+    """A market's fields, layer by layer."""
+
+    given: dict[str, Any]
+    fixed: dict[str, Any]
+    found: dict[str, Setting] = field(default_factory=dict)
+    preset: dict[str, Setting] = field(default_factory=dict)
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def fields(self) -> dict[str, Any]:
+        settings = self.preset | self.found
+        return self.given | {name: one.value for name, one in settings.items()} | self.fixed
+
+    def so_far(self) -> Schedule:
+        # The start price may be about to change, so it is not yet held against the penalty.
+        return schedule_of(Market(**self.fields() | {"initial_price": 0}))
+
+    def is_open(self, name: str) -> bool:
+        """Has nobody said anything about this field?"""
+        said = name in self.fixed or name in self.found or name in self.preset
+        default = Market.model_fields[name].default
+        return not said and self.given.get(name, default) == default
+
+    def assume(self, settings: Mapping[str, Setting]) -> None:
+        self.preset |= {name: one for name, one in settings.items() if self.is_open(name)}
+
+    def estimate(self, name: str, estimate: Estimate, source: Series) -> None:
+        error = f"; standard error {estimate.stderr:.3g}" if estimate.stderr else ""
+        self.estimates[name] = estimate
+        self.found[name] = Setting(rounded(estimate.value), f"From {file_names(source)}{error}.")
+
+
+def file_names(series: Series) -> str:
+    return ", ".join(path.name for path in (series.path, *series.more_paths))
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.8g}")

@@ -1,0 +1,1 @@
+"""The work of `srec equilibrium`: an economy's price, its tables and its pages."""

@@ -1,0 +1,1 @@
+"""From dated records to a history of prices or of generation."""

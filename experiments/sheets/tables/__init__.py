@@ -1,0 +1,1 @@
+"""From a grid to dated records: its header, its columns and its series."""

@@ -1,0 +1,178 @@
+"""Which column holds the generation, or the price."""
+
+import re
+
+import numpy as np
+
+from experiments.sheets.cells.dates import split_date
+from experiments.sheets.cells.numbers import is_number, rough_value
+from experiments.sheets.cells.units import is_another_quantity, measure_of
+from experiments.sheets.cells.vocabulary import is_just, key_of, says
+from experiments.sheets.grid import UNCOMPUTED
+from experiments.sheets.tables.layout import PARTS, Layout
+from srec_gym.errors import InputError
+
+
+def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None) -> list[int]:
+    """One column, or those that the user joined with a plus to have them added."""
+    if name:
+        try:
+            return [layout.named(name)]
+        except InputError:
+            if kind == "price" or "+" not in name:
+                raise
+        return [layout.named(one.strip()) for one in name.split("+")]
+    numeric = [c for c in range(len(layout.names)) if c not in dates and _is_numeric(layout, c)]
+    likely = _generation(layout, numeric) if kind == "generation" else _price(layout, numeric)
+    if len(likely) == 1:
+        return likely
+    if likely:
+        problem = f"{layout.listed(likely)} could each be the {kind}"
+    else:
+        others = [
+            c for c, one in enumerate(layout.names) if c not in dates and (one or c in numeric)
+        ]
+        problem = f"none of {layout.listed(others)} holds numbers named as the {kind}"
+        problem = problem if others else "no column beside the dates holds numbers"
+    adding = ", or add several as 'A+B'" * (kind == "generation" and len(likely) > 1)
+    raise InputError(f"{problem}: choose with --{kind}-column{adding}")
+
+
+def _is_numeric(layout: Layout, column: int) -> bool:
+    """Numbers that are neither a part of the date, nor a row's own number, nor a stray note."""
+    name, cells = layout.names[column], layout.cells(column)
+    numbers = [cell for cell in cells if is_number(cell) or cell == UNCOMPUTED]
+    if not numbers or 3 * len(numbers) < len(cells):
+        return False
+    if len(layout.names) > 2 and any(is_just(name, part) for part in (*PARTS, "date")):
+        return False
+    if says(name, "date") and not _is_named(name) and all(map(split_date, numbers)):
+        return False
+    counts = len(numbers) > 2 and numbers[:3] in (["0", "1", "2"], ["1", "2", "3"])
+    stray = layout.header and not name and 2 * len(numbers) < len(layout.sample)
+    return not (stray or (counts and column == 0))
+
+
+def _is_named(name: str) -> bool:
+    return bool(says(name, "production", "energy", "price") or measure_of(name))
+
+
+def _is_energy(name: str) -> bool:
+    return says(name, "energy", "running", "reading", "total", "daily") or (
+        len(name) < 6 and _is_named(name)
+    )
+
+
+def _generation(layout: Layout, numeric: list[int]) -> list[int]:
+    names = {column: layout.meaning(column) for column in numeric}
+    values = {c: np.array([rough_value(cell) for cell in layout.cells(c)]) for c in numeric}
+    possible = [column for column in numeric if not is_something_else(names[column])]
+    # An empty channel is no rival. Nor is a constant, such as a serial number.
+    varying = [c for c in possible if not np.all(values[c] == values[c][0])]
+    filled = [c for c in possible if values[c].any()]
+    possible = filled or possible
+    if total := _sum_of_the_rest(layout, possible):
+        return total
+    units = {column: unit for column in possible if (unit := measure_of(names[column]))}
+    metered = [c for c, unit in units.items() if unit.name != "SREC" and _is_energy(names[c])]
+    if metered:  # certificates come in whole numbers, which is too coarse
+        possible = [c for c in possible if c not in units or units[c].name != "SREC"]
+    produced = [column for column in possible if says(names[column], "production")]
+    if produced and metered and not units.keys() & produced:
+        return produced + metered  # a bare "Solar" beside "Energy (kWh)" may be the sunshine
+    rivals = [c for c in possible if c in varying or measure_of(names[c])] or possible
+    if not produced and not all(_is_energy(names[column]) for column in rivals):
+        return rivals  # a unit alone does not make a column the one
+    likely = produced or rivals
+    for preferred in (
+        lambda c: not re.search(r"\b(dc|input|ppv)\b", key_of(names[c])),  # certificates are for AC
+        lambda c: bool(measure_of(names[c])),
+    ):
+        likely = [column for column in likely if preferred(column)] or likely
+    # Where both are given, the panels' yield is before the inverter's losses.
+    inverter = [c for c in likely if key_of(names[c]).startswith("inverter yield")]
+    likely = inverter if len(inverter) == 1 else likely
+    forms = {column: _form(names[column], values[column]) for column in likely}
+    likely = [column for column in likely if forms[column] == min(forms.values())]
+    sums = [np.nansum(values[column]) for column in likely]
+    copies = len(likely) > 1 and (
+        all(_is_a_copy(names[column]) for column in likely)
+        or any(says(names[column], "total") for column in likely)
+    )
+    return likely[:1] if copies and np.allclose(sums, sums[0], rtol=0.005) else likely
+
+
+def _is_a_copy(name: str) -> bool:
+    """Is the name so general that an equal column is the same thing, and not a twin array?"""
+    return is_just(name.replace("+", ""), "production")
+
+
+def second_arrays(layout: Layout, chosen: int) -> list[int]:
+    """Columns of unknown meaning, in the same unit, that rise and fall with the chosen one."""
+
+    def column(at: int) -> np.ndarray:
+        return np.nan_to_num([rough_value(row.cell(at)) for row in layout.sample])
+
+    unit, own = measure_of(layout.names[chosen]), column(chosen)
+    if unit is None or says(layout.names[chosen], "total") or not own.std():
+        return []
+    return [
+        at
+        for at, name in enumerate(layout.names)
+        if measure_of(name) == unit and not is_something_else(name) and at != chosen
+        if not says(name, "production", "running") and column(at).std()
+        if np.corrcoef(own, column(at))[0, 1] > 0.9
+    ]
+
+
+def is_something_else(name: str) -> bool:
+    """Is the column named as consumption, export, irradiance or the like?"""
+    if says(name, "other") or is_another_quantity(name):
+        return True
+    if re.search(r"\b(previous|last|prior) year", key_of(name)):
+        return True
+    flows = re.search(r"\b(to|from|ins|vom|aus|vers|naar|van|al|alla)\b", key_of(name))
+    return says(name, "elsewhere") and bool(flows or not says(name, "production"))
+
+
+def _form(name: str, values: np.ndarray) -> int:
+    """Of several forms of one output, the lowest needs the fewest assumptions."""
+    measure, moves = measure_of(name), np.sign(np.diff(values))
+    if measure and measure.per in ("hour", "day"):
+        return 4
+    if measure and measure.name == "SREC":
+        return 3  # rounded to whole certificates
+    rises, falls = sorted([(moves > 0).sum(), (moves < 0).sum()], reverse=True)
+    if says(name, "running") or (rises >= 10 and falls <= rises / 4):
+        return 2 if falls else 1
+    return 0
+
+
+def _sum_of_the_rest(layout: Layout, columns: list[int]) -> list[int]:
+    if len(columns) < 3:
+        return []
+    table = np.nan_to_num([[rough_value(row.cell(c)) for c in columns] for row in layout.sample])
+    sums = table.sum(axis=0)
+    halves = np.isclose(2 * sums, sums.sum(), rtol=1e-3)
+    return [
+        c
+        for c, half in zip(columns, halves, strict=True)
+        if half and says(layout.names[c], "total")
+    ]
+
+
+def _price(layout: Layout, numeric: list[int]) -> list[int]:
+    names = {column: layout.meaning(column) for column in numeric}
+    priced = [column for column in numeric if says(names[column], "price")]
+    likely = priced or [
+        column
+        for column, name in names.items()
+        if not says(name, "volume", "not_price", "series")
+        and not re.search(r"(?<!/)(?<!per )\b[kmg]?wh\b", key_of(name))
+    ]
+    central = [column for column in likely if not says(names[column], "side_price")]
+    main = [column for column in central if says(names[column], "main_price")]
+    rest = [column for column in central if column not in main]
+    # "NJ close" beside "MD price" is a choice for the user, but a close beside a bid is not.
+    quotes = all(re.search(r"\b(bid|ask|offer)\b", key_of(names[column])) for column in rest)
+    return main if main and quotes else central or likely
