@@ -16,12 +16,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-NO_SOLVER = (
-    "tests/srec_gym/",
-    "tests/experiments/test_generation_files.py",
-    "tests/experiments/test_price_files.py",
-    "tests/experiments/test_sheets.py",
-)
+NO_SOLVER = ("tests/srec_gym/envs/", "tests/srec_gym/model/", "tests/experiments/sheets/")
 
 
 def pytest_configure(config):
