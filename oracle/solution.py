@@ -2,21 +2,19 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from oracle import expiry
 from oracle.dp.bellman import Operators
 from oracle.dp.error_estimate import FINER, SMOOTH_ORDER, gap_to_finer
 from oracle.dp.table_store import Grid, Stages
-from oracle.kernels.greedy import decide
+from oracle.dp.value_function import ValueFunction
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market
 from srec_gym.model.ledger import Ledger
-from srec_gym.policy import MarketPolicy, Rates
+from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
 
 FORMAT_VERSION = 2
@@ -26,23 +24,8 @@ class AccuracyError(InputError):
     """The market cannot be solved to the accuracy asked for, within the limits given."""
 
 
-class Solution(MarketPolicy):
-    """The optimal policy and its value. Each answer solves the step at the very state asked."""
-
-    def __init__(self, market: Market, stages: Stages, resolution: float, rough: bool) -> None:
-        super().__init__(market)
-        self.stages = stages
-        self.resolution = resolution
-        self.rough = rough
-
-    def value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
-        """The expected profit from this state to the end, in dollars of that step."""
-        return 0.0 - self._at_states(self._decide, 5, step, bank, price)[2]
-
-    def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
-        """What one more certificate in the bank is worth, in dollars: ∂value/∂bank."""
-        worth = -self._at_states(self._decide, 5, step, bank, price)[3]
-        return np.maximum(worth, 0.0) + 0.0
+class Solution(ValueFunction):
+    """The optimal policy and its value, with their error and their file."""
 
     @cached_property
     def optimum(self) -> float:
@@ -83,11 +66,6 @@ class Solution(MarketPolicy):
                 stacklevel=4,
             )
 
-    @property
-    def nodes(self) -> int:
-        """Grid nodes, summed over the steps."""
-        return sum(len(grid.bank) * len(grid.price) for grid in self.stages.grids)
-
     def save(self, path: StrPath) -> None:
         """Write a safetensors file that `oracle.load` reads."""
         arrays = {f"{index}.table": table for index, table in self.stages.tables.items()}
@@ -102,17 +80,10 @@ class Solution(MarketPolicy):
         }
         save_arrays(path, "solution", FORMAT_VERSION, arrays, details)
 
-    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        generation, trading, *_ = self._decide(step, bank, price)
-        return generation, trading
-
     def _rates_by_vintage(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
     ) -> Rates:
         return expiry.rates_before_expiry(self, step, bank, price, ledger)
-
-    def _decide(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
-        return decide(self.stages[step], bank, price)
 
 
 def load(path: StrPath, market: MarketLike = None) -> Solution:

@@ -1,6 +1,6 @@
 """A solution's error, from how its values move as the grid is refined."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,9 @@ from oracle.dp.induction import MAX_NODES, backward_induction
 from oracle.dp.table_store import MEMORY_LIMIT
 from oracle.dp.threads import Cores
 from oracle.dp.tolerance import own_scale
+from oracle.dp.value_function import ValueFunction
 from oracle.kernels.judging import slack
 from srec_gym.model.schedule import schedule_of
-
-if TYPE_CHECKING:
-    from oracle.solution import Solution
 
 COARSER, FINER = 0.6, 1.5  # resolutions against which a solution measures its error, over its own
 NEAREST = 0.8  # a coarser solution nearer than this says little about the error
@@ -27,7 +25,7 @@ class Probe:
     """States over the whole reach of a solution's grid. Most fall where its knots are dense."""
 
     def __init__(
-        self, solution: "Solution", steps: int = 60, states: int = 1_000, seed: int = 0
+        self, solution: ValueFunction, steps: int = 60, states: int = 1_000, seed: int = 0
     ) -> None:
         market, rng = solution.market, np.random.default_rng(seed)
         self._scale, self._states = own_scale(market), []
@@ -43,7 +41,7 @@ class Probe:
             self._states.append((step, bank, price.clip(0, cap)))
         self._banks = np.concatenate([bank for _, bank, _ in self._states])
 
-    def values(self, solution: "Solution", threads: int = 1) -> np.ndarray:
+    def values(self, solution: ValueFunction, threads: int = 1) -> np.ndarray:
         values = np.empty((len(self._states), len(self._states[0][1])))
 
         def fill(first: int, last: int) -> None:
@@ -61,7 +59,7 @@ class Probe:
         return float((np.abs(values - others) / slack(values, self._banks, self._scale)).max())
 
 
-def gap_to_finer(solution: "Solution", times: float = FINER, **probing: int) -> float:
+def gap_to_finer(solution: ValueFunction, times: float = FINER, **probing: int) -> float:
     """The largest difference from a finer grid's values. `probing` is as for `Probe`."""
     resolution = times * solution.resolution
     # The solver may have spent a full budget on coarse cells, and a starved grid is no yardstick.
@@ -70,7 +68,7 @@ def gap_to_finer(solution: "Solution", times: float = FINER, **probing: int) -> 
         found = backward_induction(
             solution.market, resolution, MEMORY_LIMIT, crew, max_nodes=max_nodes
         )
-    finer = type(solution)(solution.market, *found)
+    finer = ValueFunction(solution.market, *found)
     probe = Probe(finer, **probing)
     return probe.gap(probe.values(finer), probe.values(solution))
 
@@ -86,12 +84,12 @@ class Estimate(NamedTuple):
 class Ladder:
     """The values of ever finer solutions, at the same states."""
 
-    def __init__(self, first: "Solution", threads: int) -> None:
+    def __init__(self, first: ValueFunction, threads: int) -> None:
         self._probe, self._threads = Probe(first), threads
         self._rungs: dict[float, np.ndarray] = {}
         self.add(first)
 
-    def add(self, solution: "Solution") -> None:
+    def add(self, solution: ValueFunction) -> None:
         self._rungs[solution.resolution] = self._probe.values(solution, self._threads)
 
     def estimate(self, highest_order: float) -> Estimate:

@@ -5,12 +5,11 @@ policy's profit is V less the sum of its steps' losses and of the worth that V p
 Both are zero on a path that expiry leaves alone, so the width has none of the profit's noise.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle.dp.threads import Cores
+from oracle.dp.value_function import ValueFunction
 from oracle.regret.losses import step_losses
 from srec_gym.dynamics import Transition
 from srec_gym.envs.scaling import scaling_of
@@ -18,14 +17,11 @@ from srec_gym.errors import require_count
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import Move, rollout
 
-if TYPE_CHECKING:
-    from oracle.solution import Solution
-
 _STANDARD_ERRORS = 3
 
 
 def width(
-    solution: "Solution",
+    solution: ValueFunction,
     step: int = 0,
     bank: float | None = None,
     price: float | None = None,
@@ -53,7 +49,7 @@ def width(
     return float(lost.mean() + _STANDARD_ERRORS * lost.std(ddof=1) / paths**0.5)
 
 
-def lapse_losses(solution: "Solution", step: int, result: Transition) -> np.ndarray:
+def lapse_losses(solution: ValueFunction, step: int, result: Transition) -> np.ndarray:
     """What the certificates that expired in this step were worth, in dollars of the step."""
     bank, price, expired = np.broadcast_arrays(result.bank, result.price, result.expired)
     lost, lapsed = np.zeros(bank.shape), expired > 0
@@ -64,7 +60,7 @@ def lapse_losses(solution: "Solution", step: int, result: Transition) -> np.ndar
     return lost
 
 
-def _detour_losses(solution: "Solution", move: Move, cores: Cores) -> np.ndarray:
+def _detour_losses(solution: ValueFunction, move: Move, cores: Cores) -> np.ndarray:
     """The step's losses, which are exactly zero where it kept to the solution's own rates."""
     taken = np.array([move.result.generation, move.result.trading])
     own = solution._rates(move.step, move.bank, move.price)

@@ -6,10 +6,11 @@ the highest at which enough are sold in time. Today's rates follow w.
 """
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from oracle.dp.value_function import ValueFunction
 from srec_gym.dynamics import allowed_rates, transition
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
@@ -19,9 +20,6 @@ from srec_gym.model.schedule import schedule_of
 from srec_gym.model.supply import supply_of
 from srec_gym.policy import Rates
 
-if TYPE_CHECKING:
-    from oracle.solution import Solution
-
 _LEGS_PER_PERIOD = 6
 _BISECTIONS = 18
 _PRICES = 129
@@ -30,7 +28,7 @@ _CHANCES /= _CHANCES.sum()
 
 
 def rates_before_expiry(
-    solution: "Solution", step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
+    solution: ValueFunction, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
 ) -> Rates:
     """The solution's own rates, except where they would leave certificates to lapse."""
     market, schedule = solution.market, schedule_of(solution.market)

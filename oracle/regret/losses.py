@@ -1,19 +1,15 @@
 """What one decision loses against the best one: Q(s, a) − V(s)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from oracle.dp.threads import Cores
+from oracle.dp.value_function import ValueFunction
 from oracle.kernels.greedy import action_costs, decide
 from oracle.kernels.records import Stage
 
-if TYPE_CHECKING:
-    from oracle.solution import Solution
-
 
 def step_losses(
-    solution: "Solution",
+    solution: ValueFunction,
     step: int,
     bank: np.ndarray,
     price: np.ndarray,

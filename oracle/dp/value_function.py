@@ -1,0 +1,42 @@
+"""The value function that one backward induction gives, and the policy that is greedy in it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oracle.dp.table_store import Stages
+from oracle.kernels.greedy import decide
+from srec_gym.market import Market
+from srec_gym.policy import MarketPolicy, Rates
+
+
+class ValueFunction(MarketPolicy):
+    """Each answer solves the step at the very state asked. Expiry is ignored."""
+
+    def __init__(self, market: Market, stages: Stages, resolution: float, rough: bool) -> None:
+        super().__init__(market)
+        self.stages = stages
+        self.resolution = resolution
+        self.rough = rough
+
+    def value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
+        """The expected profit from this state to the end, in dollars of that step."""
+        return 0.0 - self._at_states(self._decide, 5, step, bank, price)[2]
+
+    def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
+        """What one more certificate in the bank is worth, in dollars: ∂value/∂bank."""
+        worth = -self._at_states(self._decide, 5, step, bank, price)[3]
+        return np.maximum(worth, 0.0) + 0.0
+
+    @property
+    def nodes(self) -> int:
+        """Grid nodes, summed over the steps."""
+        return sum(len(grid.bank) * len(grid.price) for grid in self.stages.grids)
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        generation, trading, *_ = self._decide(step, bank, price)
+        return generation, trading
+
+    def _decide(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
+        return decide(self.stages[step], bank, price)
