@@ -8,24 +8,38 @@ import gymnasium as gym
 import pytest
 from surface import REQUIRED, arguments_of, attributes_of, flags_of
 
-RELEASED = json.loads((Path(__file__).parent / "data/surface_0.1.0.json").read_bytes())
+RELEASES = {
+    path.stem.removeprefix("surface_"): json.loads(path.read_bytes())
+    for path in sorted((Path(__file__).parent / "data").glob("surface_*.json"))
+}
 
 
-def test_names():
-    for name in RELEASED["names"]:
+def each(part):
+    """Run a test on each entry of this part of each release."""
+    cases = [
+        pytest.param(name, released, id=f"{version}-{name}")
+        for version, surface in RELEASES.items()
+        for name, released in surface[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_names(version):
+    for name in RELEASES[version]["names"]:
         assert pkgutil.resolve_name(name) is not None
 
 
-@pytest.mark.parametrize("name", RELEASED["attributes"])
-def test_attributes(name):
-    assert set(RELEASED["attributes"][name]) <= attributes_of(name)
+@each("attributes")
+def test_attributes(name, released):
+    assert set(released) <= attributes_of(name)
 
 
-@pytest.mark.parametrize("name", RELEASED["arguments"])
-def test_arguments(name):
+@each("arguments")
+def test_arguments(name, released):
     today = arguments_of(pkgutil.resolve_name(name))
     unmatched = {argument: (kind, default) for argument, kind, default in today}
-    for place, (argument, kind, default) in enumerate(RELEASED["arguments"][name]):
+    for place, (argument, kind, default) in enumerate(released):
         if kind.startswith("VAR_"):
             assert kind in [one[1] for one in today]
             continue
@@ -37,9 +51,9 @@ def test_arguments(name):
         assert default != REQUIRED or kind.startswith("VAR_"), argument
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags(command):
-    released, today = RELEASED["flags"][command], flags_of(command)
+@each("flags")
+def test_flags(name, released):
+    today = flags_of(name)
     for flag, was in released.items():
         assert today[flag]["switch"] == was["switch"], flag
         assert today[flag]["repeats"] >= was["repeats"], flag
@@ -47,7 +61,7 @@ def test_flags(command):
     assert [f for f in today.keys() - released if today[f]["default"] == REQUIRED] == []
 
 
-@pytest.mark.parametrize("task", RELEASED["ids"])
-def test_ids(task):
-    market = gym.make(f"srec_gym:{task}").unwrapped.market
-    assert market == type(market)(**RELEASED["ids"][task])
+@each("ids")
+def test_ids(name, released):
+    market = gym.make(f"srec_gym:{name}").unwrapped.market
+    assert market == type(market)(**released)

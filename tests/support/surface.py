@@ -2,12 +2,14 @@
 
 import inspect
 import pkgutil
+import re
 
 from typer.main import get_command
 
 from experiments.cli import app
 
 REQUIRED = "required"
+PACKAGES = ("srec_gym", "oracle", "agents", "experiments")
 
 
 def arguments_of(function):
@@ -19,9 +21,14 @@ def arguments_of(function):
 
 
 def attributes_of(name):
+    """Those of a class, and those that its instances declare or are assigned."""
     found = pkgutil.resolve_name(name)
-    fields = (getattr(found, one, ()) for one in ("model_fields", "__dataclass_fields__"))
-    return {*dir(found), *(field for group in fields for field in group)}
+    names = set(dir(found))
+    for base in found.__mro__:
+        names.update(inspect.get_annotations(base))
+        if base.__module__.startswith(PACKAGES):
+            names.update(re.findall(r"self\.(\w+)(?=.* = )", inspect.getsource(base)))
+    return names
 
 
 def flags_of(command):
