@@ -7,11 +7,11 @@ from stable_baselines3.common.callbacks import BaseCallback
 from oracle.scoring import Score, evaluate
 from oracle.solution import Solution
 from oracle.solver import solve
-from srec_gym.adapters.preparation import prepare
 from srec_gym.adapters.run_info import PolicyWarning
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
 from srec_gym.market import MarketLike, as_market
+from srec_gym.policy import prepare
 
 
 class RegretCallback(BaseCallback):

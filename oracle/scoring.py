@@ -1,19 +1,16 @@
 """How many dollars a policy loses against the optimum, and where."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from oracle.dp.threads import Cores
-from oracle.expiry import lapse_losses
-from oracle.regret.losses import step_losses
+from oracle.regret.losses import step_regret
 from oracle.solution import Solution
-from srec_gym.adapters.preparation import prepare
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import AnyPolicy
+from srec_gym.policy import AnyPolicy, prepare
 from srec_gym.simulation import complied, rollout
 
 
@@ -37,26 +34,6 @@ class Score:
     deterministic: bool = True  # False if the policy was asked to sample its actions
     transfer: bool = False  # whether it was made for another market
     notes: tuple[str, ...] = ()  # how it was run, and any warning that it drew
-
-
-class StepRegret(NamedTuple):
-    """What one step lost on each path, in dollars of that step."""
-
-    total: np.ndarray
-    generating: np.ndarray  # the part that generation caused
-    lapse: np.ndarray | None  # the part that expired after it, if anything can
-
-
-def step_regret(
-    solution: Solution, step: int, bank: np.ndarray, price: np.ndarray, result: Any, cores: Cores
-) -> StepRegret:
-    """`result` has the rates, the next state and what expired, as a `Transition` does."""
-    rates = result.generation, result.trading
-    lost, lost_generating = step_losses(solution, step, bank, price, *rates, cores)
-    if solution.market.certificate_life is None:
-        return StepRegret(lost, lost_generating, None)
-    lapse = lapse_losses(solution, step, result)
-    return StepRegret(lost + lapse, lost_generating, lapse)
 
 
 def evaluate(

@@ -7,8 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srec_gym.adapters.model_runner import Act, Player, Predictor
+from srec_gym.adapters.checked_policy import Act, CheckedPolicy, Rates
+from srec_gym.adapters.model_runner import Player, Predictor
 from srec_gym.adapters.predict_call import takes_observations
+from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, Handling
+from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.validation import checked_total, checked_vintages
 from srec_gym.errors import InputError
@@ -16,9 +19,6 @@ from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
 from srec_gym.model.schedule import schedule_of
 
-_LARGEST_RATE = 1e40  # its cost, and the square of that, still fit in a float
-
-Rates: TypeAlias = tuple[np.ndarray, np.ndarray]
 Policy: TypeAlias = Callable[[int, np.ndarray, np.ndarray], tuple[Any, Any]]
 """`(step, bank, price) -> (generation, trading)`, in SRECs a year; buying is positive."""
 
@@ -115,32 +115,6 @@ class MarketPolicy(ABC):
         return [result.reshape(shape)[()] for result in results]
 
 
-class CheckedPolicy:
-    """A policy in physical units, wrapped so that a bad answer names its step and its cause."""
-
-    def __init__(self, act: Act) -> None:
-        self._act = act
-
-    def rates_at(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger = ()
-    ) -> Rates:
-        # Copies, so that a policy that works in place cannot alter the market.
-        answer = self._act(step, bank.copy(), price.copy(), tuple(map(np.copy, ledger)))
-        try:
-            generation, trading = answer
-        except (TypeError, ValueError):
-            found = f"shape {answer.shape}" if hasattr(answer, "shape") else type(answer).__name__
-            raise InputError(
-                f"step {step}: the policy must return (generation, trading), but gave {found}"
-            ) from None
-        generation = _checked_rate("generation", generation, step, bank, price)
-        if generation.min() < 0:
-            raise InputError(f"step {step}: the policy's generation is negative")
-        return generation, _checked_rate("trading", trading, step, bank, price)
-
-    __call__ = rates_at
-
-
 AnyPolicy: TypeAlias = Policy | Predictor | Player | Callable[[Any], Any]
 """The last is a function from a batch of observations to a batch of actions."""
 
@@ -170,25 +144,70 @@ def as_policy(policy: AnyPolicy, market: Market, seed: int = 0) -> CheckedPolicy
     raise InputError(f"a policy must be callable or have predict(), unlike {policy!r}")
 
 
-def _checked_rate(
-    name: str, rate: Any, step: int, bank: np.ndarray, price: np.ndarray
-) -> np.ndarray:
-    try:
-        rate = np.asarray(rate, float)
-    except (TypeError, ValueError):
-        raise InputError(f"step {step}: the policy's {name} is not numeric: {rate!r}") from None
-    if rate.shape not in ((), bank.shape):
+class Prepared(CheckedPolicy):
+    """A policy in physical units, with the record of how it is run in `market`."""
+
+    def __init__(self, act: Act, market: Market, handling: Handling) -> None:
+        super().__init__(act)
+        self.market, self.handling = market, handling
+
+
+def prepare(
+    policy: Any,
+    market: Market,
+    wrap: Wrap | None = None,
+    deterministic: bool = True,
+    transfer: bool = False,
+    **options: Any,
+) -> tuple[Any, Handling]:
+    """The policy to run, and the record of how. `options` go to `Player`.
+
+    What this has returned may be given again, and is left as it is.
+    """
+    if isinstance(policy, Player | Prepared) and policy.market == market:
+        return policy, policy.handling
+    if wrap is not None and not callable(wrap):
+        raise InputError(f"wrap must be a function from an env to a wrapped env, not {wrap!r}")
+    ours, handling = isinstance(policy, MarketPolicy), Handling()
+    if takes_observations(policy) and (wrap is not None or not hasattr(policy, "rates_at")):
+        mode = deterministic or ours
+        policy = Player(policy, market, wrap=wrap, deterministic=mode, transfer=transfer, **options)
+        handling = policy.handling
+    elif wrap is not None:
         raise InputError(
-            f"step {step}: the policy's {name} has shape {rate.shape}, "
-            f"but must be one number or have shape {bank.shape}"
+            "wrap needs a policy that acts on observations: an object with predict(), or a "
+            "function of one argument"
         )
-    rate = np.full(bank.shape, rate)
-    if not np.abs(rate).max() <= _LARGEST_RATE:
-        first = np.argmin(np.abs(rate) <= _LARGEST_RATE)
-        bad = rate[first]
-        found = "NaN" if np.isnan(bad) else "infinite" if np.isinf(bad) else f"too large ({bad:g})"
-        raise InputError(
-            f"step {step}: the policy's {name} is {found} "
-            f"at bank {bank[first]:g} and price {price[first]:g}"
-        )
-    return rate
+    elif not ours:
+        handling.compare_markets(None, market, transfer)
+        policy = Prepared(as_policy(policy, market).rates_at, market, handling)
+    elif policy.market != market:
+        if policy.market.steps != market.steps and not transfer:
+            raise InputError(
+                f"the policy was made for a market of {policy.market.steps} steps, but this one "
+                f"has {market.steps}; to run it here, {ASK_FOR_TRANSFER}"
+            )
+        handling.compare_markets(policy.market, market, transfer)
+        policy = Prepared(_transferred(policy, market), market, handling)
+    if not deterministic and handling.deterministic:
+        handling.cannot_sample()
+    return policy, handling
+
+
+def _transferred(policy: MarketPolicy, market: Market) -> Act:
+    """One of our policies in another market, in physical units.
+
+    A price above its own penalty reads as that penalty. If the horizons differ, it acts as at
+    the same share of the period, with as many periods left, or else in its first period.
+    """
+    home = policy.market
+
+    def act(step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger) -> Rates:
+        if home.steps != market.steps:
+            period, within = divmod(step, market.steps_per_period)
+            period = max(period + home.periods - market.periods, 0)
+            within = within * home.steps_per_period // market.steps_per_period
+            step = period * home.steps_per_period + within
+        return policy.rates_at(step, bank, np.minimum(price, schedule_of(home).cap[step]), ledger)
+
+    return act

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srec_gym.adapters.model_runner import Player
-from srec_gym.adapters.preparation import prepare
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.dynamics import Transition
 from srec_gym.envs.batch import Batch
@@ -18,7 +17,7 @@ from srec_gym.errors import InputError, require_count
 from srec_gym.market import Market, MarketLike, as_market
 from srec_gym.model.ledger import Ledger, vintages_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import AnyPolicy, MarketPolicy, as_policy
+from srec_gym.policy import AnyPolicy, MarketPolicy, as_policy, prepare
 
 MAX_STORED_STEPS = 50_000_000  # over all the paths of one simulation: about 8 GB
 

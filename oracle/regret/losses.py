@@ -1,11 +1,15 @@
 """What one decision loses against the best one: Q(s, a) − V(s)."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from oracle.dp.threads import Cores
 from oracle.dp.value_function import ValueFunction
 from oracle.kernels.greedy import action_costs, decide
 from oracle.kernels.records import Stage
+from srec_gym.dynamics import Transition
+from srec_gym.model.schedule import schedule_of
 
 
 def step_losses(
@@ -40,3 +44,39 @@ def _losses(
     both, generating, trade = np.maximum(costs, 0.0, out=costs)
     lost[first:last] = both
     lost_generating[first:last] = both * generating / (generating + trade + 1e-300)
+
+
+class StepRegret(NamedTuple):
+    """What one step lost on each path, in dollars of that step."""
+
+    total: np.ndarray
+    generating: np.ndarray  # the part that generation caused
+    lapse: np.ndarray | None  # the part that expired after it, if anything can
+
+
+def step_regret(
+    solution: ValueFunction,
+    step: int,
+    bank: np.ndarray,
+    price: np.ndarray,
+    result: Any,
+    cores: Cores,
+) -> StepRegret:
+    """`result` has the rates, the next state and what expired, as a `Transition` does."""
+    rates = result.generation, result.trading
+    lost, lost_generating = step_losses(solution, step, bank, price, *rates, cores)
+    if solution.market.certificate_life is None:
+        return StepRegret(lost, lost_generating, None)
+    lapse = lapse_losses(solution, step, result)
+    return StepRegret(lost + lapse, lost_generating, lapse)
+
+
+def lapse_losses(solution: ValueFunction, step: int, result: Transition) -> np.ndarray:
+    """What the certificates that expired in this step were worth, in dollars of the step."""
+    bank, price, expired = np.broadcast_arrays(result.bank, result.price, result.expired)
+    lost, lapsed = np.zeros(bank.shape), expired > 0
+    if step + 1 < solution.market.steps and lapsed.any():
+        banks = np.stack([bank + expired, bank])[:, lapsed]
+        kept, left = solution.value(step + 1, banks, price[lapsed])
+        lost[lapsed] = schedule_of(solution.market).step_discount * np.maximum(kept - left, 0.0)
+    return lost

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from oracle.dp.threads import Cores
-from oracle.scoring import step_regret
-from oracle.solution import Solution
+from oracle.dp.value_function import ValueFunction
+from oracle.regret.losses import step_regret
 from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market, require_same_market
@@ -33,16 +33,16 @@ def stacked(states: Sequence[Any]) -> State:
 class RegretMeter:
     """It has no state of its own, so the copies of an env share one, and its large solution."""
 
-    def __init__(self, solution: "Solution | RegretMeter", markets: Sequence[Any]) -> None:
+    def __init__(self, solution: "ValueFunction | RegretMeter", markets: Sequence[Any]) -> None:
         if isinstance(solution, RegretMeter):
             solution = solution._solution
-        if not isinstance(solution, Solution):
+        if not isinstance(solution, ValueFunction):
             raise InputError("RecordRegret takes an env, and then the result of solve()")
         for market in markets:
             if not isinstance(market, Market):
                 raise InputError("RecordRegret needs one of srec_gym's envs, wrapped or not")
             require_same_market("the solution", solution.market, market)
-        self._solution: Solution = solution
+        self._solution: ValueFunction = solution
         self._discount = schedule_of(solution.market).discount
 
     def __deepcopy__(self, memo: Any) -> "RegretMeter":

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
+from oracle.dp.value_function import ValueFunction
 from oracle.regret.meter import RegretMeter, stacked
-from oracle.solution import Solution
 from srec_gym.envs.batch import State
 
 
 class RecordVecEnvRegret(VecEnvWrapper):
-    def __init__(self, venv: VecEnv, solution: Solution) -> None:
+    def __init__(self, venv: VecEnv, solution: ValueFunction) -> None:
         super().__init__(venv)
         markets = venv.get_attr("market") if venv.has_attr("market") else [None]
         self._meter = RegretMeter(solution, markets)

@@ -10,6 +10,7 @@ from gymnasium import Space
 from gymnasium.spaces import Box
 
 from srec_gym.adapters import wrapped_rollout as wrapped
+from srec_gym.adapters.checked_policy import Act
 from srec_gym.adapters.global_seeds import seeded_globally
 from srec_gym.adapters.predict_call import PredictCall, checked_actions, owner_of
 from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, Handling, made_for
@@ -21,7 +22,6 @@ from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
 
-Act: TypeAlias = Callable[[int, np.ndarray, np.ndarray, Ledger], Any]
 Guard: TypeAlias = Callable[[], AbstractContextManager[Any]]
 
 _ENVS_AT_ONCE = 500
