@@ -1,6 +1,7 @@
 """Regret during a user's own stable-baselines3 training."""
 
 import warnings
+from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -36,10 +37,11 @@ class RegretCallback(BaseCallback):
         deterministic: bool = True,
     ) -> None:
         super().__init__()
-        self._market, self._wrap, self._deterministic = market, wrap, deterministic
+        self._market = market
         self._every = require_count("every", every)
         self._paths, self._seed = require_count("paths", paths, 2), require_count("seed", seed, 0)
-        self._transfer = market is not None
+        transfer = market is not None
+        self._options: Any = {"wrap": wrap, "deterministic": deterministic, "transfer": transfer}
         self.history: list[tuple[int, Score]] = []
 
     def _on_training_start(self) -> None:
@@ -49,7 +51,7 @@ class RegretCallback(BaseCallback):
                 raise InputError("the training env has no market: give RegretCallback one")
             source = self.training_env.get_attr("market", 0)[0]
         market = source.market if isinstance(source, Solution) else as_market(source)
-        prepare(self.model, market, self._wrap, self._deterministic, self._transfer)
+        prepare(self.model, market, **self._options)
         self._solution = source if isinstance(source, Solution) else solve(market)
         self._scored_at = self.num_timesteps
 
@@ -67,15 +69,7 @@ class RegretCallback(BaseCallback):
     def _score(self) -> None:
         self._scored_at = self.num_timesteps
         try:
-            score = evaluate(
-                self.model,
-                self._solution,
-                self._paths,
-                self._seed,
-                wrap=self._wrap,
-                deterministic=self._deterministic,
-                transfer=self._transfer,
-            )
+            score = evaluate(self.model, self._solution, self._paths, self._seed, **self._options)
         except InputError as error:
             message = f"no regret at {self.num_timesteps:,} steps: {error}"
             warnings.warn(message, PolicyWarning, stacklevel=1)

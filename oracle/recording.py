@@ -24,9 +24,7 @@ class RecordRegret(gym.Wrapper, RecordConstructorArgs):
         if isinstance(env, VectorEnv):
             return RecordVectorRegret(env, solution)
         if hasattr(env, "step_async"):
-            from oracle.regret.recording_sb3 import (
-                RecordVecEnvRegret,  # only now, because it loads torch
-            )
+            from oracle.regret.recording_sb3 import RecordVecEnvRegret  # it loads torch
 
             return RecordVecEnvRegret(env, solution)
         return super().__new__(cls)

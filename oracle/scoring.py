@@ -24,13 +24,13 @@ class Score:
     regret_by_step: np.ndarray  # sums to `regret`
     generation_regret: float  # with `trading_regret` and `expiry_regret`, sums to `regret`
     trading_regret: float
-    profit: float  # the plain mean over the paths
+    profit: float  # the sample mean over the paths
     profit_stderr: float
     profit_std: float
     worst_profit: float  # the mean of the worst 5% of paths
     compliance_rate: float  # the share of periods, over all paths, that met the requirement
     paths: int
-    expiry_regret: float = 0.0  # the worth of the certificates that it let expire
+    expiry_regret: float = 0.0  # the value of the certificates that it let expire
     deterministic: bool = True  # False if the policy was asked to sample its actions
     transfer: bool = False  # whether it was made for another market
     notes: tuple[str, ...] = ()  # how it was run, and any warning that it drew
@@ -62,18 +62,17 @@ def evaluate(
         raise InputError("evaluate() takes the policy first, and then the result of solve()")
     market, schedule = solution.market, schedule_of(solution.market)
     paths = require_count("paths", paths, least=2)
-    policy, handling = prepare(policy, market, wrap, deterministic, transfer)
+    policy, run_info = prepare(policy, market, wrap, deterministic, transfer)
     regret, profit, by_step = np.zeros(paths), np.zeros(paths), np.zeros(market.steps)
     generation_regret = expiry_regret = compliance = 0.0
     with Cores(threads) as cores:
         for step, bank, price, *_, result in rollout(market, policy, paths, seed):
-            lost, generating, lapse = step_regret(solution, step, bank, price, result, cores)
+            lost, generating, expiry = step_regret(solution, step, bank, price, result, cores)
             discount = schedule.discount[step]
             regret += discount * lost
             by_step[step] = discount * lost.sum() / paths
             generation_regret += discount * generating.sum() / paths
-            if lapse is not None:
-                expiry_regret += discount * lapse.sum() / paths
+            expiry_regret += discount * expiry.sum() / paths
             profit += result.profit
             if schedule.deadline[step]:
                 compliance += complied(market, result.shortfall).mean()
@@ -91,7 +90,7 @@ def evaluate(
         compliance_rate=float(compliance / market.periods),
         paths=paths,
         expiry_regret=float(expiry_regret),
-        deterministic=handling.deterministic,
-        transfer=handling.transfer,
-        notes=tuple(handling.notes),
+        deterministic=run_info.deterministic,
+        transfer=run_info.transfer,
+        notes=tuple(run_info.notes),
     )

@@ -74,10 +74,10 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     terms = schedule.terms[step]._replace(discount=1.0)
     rates = (rate[0] for rate in solution._rates(step, np.array([bank]), np.array([price])))
     generation, trading = allowed_rates(terms, bank, *rates)
-    aim_bank = bank + (generation + trading) * terms.dt
+    mean_bank = bank + (generation + trading) * terms.dt
     push = terms.drift + terms.trade_impact * trading - terms.generation_impact * generation
-    aim_price = price + push * terms.dt + terms.pull * (terms.long_run_price - price)
-    to_bounds = np.array([0.0, terms.next_cap]) - aim_price
+    mean_price = price + push * terms.dt + terms.pull * (terms.long_run_price - price)
+    to_bounds = np.array([0.0, terms.next_cap]) - mean_price
 
     # The three shocks act through two: the bank's own, and what is left of the price's.
     bank_sd = np.hypot(terms.bank_sd, terms.requirement_sd)
@@ -87,7 +87,7 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     swap, move = _ratio(np.array([-impact * owed, terms.price_sd]), own_sd)
 
     first, first_weights = _normal_nodes(
-        [_ratio(terms.due - aim_bank, bank_sd), *_ratio(-to_bounds, shared_sd)]
+        [_ratio(terms.due - mean_bank, bank_sd), *_ratio(-to_bounds, shared_sd)]
     )
     rows = [_normal_nodes(_ratio(to_bounds + shared_sd * e, own_sd)) for e in first]
     second, second_weights = (np.array(column) for column in zip(*rows, strict=True))

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srec_gym.adapters.checked_policy import Act, CheckedPolicy, Rates
-from srec_gym.adapters.model_runner import Player, Predictor
+from srec_gym.adapters.model_runner import ModelRunner, Predictor
 from srec_gym.adapters.predict_call import takes_observations
-from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, Handling
+from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.validation import checked_total, checked_vintages
@@ -68,7 +68,7 @@ class MarketPolicy(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
-        """The action for one observation of the plain env, or for a batch of them."""
+        """The action for one observation of the unwrapped env, or for a batch of them."""
         scaling = scaling_of(self.market)
         step, bank, price = scaling.state(observation)
         # Vector envs ask for an action on the final observation too, and ignore it.
@@ -115,7 +115,7 @@ class MarketPolicy(ABC):
         return [result.reshape(shape)[()] for result in results]
 
 
-AnyPolicy: TypeAlias = Policy | Predictor | Player | Callable[[Any], Any]
+AnyPolicy: TypeAlias = Policy | Predictor | ModelRunner | Callable[[Any], Any]
 """The last is a function from a batch of observations to a batch of actions."""
 
 
@@ -134,22 +134,13 @@ def as_policy(policy: AnyPolicy, market: Market, seed: int = 0) -> CheckedPolicy
         return policy
     if hasattr(policy, "rates_at"):
         return CheckedPolicy(policy.rates_at)
-    if isinstance(policy, Player):
-        return CheckedPolicy(policy.actor(seed))
-    if takes_observations(policy):
-        return CheckedPolicy(Player(policy, market).actor(seed))
+    if isinstance(policy, ModelRunner) or takes_observations(policy):
+        runner = policy if isinstance(policy, ModelRunner) else ModelRunner(policy, market)
+        return CheckedPolicy(runner.actor(seed))
     if callable(policy):
         physical: Any = policy
         return CheckedPolicy(lambda step, bank, price, _: physical(step, bank, price))
     raise InputError(f"a policy must be callable or have predict(), unlike {policy!r}")
-
-
-class Prepared(CheckedPolicy):
-    """A policy in physical units, with the record of how it is run in `market`."""
-
-    def __init__(self, act: Act, market: Market, handling: Handling) -> None:
-        super().__init__(act)
-        self.market, self.handling = market, handling
 
 
 def prepare(
@@ -159,39 +150,38 @@ def prepare(
     deterministic: bool = True,
     transfer: bool = False,
     **options: Any,
-) -> tuple[Any, Handling]:
-    """The policy to run, and the record of how. `options` go to `Player`.
+) -> tuple[Any, RunInfo]:
+    """The policy to run, and the record of how. `options` go to `ModelRunner`.
 
     What this has returned may be given again, and is left as it is.
     """
-    if isinstance(policy, Player | Prepared) and policy.market == market:
-        return policy, policy.handling
+    if isinstance(policy, ModelRunner | CheckedPolicy) and policy.market == market:
+        return policy, policy.run_info
     if wrap is not None and not callable(wrap):
         raise InputError(f"wrap must be a function from an env to a wrapped env, not {wrap!r}")
-    ours, handling = isinstance(policy, MarketPolicy), Handling()
+    ours, run_info = isinstance(policy, MarketPolicy), RunInfo()
     if takes_observations(policy) and (wrap is not None or not hasattr(policy, "rates_at")):
-        mode = deterministic or ours
-        policy = Player(policy, market, wrap=wrap, deterministic=mode, transfer=transfer, **options)
-        handling = policy.handling
+        policy = ModelRunner(policy, market, wrap, deterministic or ours, transfer, **options)
+        run_info = policy.run_info
     elif wrap is not None:
         raise InputError(
             "wrap needs a policy that acts on observations: an object with predict(), or a "
             "function of one argument"
         )
     elif not ours:
-        handling.compare_markets(None, market, transfer)
-        policy = Prepared(as_policy(policy, market).rates_at, market, handling)
+        run_info.compare_markets(None, market, transfer)
+        policy = CheckedPolicy(as_policy(policy, market).rates_at, market, run_info)
     elif policy.market != market:
         if policy.market.steps != market.steps and not transfer:
             raise InputError(
                 f"the policy was made for a market of {policy.market.steps} steps, but this one "
                 f"has {market.steps}; to run it here, {ASK_FOR_TRANSFER}"
             )
-        handling.compare_markets(policy.market, market, transfer)
-        policy = Prepared(_transferred(policy, market), market, handling)
-    if not deterministic and handling.deterministic:
-        handling.cannot_sample()
-    return policy, handling
+        run_info.compare_markets(policy.market, market, transfer)
+        policy = CheckedPolicy(_transferred(policy, market), market, run_info)
+    if not deterministic and run_info.deterministic:
+        run_info.cannot_sample()
+    return policy, run_info
 
 
 def _transferred(policy: MarketPolicy, market: Market) -> Act:
@@ -200,14 +190,14 @@ def _transferred(policy: MarketPolicy, market: Market) -> Act:
     A price above its own penalty reads as that penalty. If the horizons differ, it acts as at
     the same share of the period, with as many periods left, or else in its first period.
     """
-    home = policy.market
+    source = policy.market
 
     def act(step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger) -> Rates:
-        if home.steps != market.steps:
+        if source.steps != market.steps:
             period, within = divmod(step, market.steps_per_period)
-            period = max(period + home.periods - market.periods, 0)
-            within = within * home.steps_per_period // market.steps_per_period
-            step = period * home.steps_per_period + within
-        return policy.rates_at(step, bank, np.minimum(price, schedule_of(home).cap[step]), ledger)
+            period = max(period + source.periods - market.periods, 0)
+            within = within * source.steps_per_period // market.steps_per_period
+            step = period * source.steps_per_period + within
+        return policy.rates_at(step, bank, np.minimum(price, schedule_of(source).cap[step]), ledger)
 
     return act

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srec_gym.adapters.model_runner import Player
+from srec_gym.adapters.model_runner import ModelRunner
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.dynamics import Transition
 from srec_gym.envs.batch import Batch
@@ -94,7 +94,7 @@ def rollout(
     batch.reset(rng, checked_start(market, {**given, "step": step}, paths))
     noise: Iterable[np.ndarray] = (batch.draw_shocks(rng) for _ in range(step, market.steps))
     act: Callable[..., Any]
-    if isinstance(policy, Player) and policy.is_wrapped:
+    if isinstance(policy, ModelRunner) and policy.is_wrapped:
         noise = np.array(list(noise))
         rates = policy.rates_behind_wrappers(batch.state, noise, seed)
         act = lambda now, *_: rates[now - step]  # noqa: E731

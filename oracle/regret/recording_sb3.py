@@ -7,7 +7,6 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from oracle.dp.value_function import ValueFunction
 from oracle.regret.meter import RegretMeter, stacked
-from srec_gym.envs.batch import State
 
 
 class RecordVecEnvRegret(VecEnvWrapper):
@@ -20,14 +19,12 @@ class RecordVecEnvRegret(VecEnvWrapper):
         return self.venv.reset()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._before = self._states()
+        self._before = stacked(self.venv.get_attr("state"))
         self.venv.step_async(actions)
 
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = self.venv.step_wait()
-        regrets = self._meter.of_infos(self._before, self._states(), infos, ended).tolist()
+        after = stacked(self.venv.get_attr("state"))
+        regrets = self._meter.of_infos(self._before, after, infos, ended).tolist()
         infos = [{**info, "regret": regret} for info, regret in zip(infos, regrets, strict=True)]
         return observations, rewards, ended, infos
-
-    def _states(self) -> State:
-        return stacked(self.venv.get_attr("state"))

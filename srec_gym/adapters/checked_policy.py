@@ -5,7 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from srec_gym.adapters.run_info import RunInfo
 from srec_gym.errors import InputError
+from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
 
 Act: TypeAlias = Callable[[int, np.ndarray, np.ndarray, Ledger], Any]
@@ -15,10 +17,12 @@ _LARGEST_RATE = 1e40  # its cost, and the square of that, still fit in a float
 
 
 class CheckedPolicy:
-    """A policy in physical units, wrapped so that a bad answer names its step and its cause."""
+    """A bad answer names its step and its cause. `prepare` adds the market and the run info."""
 
-    def __init__(self, act: Act) -> None:
-        self._act = act
+    def __init__(
+        self, act: Act, market: Market | None = None, run_info: RunInfo | None = None
+    ) -> None:
+        self._act, self.market, self.run_info = act, market, run_info or RunInfo()
 
     def rates_at(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger = ()
@@ -38,6 +42,7 @@ class CheckedPolicy:
         return generation, _checked_rate("trading", trading, step, bank, price)
 
     __call__ = rates_at
+    handling = property(lambda self: self.run_info)
 
 
 def _checked_rate(

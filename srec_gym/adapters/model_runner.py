@@ -9,13 +9,12 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box
 
-from srec_gym.adapters import wrapped_rollout as wrapped
 from srec_gym.adapters.checked_policy import Act
 from srec_gym.adapters.global_seeds import seeded_globally
 from srec_gym.adapters.predict_call import PredictCall, checked_actions, owner_of
-from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, Handling, made_for
+from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo, made_for
 from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
-from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.adapters.wrapped_rollout import Wrap, run_episodes, wrapped_envs, wrappers_of
 from srec_gym.envs.batch import State
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
@@ -38,8 +37,8 @@ class Predictor(Protocol):
     def predict(self, observation: Any, /, *args: Any, **kwargs: Any) -> Any: ...
 
 
-class Player:
-    """A predictor with all that it needs to act in one market. It is checked as it is made.
+class ModelRunner:
+    """A model with all that it needs to act in one market. It is checked as it is made.
 
     `statistics` are the `VecNormalize` of a saved SB3 model. Every call of the model or of its
     wrappers is made inside `guard()`.
@@ -49,7 +48,6 @@ class Player:
         self,
         model: Any,
         market: Market,
-        *,
         wrap: Wrap | None = None,
         deterministic: bool = True,
         transfer: bool = False,
@@ -57,13 +55,17 @@ class Player:
         guard: Guard = nullcontext,
     ) -> None:
         model = owner_of(model)
-        self.market, self.handling, self._guard = market, Handling(), guard
-        self._call = PredictCall(model, deterministic, self.handling)
+        self.market, self.run_info, self._guard = market, RunInfo(), guard
+        self._call = PredictCall(model, deterministic, self.run_info)
         with guard():
             self._setup = self._setup_of(model, wrap is None, statistics)
             self._wrap = wrap or self._setup.wrap
             self._check_spaces(transfer)
-        self.handling.compare_markets(self._setup.market, market, transfer)
+        self.run_info.compare_markets(self._setup.market, market, transfer)
+
+    @property
+    def handling(self) -> RunInfo:
+        return self.run_info
 
     @property
     def is_wrapped(self) -> bool:
@@ -73,7 +75,7 @@ class Player:
     def reads_state_alone(self) -> bool:
         """Whether, as far as it has shown, its action follows from the market's state."""
         remembers = self._call.remembers or self._setup.stacks_frames
-        return self.handling.deterministic and not (self.is_wrapped or remembers)
+        return self.run_info.deterministic and not (self.is_wrapped or remembers)
 
     def actor(self, seed: int) -> Act:
         """Rates, step by step. A call that does not follow on from the last begins an episode."""
@@ -83,7 +85,7 @@ class Player:
                 "but not run on states that come from elsewhere"
             )
         scaling, rng = scaling_of(self.market), np.random.default_rng([seed, _POLICY_STREAM])
-        may_draw = not (self.handling.deterministic and "deterministic" in self._call.keywords)
+        may_draw = not (self.run_info.deterministic and "deterministic" in self._call.keywords)
         choose: Any = None
         expected = None
 
@@ -94,9 +96,9 @@ class Player:
             expected = step + 1, len(bank)
             with self._guard(), seeded_globally(rng) if may_draw else nullcontext():
                 answer = choose(scaling.observe(step, bank, price, ledger))
-            halves = checked_actions(answer, (len(bank), 2), step).T.astype(float, order="C")
+            actions = checked_actions(answer, (len(bank), 2), step).T.astype(float, order="C")
             # Infinities stay as they are, to be reported.
-            return scaling.rates(*(halves.clip(-1, 1) if np.isfinite(halves).all() else halves))
+            return scaling.rates(*(actions.clip(-1, 1) if np.isfinite(actions).all() else actions))
 
         return act
 
@@ -108,10 +110,10 @@ class Player:
             pool = self._envs(self.market, min(paths, _ENVS_AT_ONCE))
             for first in range(0, paths, len(pool)):
                 envs = pool[: paths - first]
-                wrapped.deal(envs, start, shocks, first)
-                parts.append(wrapped.play(envs, self._episodes(len(envs), rng), rng, masked))
-        if wrapped.base_of(pool[0]).ignored_options:
-            self.handling.warn("a wrapper's reset options are ignored: paths start as all others")
+                choose = self._episodes(len(envs), rng)
+                parts.append(run_episodes(envs, choose, start, shocks, first, rng, masked))
+        if pool[0].unwrapped.ignored_options:
+            self.run_info.warn("a wrapper's reset options are ignored: paths start as all others")
         return np.concatenate(parts, axis=-1)
 
     def _setup_of(self, model: Any, find_wrappers: bool, statistics: Any) -> TrainingSetup:
@@ -119,7 +121,7 @@ class Player:
             return declared_setup(model)
         from srec_gym.adapters.sb3_setup import sb3_setup  # only now, because it loads torch
 
-        return sb3_setup(model, self.market, self.handling, find_wrappers, statistics)
+        return sb3_setup(model, self.market, self.run_info, find_wrappers, statistics)
 
     def _episodes(self, count: int, rng: np.random.Generator) -> Callable[..., Any]:
         choose, filters = self._call.episodes(count, rng), [make() for make in self._setup.filters]
@@ -135,20 +137,20 @@ class Player:
 
     def _envs(self, market: Market, count: int) -> list[Any]:
         setup, wrap = self._setup, self._wrap or (lambda env: env)
-        envs = wrapped.wrapped_envs(wrap, market, setup.reward_scale, setup.wrapper_statistics)
+        envs = wrapped_envs(wrap, market, setup.reward_scale, setup.wrapper_statistics)
         return list(islice(envs, count))
 
     def _check_spaces(self, transfer: bool) -> None:
-        (env,), home = self._envs(self.market, 1), self._setup.market
-        if names := [type(wrapper).__name__ for wrapper in wrapped.wrappers_of(env)]:
-            self.handling.notes.append(f"it acts behind the wrappers {', '.join(names)}")
+        (env,), source = self._envs(self.market, 1), self._setup.market
+        if names := [type(wrapper).__name__ for wrapper in wrappers_of(env)]:
+            self.run_info.notes.append(f"it acts behind the wrappers {', '.join(names)}")
         # Where its own market is known, that market's env shows whether the wrappers are right.
-        (own,) = [env] if home in (None, self.market) else self._envs(home or self.market, 1)
+        (own,) = [env] if source in (None, self.market) else self._envs(source or self.market, 1)
         for name in "observation_space", "action_space":
             theirs, ours = getattr(self._setup, name), getattr(env, name)
             if not isinstance(theirs, Space) or theirs == ours:
                 continue
-            if home is None:
+            if source is None:
                 by_market = _may_differ_by_market(theirs, ours, self.is_wrapped)
             else:
                 by_market = theirs == getattr(own, name)
@@ -156,13 +158,13 @@ class Player:
             if not (movable and transfer):
                 raise InputError(
                     f"the policy was trained for other spaces: its {name} is {theirs}, but that "
-                    f"of this market's {'wrapped' if names else 'plain'} env is {ours}. "
-                    + _remedy(home, self.market, by_market, movable)
+                    f"of this market's {'wrapped' if names else 'unwrapped'} env is {ours}. "
+                    + _remedy(source, self.market, by_market, movable)
                 )
 
 
 def _may_differ_by_market(theirs: Space, ours: Space, is_wrapped: bool) -> bool:
-    """In the plain env, only the bounds on the bank depend on the market."""
+    """In the unwrapped env, only the bounds on the bank depend on the market."""
     if not (isinstance(theirs, Box) and isinstance(ours, Box)) or theirs.shape != ours.shape:
         return False
     same = (theirs.low == ours.low) & (theirs.high == ours.high)
@@ -170,9 +172,12 @@ def _may_differ_by_market(theirs: Space, ours: Space, is_wrapped: bool) -> bool:
     return is_wrapped or bool((same | banks).all() and same.any())
 
 
-def _remedy(home: Market | None, market: Market, by_market: bool, movable: bool) -> str:
+def _remedy(source: Market | None, market: Market, by_market: bool, movable: bool) -> str:
     if not by_market:
         return "Give the wrappers that it was trained behind, as wrap= or --wrap"
-    cause = made_for(home, market) if home else "it may have been made for another market"
+    cause = made_for(source, market) if source else "it may have been made for another market"
     remedy = f"; to run it here, {ASK_FOR_TRANSFER}" if movable else ""
     return f"{cause[0].upper()}{cause[1:]}{remedy}"
+
+
+Player = ModelRunner

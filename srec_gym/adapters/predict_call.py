@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from srec_gym.adapters.run_info import Handling
+from srec_gym.adapters.run_info import RunInfo
 from srec_gym.errors import InputError
 
 _MEMORY = {"state", "episode_start"}
@@ -43,14 +43,14 @@ def _accepts(signature: inspect.Signature, count: int) -> bool:
 class PredictCall:
     """A model's way to actions, and the keywords that it takes."""
 
-    def __init__(self, model: Any, deterministic: bool, handling: Handling) -> None:
-        self._handling = handling
+    def __init__(self, model: Any, deterministic: bool, run_info: RunInfo) -> None:
+        self._run_info = run_info
         self._function = getattr(model, "predict", model)
         self.keywords = _keywords_of(self._function)
         self.remembers = False  # known once it has returned a state
         self._sample, self._exploring = False, None
         if callable(getattr(model, "reset", None)) and not self.keywords & _MEMORY:
-            handling.warn(
+            run_info.warn(
                 "the policy's reset() is not called: if it has a memory, have predict() take "
                 "`episode_start` and clear it then"
             )
@@ -63,9 +63,9 @@ class PredictCall:
         elif hasattr(model, "sample_action"):  # d3rlpy
             self._function, self.keywords = model.sample_action, set()
         else:
-            handling.cannot_sample()
+            run_info.cannot_sample()
             return
-        handling.deterministic = False
+        run_info.deterministic = False
 
     def episodes(self, count: int, rng: np.random.Generator) -> Callable[..., Any]:
         """`(observations) -> actions` for `count` episodes that begin together."""
@@ -87,7 +87,7 @@ class PredictCall:
     def _note_memory(self) -> None:
         self.remembers = True
         if "state" not in self.keywords:
-            self._handling.warn(
+            self._run_info.warn(
                 "the policy returns a state beside its actions, but has no argument named "
                 "`state` to take it back, so it is run without one"
             )

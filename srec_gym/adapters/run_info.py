@@ -12,7 +12,7 @@ class PolicyWarning(UserWarning):
 
 
 @dataclass
-class Handling:
+class RunInfo:
     deterministic: bool = True  # False if the policy is asked to sample its actions
     transfer: bool = False  # whether it was made for another market
     notes: list[str] = field(default_factory=list)
@@ -23,18 +23,18 @@ class Handling:
             self.notes.append(text)
             warnings.warn(text, PolicyWarning, stacklevel=_users_frame())
 
-    def compare_markets(self, home: Market | None, market: Market, allowed: bool) -> None:
-        """Label a transfer from `home`, if that is known, and warn unless it was `allowed`."""
-        if home is None or home == market:
-            self.transfer = allowed and home is None
+    def compare_markets(self, source: Market | None, market: Market, allowed: bool) -> None:
+        """Label a transfer from `source`, if that is known, and warn unless it was `allowed`."""
+        if source is None or source == market:
+            self.transfer = allowed and source is None
             if self.transfer:
                 self.notes.append("transfer: the policy's own market is not known")
             return
         self.transfer = True
         if allowed:
-            self.notes.append(f"transfer: {made_for(home, market)}")
+            self.notes.append(f"transfer: {made_for(source, market)}")
         else:
-            self.warn(f"{made_for(home, market)}; if that is meant, {ASK_FOR_TRANSFER}")
+            self.warn(f"{made_for(source, market)}; if that is meant, {ASK_FOR_TRANSFER}")
 
     def cannot_sample(self) -> None:
         self.warn("the policy has no stochastic mode to ask for, so it is run as it is")
@@ -43,9 +43,9 @@ class Handling:
 ASK_FOR_TRANSFER = "give transfer=True or --transfer"
 
 
-def made_for(home: Market, market: Market) -> str:
-    task = task_of(home)
-    fields = ", ".join(name for name, value in home if getattr(market, name) != value)
+def made_for(source: Market, market: Market) -> str:
+    task = task_of(source)
+    fields = ", ".join(name for name, value in source if getattr(market, name) != value)
     named = f" ({task})" if task else ""
     return f"the policy was made for another market{named}, which differs in {fields}"
 

@@ -13,7 +13,7 @@ import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
-from srec_gym.adapters.run_info import Handling
+from srec_gym.adapters.run_info import RunInfo
 from srec_gym.adapters.sb3_statistics import require_no_statistics, require_trained
 from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
 from srec_gym.adapters.wrapped_rollout import Wrap, wrappers_of
@@ -21,7 +21,7 @@ from srec_gym.errors import InputError
 from srec_gym.market import Market
 
 # These change no observation, and no action but as the env itself would.
-_BYSTANDERS = {
+_TRANSPARENT = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset"),
     *("RecordEpisodeStatistics", "RecordRegret", "RecordVideo", "RenderCollection"),
     *("HumanRendering", "NormalizeReward", "TransformReward", "ClipReward"),
@@ -32,7 +32,7 @@ _BYSTANDERS = {
 def sb3_setup(
     model: Any,
     market: Market,
-    handling: Handling,
+    run_info: RunInfo,
     find_wrappers: bool,
     statistics: VecNormalize | None,
 ) -> TrainingSetup:
@@ -48,30 +48,30 @@ def sb3_setup(
     if env is not None:
         _read_env(setup, env, model)
     if not any(isinstance(layer, VecNormalize) for layer in layers):
-        require_no_statistics(model, (setup.market or market).steps_per_period, handling)
+        require_no_statistics(model, (setup.market or market).steps_per_period, run_info)
     for layer in layers:
-        _add_filter(setup, layer, model, handling)
-    if getattr(model, "use_sde", False) and not handling.deterministic:
+        _add_filter(setup, layer, model, run_info)
+    if getattr(model, "use_sde", False) and not run_info.deterministic:
         setup.with_own_noise = partial(_with_own_gsde_noise, model)
-        handling.notes.append("its gSDE noise is drawn for each path, as in training")
+        run_info.notes.append("its gSDE noise is drawn for each path, as in training")
     if env is not None and find_wrappers:
-        setup.wrap = _own_wrappers(env, model, handling)
+        setup.wrap = _own_wrappers(env, model, run_info)
     return setup
 
 
-def _add_filter(setup: TrainingSetup, layer: Any, model: Any, handling: Handling) -> None:
+def _add_filter(setup: TrainingSetup, layer: Any, model: Any, run_info: RunInfo) -> None:
     name = type(layer).__name__
     if isinstance(layer, VecNormalize):
         if layer.norm_obs:
             require_trained(layer, model)
             setup.filters.append(lambda: layer.normalize_obs)
-            handling.notes.append("observations are normalised by its VecNormalize statistics")
+            run_info.notes.append("observations are normalised by its VecNormalize statistics")
     elif isinstance(layer, VecFrameStack):
         setup.filters.append(partial(_frame_stack, layer))
         setup.stacks_frames = True
-        handling.notes.append("frames are stacked as by its VecFrameStack")
-    elif name not in _BYSTANDERS:
-        handling.warn(f"the model's env has a {name}, which is left out")
+        run_info.notes.append("frames are stacked as by its VecFrameStack")
+    elif name not in _TRANSPARENT:
+        run_info.warn(f"the model's env has a {name}, which is left out")
 
 
 def _frame_stack(layer: VecFrameStack) -> Callable[[Any], Any]:
@@ -125,19 +125,19 @@ def _read_env(setup: TrainingSetup, env: VecEnv, model: Any) -> None:
         setup.market = market
 
 
-def _own_wrappers(env: VecEnv, model: Any, handling: Handling) -> Wrap | None:
+def _own_wrappers(env: VecEnv, model: Any, run_info: RunInfo) -> Wrap | None:
     """Copies of the Gymnasium wrappers around its first env, if any of them matters."""
     if isinstance(env, vec_env.SubprocVecEnv):
         chain = re.findall(r"<(\w+)(?=<[A-Z_]\w*[<, ]|,)", env.env_method("__str__", indices=0)[0])
-        if names := [name for name in chain if name not in _BYSTANDERS]:
-            handling.warn(_left_out(names, "they are in another process"))
+        if names := [name for name in chain if name not in _TRANSPARENT]:
+            run_info.warn(_left_out(names, "they are in another process"))
     if not isinstance(env, vec_env.DummyVecEnv):
         return None
     original = env.envs[0]
     wrappers = [
         wrapper
         for wrapper in wrappers_of(original)
-        if type(wrapper).__name__ not in _BYSTANDERS and not isinstance(wrapper, gym.RewardWrapper)
+        if type(wrapper).__name__ not in _TRANSPARENT and not isinstance(wrapper, gym.RewardWrapper)
     ]
     if not wrappers:
         return None
@@ -154,7 +154,7 @@ def _own_wrappers(env: VecEnv, model: Any, handling: Handling) -> Wrap | None:
             _require_no_hold_on_env(wrapper)
         wrap(original.unwrapped)
     except Exception as error:
-        handling.warn(_left_out(names, f"they cannot be copied: {error}"))
+        run_info.warn(_left_out(names, f"they cannot be copied: {error}"))
         return None
     return wrap
 

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.spaces import flatten, flatten_space
 from stable_baselines3.common.vec_env import VecNormalize
 
-from srec_gym.adapters.run_info import Handling
+from srec_gym.adapters.run_info import RunInfo
 from srec_gym.errors import InputError
 
 _REMEDY = (
@@ -19,14 +19,14 @@ _REMEDY = (
 )
 
 
-def require_no_statistics(model: Any, steps_per_period: int, handling: Handling) -> None:
+def require_no_statistics(model: Any, steps_per_period: int, run_info: RunInfo) -> None:
     needed = _saw_normalised(model, steps_per_period)
     if needed:
         raise InputError(
             f"the model was trained with VecNormalize, but its statistics are missing: {_REMEDY}"
         )
     if needed is None and (model.env is None or model._last_obs is None):
-        handling.warn(
+        run_info.warn(
             f"the model does not show whether it was trained with VecNormalize; if so, {_REMEDY}"
         )
 

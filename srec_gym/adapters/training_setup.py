@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -35,15 +36,10 @@ def declared_setup(model: Any) -> TrainingSetup:
     """From the attributes `market`, `observation_space` and `action_space`, where it has them."""
     spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
     market = getattr(model, "market", None)
-    home = market if isinstance(market, Market) else _stamped(spaces)
-    return TrainingSetup(home, observation_space=spaces[0], action_space=spaces[1])
-
-
-def _stamped(spaces: list[Any]) -> Market | None:
-    for space in spaces:
-        if stamp := getattr(space, MARKET_STAMP, None):
-            try:
-                return Market(**json.loads(stamp))
-            except InputError:  # from a later version
-                return None
-    return None
+    stamps = (getattr(space, MARKET_STAMP, None) for space in spaces)
+    if not isinstance(market, Market):
+        market = None
+        if stamp := next(filter(None, stamps), None):
+            with suppress(InputError):  # from a later version
+                market = Market(**json.loads(stamp))
+    return TrainingSetup(market, observation_space=spaces[0], action_space=spaces[1])

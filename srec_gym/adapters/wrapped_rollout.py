@@ -1,4 +1,4 @@
-"""Playing given paths behind Gymnasium wrappers.
+"""Running given paths behind Gymnasium wrappers.
 
 A wrapper may hold memory, or repeat an action, so each path needs a real env. The rates that
 reach that env are kept, and all else is worked out from them as for any other policy.
@@ -22,22 +22,22 @@ from srec_gym.market import Market
 Wrap: TypeAlias = Callable[[gym.Env], gym.Env]
 
 
-class DealtEnv(SRECEnv):
-    """Plays the start and the noise that it was dealt, and keeps the rates carried out."""
+class ReplayEnv(SRECEnv):
+    """Replays the start and the noise of its `path`, and keeps the rates carried out."""
 
     def __init__(self, market: Market, reward_scale: float | None) -> None:
         super().__init__(market, reward_scale=reward_scale)
         self.spec = EnvSpec("SREC", "srec_gym.env:SRECEnv", kwargs={"reward_scale": reward_scale})
-        self.dealt: tuple[dict[str, Any], np.ndarray] | None = None
+        self.path: tuple[dict[str, Any], np.ndarray] | None = None
         self.rates: list[tuple[float, float]] = []
         self.ignored_options = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self.rates = []
-        if self.dealt is None:  # a wrapper tries the env out as it is built
+        if self.path is None:  # a wrapper tries the env out as it is built
             return super().reset(seed=seed, options=options)
         self.ignored_options |= bool(options)
-        start, shocks = self.dealt
+        start, shocks = self.path
         first = super().reset(seed=seed, options=start)
         self.use_shocks(shocks)
         return first
@@ -60,7 +60,7 @@ def wrapped_envs(
 ) -> Iterator[gym.Env]:
     """As many envs as are asked for. `statistics` fill a `NormalizeObservation` that has none."""
     while True:
-        base = DealtEnv(market, reward_scale)
+        base = ReplayEnv(market, reward_scale)
         env = wrap(base)
         if not isinstance(env, gym.Env) or env.unwrapped is not base:
             raise InputError(
@@ -84,8 +84,16 @@ def _freeze(wrapper: NormalizeObservation, statistics: Any) -> None:
     wrapper.update_running_mean = False
 
 
-def deal(envs: list[gym.Env], start: State, shocks: np.ndarray, first: int) -> None:
-    """Give the envs the paths from number `first` on. `shocks` is (steps, shocks, paths)."""
+def run_episodes(
+    envs: list[Any],
+    choose: Callable[..., Any],
+    start: State,
+    shocks: np.ndarray,
+    first: int,
+    rng: np.random.Generator,
+    masked: bool,
+) -> np.ndarray:
+    """The (steps, 2, envs) rates on the paths from `first` on. One call of `choose` serves all."""
     # A bank that is all new needs no vintages, and only then may it be negative.
     aged = any(entry.any() for entry in start.ledger[:-1])
     vintages = start.vintages if aged else None
@@ -93,13 +101,8 @@ def deal(envs: list[gym.Env], start: State, shocks: np.ndarray, first: int) -> N
         options = {"step": start.step, "bank": start.bank[path], "price": start.price[path]}
         if vintages is not None:
             options["vintages"] = vintages[path]
-        base_of(env).dealt = options, shocks[:, :, path]
+        env.unwrapped.path = options, shocks[:, :, path]
 
-
-def play(
-    envs: list[gym.Env], choose: Callable[..., Any], rng: np.random.Generator, masked: bool
-) -> np.ndarray:
-    """One episode in each env, with one call of the policy for all: (steps, 2, envs) rates."""
     count, space, action_space = len(envs), envs[0].observation_space, envs[0].action_space
     batched_actions = batch_space(action_space, count)
     seeds = rng.integers(2**32, size=count).tolist()  # for wrappers that draw noise of their own
@@ -111,30 +114,24 @@ def play(
         batch: Any = create_empty_array(space, count)
         actions = choose(concatenate(space, seen, batch), **extras)
         if action_space.shape is not None:
-            step = base_of(envs[running[0]]).state.step
+            step = envs[running[0]].unwrapped.state.step
             actions = checked_actions(actions, (count, *action_space.shape), step)
         actions, going_on = list(iterate(batched_actions, actions)), []
         for index in running:
             seen[index], _, terminated, truncated, _ = envs[index].step(actions[index])
             if terminated or truncated:
-                _require_whole_episode(base_of(envs[index]))
+                _require_whole_episode(envs[index].unwrapped)
             else:
                 going_on.append(index)
         running = going_on
-    return np.stack([base_of(env).rates for env in envs], axis=-1)
-
-
-def base_of(env: gym.Env) -> DealtEnv:
-    base = env.unwrapped
-    assert isinstance(base, DealtEnv)
-    return base
+    return np.stack([env.unwrapped.rates for env in envs], axis=-1)
 
 
 def _masks(envs: list[gym.Env]) -> np.ndarray:
     return np.stack([env.get_wrapper_attr("action_masks")() for env in envs])
 
 
-def _require_whole_episode(env: DealtEnv) -> None:
+def _require_whole_episode(env: ReplayEnv) -> None:
     if env.state.step < env.market.steps:
         raise InputError(
             f"a wrapper ended the episode at step {env.state.step} of {env.market.steps}, but "
