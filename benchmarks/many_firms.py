@@ -17,7 +17,7 @@ from measure import machine
 import agents.many
 import oracle
 from experiments.reports.tables import Table, significant
-from oracle.many.plan import Plan
+from oracle.many.best_response import Plan
 from srec_gym import Market
 from srec_gym.many import Economy, as_economy, parallel_env
 from srec_gym.policy import Policy

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from oracle.many.banks import Banks
-from oracle.many.plan import Plan
+from oracle.many.best_response import Plan
+from oracle.many.distribution import Banks
 from srec_gym.errors import InputError
 from srec_gym.many.roster import Firm, Roster
 from srec_gym.model.schedule import schedule_of

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.many.crowd import Accounts, Crowd, Decision
-from oracle.many.descent import Descent, Verdict, descend, remeasured
+from oracle.many.best_response import Plan
+from oracle.many.bfgs import Descent, Verdict, descend, remeasured
 from oracle.many.grid import grids_of
-from oracle.many.plan import Plan
+from oracle.many.population import Accounts, Crowd, Decision
 from srec_gym.many.roster import Roster
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.many.banks import Banks
+from oracle.many.best_response import Plan
 from oracle.many.bidders import as_bidders
-from oracle.many.deviation import gains
-from oracle.many.plan import Plan
+from oracle.many.distribution import Banks
+from oracle.many.exploitability import gains
 from srec_gym.errors import InputError
 from srec_gym.many.economy import Economy
 from srec_gym.many.roster import roster_of

@@ -9,9 +9,9 @@ import numpy as np
 
 from oracle.many.bidders import Policies, as_bidders
 from oracle.many.clearing import Clearing, Response
-from oracle.many.crowd import Accounts
-from oracle.many.deviation import gains
+from oracle.many.exploitability import gains
 from oracle.many.outcome import Equilibrium
+from oracle.many.population import Accounts
 from oracle.solution import AccuracyError
 from srec_gym.errors import InputError, require_positive
 from srec_gym.many.economy import EconomyLike, as_economy

@@ -7,7 +7,7 @@ from economies import BUYER, SELLER, SMALL, brute_force, one_step_price
 from pytest import approx
 
 import oracle
-from oracle.many.banks import Banks, scatter
+from oracle.many.distribution import Banks, scatter
 from oracle.many.polyline import Polyline, blur, normal_excess
 from srec_gym import InputError, rules, simulate
 from srec_gym.many import Economy

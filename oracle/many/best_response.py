@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.many.banks import Banks
+from oracle.many.distribution import Banks
 from oracle.many.envelope import unfold
 from oracle.many.grid import Grid
 from oracle.many.polyline import Polyline, blur

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.many.banks import Banks, scatter
+from oracle.many.distribution import Banks, scatter
 from oracle.many.grid import Grid
 from oracle.many.polyline import normal_below, normal_excess
 from srec_gym.dynamics import Transition
