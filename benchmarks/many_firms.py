@@ -17,7 +17,7 @@ from measure import machine
 import agents.many
 import oracle
 from experiments.reports.tables import Table, significant
-from oracle.many.best_response import Plan
+from oracle.many.best_response import BestResponse
 from srec_gym import Market
 from srec_gym.many import Economy, as_economy, parallel_env
 from srec_gym.policy import Policy
@@ -94,7 +94,7 @@ def accuracy_row(name: str, case: dict) -> list[str]:
     return [name, *(f"{figure:.2g}" for figure in figures)]
 
 
-def shaded(policy: Plan, factor: float) -> Policy:
+def shaded(policy: BestResponse, factor: float) -> Policy:
     """It bids as if an SREC were worth `factor` times as much."""
     return lambda step, bank, price: policy.rates(
         step, factor * policy.valuation(step, bank), price

@@ -1,7 +1,7 @@
 """Bounds on the optimum where certificates expire.
 
 The value V without expiry is an upper bound, and any policy run under expiry is a lower one. That
-policy's profit is V less the sum of its steps' losses and of the worth that V puts on what lapses.
+policy's profit is V less the sum of its steps' losses and of the value that V puts on what lapses.
 Both are zero on a path that expiry leaves alone, so the width has none of the profit's noise.
 """
 
@@ -43,7 +43,7 @@ def width(
         for move in rollout(market, solution, paths, seed, step, **start):
             if schedule.period[move.step] == market.periods - 1:
                 break
-            losses = _detour_losses(solution, move, cores)
+            losses = _deviation_losses(solution, move, cores)
             losses += lapse_losses(solution, move.step, move.result)
             lost += losses * (schedule.discount[move.step] / schedule.discount[step])
     return float(lost.mean() + _STANDARD_ERRORS * lost.std(ddof=1) / paths**0.5)
@@ -60,7 +60,7 @@ def lapse_losses(solution: ValueFunction, step: int, result: Transition) -> np.n
     return lost
 
 
-def _detour_losses(solution: ValueFunction, move: Move, cores: Cores) -> np.ndarray:
+def _deviation_losses(solution: ValueFunction, move: Move, cores: Cores) -> np.ndarray:
     """The step's losses, which are exactly zero where it kept to the solution's own rates."""
     taken = np.array([move.result.generation, move.result.trading])
     own = solution._rates(move.step, move.bank, move.price)

@@ -5,52 +5,53 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.many.distribution import Banks
-from oracle.many.envelope import unfold
+from oracle.many.envelope import envelope
 from oracle.many.grid import Grid
-from oracle.many.polyline import Polyline, blur
+from oracle.many.polyline import Polyline, convolve
 from srec_gym.dynamics import Transition
 from srec_gym.errors import InputError
 from srec_gym.many.roster import Firm
 
 
 class _Stage(NamedTuple):
-    """The worth of one more SREC, in dollars of the step."""
+    """The shadow price of an SREC, in dollars of the step."""
 
-    by_aim: Polyline  # the aim is the bank after the decision, before the noise and any deadline
+    by_post: Polyline  # the post-decision bank: before the noise and any deadline
     by_bank: Polyline
     jumps: list[int]  # the knots of `by_bank` at which two plans are equally good
 
 
-class Plan:
+class BestResponse:
     """The best policy of one kind of firm, at given prices.
 
-    The worth λ of one more SREC solves, with y the aim and β a step's discount,
+    Its valuation λ is the shadow price of an SREC. With y the post-decision bank and β a step's
+    discount,
 
         λₖ(y) = β·E λₖ₊₁(y + ν·√dt·ε),        y = b + (h + λ/ζ + (λ − Sₖ)/γ)·dt.
 
     The second equation gives b for each y, so no root is searched for. At a deadline λₖ₊₁ is the
-    penalty below the requirement, and above it the next period's worth of what is left.
+    penalty below the requirement, and above it the next period's valuation of what is left.
     """
 
     def __init__(self, firm: Firm, prices: np.ndarray, grid: Grid) -> None:
-        self._firm, self._prices, self._doubt = firm, prices, grid.doubt
+        self._firm, self._prices, self._mixing_band = firm, prices, grid.mixing_band
         self.steps = len(prices)
         self._rng = np.random.default_rng(firm.index)
         self._stages: list[_Stage] = []
         schedule, size = firm.schedule, grid.price_scale(prices)
-        # Quadratic costs make the rates linear in the worth, so two values of it tell all.
-        idle, keen = (np.add(*firm.costs.rates(worth, prices)) for worth in (0.0, size))
-        self._drift = ((schedule.baseline + idle) * firm.market.dt).tolist()
-        self._pull = float(keen[0] - idle[0]) / size * firm.market.dt
+        # Quadratic costs make the rates linear in the valuation, so two values of it tell all.
+        low, high = (np.add(*firm.costs.rates(value, prices)) for value in (0.0, size))
+        self._drift = ((schedule.baseline + low) * firm.market.dt).tolist()
+        self._slope = float(high[0] - low[0]) / size * firm.market.dt
         later = Polyline(np.zeros(1), np.zeros(1))
         for step in reversed(range(self.steps)):
             terms = firm.terms[step]
             if terms.deadline:
                 later = _before_handing_in(later, terms.due, schedule.cap[step])
-            aim, worth = blur(later, grid.noise[step], grid.tolerance, size, grid.ease)
-            worth = worth * schedule.step_discount
-            later, jumps = unfold(aim - self.shift(step, worth), aim, worth)
-            self._stages.append(_Stage(Polyline(aim, worth), later, jumps))
+            post, valuation = convolve(later, grid.noise[step], grid.tolerance, size, grid.factor)
+            valuation = valuation * schedule.step_discount
+            later, jumps = envelope(post - self.shift(step, valuation), post, valuation)
+            self._stages.append(_Stage(Polyline(post, valuation), later, jumps))
         self._stages.reverse()
 
     def valuation(self, step: int, bank: Any) -> Any:
@@ -60,14 +61,12 @@ class Plan:
             raise InputError(f"step must be one whole number from 0 to {last}, not {step!r}")
         return self._stages[int(step)].by_bank(bank)
 
-    def __call__(self, step: int, bank: Any, price: Any) -> tuple[Any, Any]:
-        """Generation and trading, in SRECs a year, if the step clears at `price`."""
-        worth = self.valuation(step, bank)
-        return self.rates(int(step), worth, price)
-
     def rates_at(self, step: int, bank: Any, price: Any, ledger: Any = ()) -> tuple[Any, Any]:
-        """The same, under the name by which a single firm's `simulate` and `evaluate` call it."""
-        return self(step, bank, price)
+        """Generation and trading, in SRECs a year, if the step clears at `price`."""
+        valuation = self.valuation(step, bank)
+        return self.rates(int(step), valuation, price)
+
+    __call__ = rates_at
 
     def predict(
         self,
@@ -78,27 +77,27 @@ class Plan:
     ) -> tuple[np.ndarray, None]:
         """The action for one observation of `parallel_env`, or for a batch of them.
 
-        A firm that is torn between two plans draws lots, whatever `deterministic` says: the
-        market clears only if such firms split.
+        A firm that is indifferent between two plans draws lots, whatever `deterministic` says:
+        the market clears only if such firms split.
         """
         steps, bank = self._firm.state(observation)
         steps, flat = steps.clip(0, self.steps - 1).ravel(), bank.ravel()
-        worth = np.empty(len(flat))
+        bid = np.empty(len(flat))
         for step in np.unique(steps).tolist():
             rows = np.flatnonzero(steps == step)
             lower, upper, chance = self._options(step, flat[rows])
-            worth[rows] = np.where(self._rng.random(len(rows)) < chance, upper, lower)
-        return self._firm.action(self.extra_generation(worth), worth).reshape(*bank.shape, 2), None
+            bid[rows] = np.where(self._rng.random(len(rows)) < chance, upper, lower)
+        return self._firm.action(self.extra_generation(bid), bid).reshape(*bank.shape, 2), None
 
-    def extra_generation(self, worth: Any) -> Any:
-        return self._firm.costs.generation.rate(worth)
+    def extra_generation(self, valuation: Any) -> Any:
+        return self._firm.costs.generation.rate(valuation)
 
-    def rates(self, step: int, worth: Any, price: Any) -> tuple[Any, Any]:
-        return self._firm.rates(step, self.extra_generation(worth), worth, price)
+    def rates(self, step: int, valuation: Any, price: Any) -> tuple[Any, Any]:
+        return self._firm.rates(step, self.extra_generation(valuation), valuation, price)
 
-    def shift(self, step: int, worth: np.ndarray) -> np.ndarray:
+    def shift(self, step: int, valuation: np.ndarray) -> np.ndarray:
         """The SRECs that a step adds to the bank, at the planned price."""
-        return self._drift[step] + self._pull * worth
+        return self._drift[step] + self._slope * valuation
 
     def choices(self, step: int, banks: Banks) -> tuple[Banks, np.ndarray]:
         """The firms, split where they mix two plans, and the valuation of each."""
@@ -110,10 +109,10 @@ class Plan:
         return Banks(np.tile(banks.points, 2)[held], weights[held]), np.append(lower, upper)[held]
 
     def losses(self, step: int, bank: np.ndarray, taken: Transition) -> np.ndarray:
-        """What `Firm.aim` made of some rates, against the best: V(b) − Q(b, a), as of time 0."""
+        """What `Firm.decide` made of some rates, against the best: V(b) − Q(b, a), as of time 0."""
         terms, price = self._firm.terms[step], self._prices[step]
-        best = self._firm.aim(step, bank, price, *self(step, bank, price))
-        later = np.subtract(*self._stages[step].by_aim.area(np.stack([best.bank, taken.bank])))
+        best = self._firm.decide(step, bank, price, *self(step, bank, price))
+        later = np.subtract(*self._stages[step].by_post.area(np.stack([best.bank, taken.bank])))
         return np.maximum(best.profit - taken.profit + terms.discount * later, 0.0)
 
     def _options(self, step: int, bank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -121,11 +120,11 @@ class Plan:
         _, line, jumps = self._stages[step]
         lower, upper, chance = line(bank), line(bank), np.zeros(len(bank))
         for knot in jumps:
-            beyond = (bank - line.x[knot]) / self._doubt
-            torn = np.abs(beyond) < 0.5
-            lower[torn & (beyond >= 0)] = line.y[knot]
-            upper[torn & (beyond <= 0)] = line.y[knot + 1]
-            chance[torn] = beyond[torn] + 0.5
+            beyond = (bank - line.x[knot]) / self._mixing_band
+            mixing = np.abs(beyond) < 0.5
+            lower[mixing & (beyond >= 0)] = line.y[knot]
+            upper[mixing & (beyond <= 0)] = line.y[knot + 1]
+            chance[mixing] = beyond[mixing] + 0.5
         return lower, upper, chance
 
 

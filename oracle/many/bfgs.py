@@ -12,44 +12,44 @@ import numpy as np
 Gradient = Callable[[np.ndarray], np.ndarray]
 
 
-class Descent(NamedTuple):
+class Iterate(NamedTuple):
     point: np.ndarray
     inverse_hessian: np.ndarray
 
 
-class Verdict(NamedTuple):
+class Progress(NamedTuple):
     """How near a point is to the minimum."""
 
     distance: float
     close: bool  # near enough
-    rough: bool  # is what is left perhaps only the grid's roughness?
+    noisy: bool  # is what is left perhaps only the grid's error?
 
 
-def descend(
-    gradient: Gradient, start: Descent, judge: Callable[[np.ndarray, np.ndarray], Verdict]
-) -> Descent:
-    """The best point tried, once `judge(point, gradient)` finds it close or progress stops."""
-    best, verdict, mark, idle = start, Verdict(np.inf, False, False), np.inf, 0
+def minimise(
+    gradient: Gradient, start: Iterate, assess: Callable[[np.ndarray, np.ndarray], Progress]
+) -> Iterate:
+    """The best point tried, once `assess(point, gradient)` finds it close or progress stops."""
+    best, progress, mark, stalled = start, Progress(np.inf, False, False), np.inf, 0
     unknowns = len(start.point)
     for trial, slope in _bfgs(gradient, start):
-        new = judge(trial.point, slope)
-        if new.distance < verdict.distance:
-            best, verdict = trial, new
-        mark, idle = (new.distance, 0) if new.distance < 0.8 * mark else (mark, idle + 1)
-        if verdict.close or idle > (3 if verdict.rough else 40 + 4 * unknowns):
+        new = assess(trial.point, slope)
+        if new.distance < progress.distance:
+            best, progress = trial, new
+        mark, stalled = (new.distance, 0) if new.distance < 0.8 * mark else (mark, stalled + 1)
+        if progress.close or stalled > (3 if progress.noisy else 40 + 4 * unknowns):
             break
     return best
 
 
-def remeasured(gradient: Gradient, point: np.ndarray, steps: np.ndarray) -> Descent:
+def with_measured_hessian(gradient: Gradient, point: np.ndarray, steps: np.ndarray) -> Iterate:
     """A fresh start, with the curvature from differences. None is taken to be under 1."""
     rises = np.array([gradient(point + step) for step in np.diag(steps)]) - gradient(point)
     hessian = rises / steps[:, None]
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    return Descent(point, axes / np.maximum(curvatures, 1) @ axes.T)
+    return Iterate(point, axes / np.maximum(curvatures, 1) @ axes.T)
 
 
-def _bfgs(gradient: Gradient, start: Descent) -> Iterator[tuple[Descent, np.ndarray]]:
+def _bfgs(gradient: Gradient, start: Iterate) -> Iterator[tuple[Iterate, np.ndarray]]:
     """Every point that BFGS tries, with the gradient there."""
     point, inverse = start
     slope = gradient(point)
@@ -57,7 +57,7 @@ def _bfgs(gradient: Gradient, start: Descent) -> Iterator[tuple[Descent, np.ndar
     while True:
         for step, next_slope in _line_search(gradient, point, -inverse @ slope, slope):
             updated = _update(inverse, step, next_slope - slope)
-            yield Descent(point + step, updated), next_slope
+            yield Iterate(point + step, updated), next_slope
         point, inverse, slope = point + step, updated, next_slope
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from oracle.many.best_response import Plan
+from oracle.many.best_response import BestResponse
 from oracle.many.distribution import Banks
 from srec_gym.errors import InputError
 from srec_gym.many.roster import Firm, Roster
@@ -43,7 +43,7 @@ def as_bidders(policies: Policies, roster: Roster) -> list[Bidder]:
 
 
 def _as_bidder(policy: Any, firm: Firm) -> Bidder:
-    if isinstance(policy, Plan):
+    if isinstance(policy, BestResponse):
         if policy.steps != firm.market.steps:
             raise InputError(
                 f"the policy of {firm.kind.name!r} was made for {policy.steps} steps, "
@@ -61,9 +61,9 @@ def _as_bidder(policy: Any, firm: Firm) -> Bidder:
     return partial(_scheduled, as_policy(policy, firm.market))
 
 
-def _planned(plan: Plan, firm: Firm, step: int, banks: Banks, last_price: float) -> Offer:
-    banks, worth = plan.choices(step, banks)
-    return _bid(firm, step, banks, plan.extra_generation(worth), worth)
+def _planned(plan: BestResponse, firm: Firm, step: int, banks: Banks, last_price: float) -> Offer:
+    banks, valuation = plan.choices(step, banks)
+    return _bid(firm, step, banks, plan.extra_generation(valuation), valuation)
 
 
 def _predicted(model: Predictor, firm: Firm, step: int, banks: Banks, last_price: float) -> Offer:
@@ -81,5 +81,5 @@ def _scheduled(policy: Policy, step: int, banks: Banks, last_price: float) -> Of
     return Offer(banks, lambda price: policy(step, banks.points, np.full_like(banks.points, price)))
 
 
-def _bid(firm: Firm, step: int, banks: Banks, extra: np.ndarray, worth: np.ndarray) -> Offer:
-    return Offer(banks, partial(firm.rates, step, extra, worth), float(banks.weights @ worth))
+def _bid(firm: Firm, step: int, banks: Banks, extra: np.ndarray, values: np.ndarray) -> Offer:
+    return Offer(banks, partial(firm.rates, step, extra, values), float(banks.weights @ values))

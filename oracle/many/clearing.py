@@ -5,24 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.many.best_response import Plan
-from oracle.many.bfgs import Descent, Verdict, descend, remeasured
+from oracle.many.best_response import BestResponse
+from oracle.many.bfgs import Iterate, Progress, minimise, with_measured_hessian
 from oracle.many.grid import grids_of
-from oracle.many.population import Accounts, Crowd, Decision
+from oracle.many.population import Accounts, Decision, Population
 from srec_gym.many.roster import Roster
 
 
-class Response(NamedTuple):
+class Responses(NamedTuple):
     """What each kind does at a path of prices."""
 
     price: np.ndarray
-    plans: list[Plan]
-    crowds: list[Crowd]
+    plans: list[BestResponse]
+    firms: list[Population]
     valuation: np.ndarray  # the mean, by [kind, step]
 
     def accounts(self) -> Accounts:
         """With a row for each kind."""
-        return Accounts(*map(np.array, zip(*(one.accounts() for one in self.crowds), strict=True)))
+        return Accounts(*map(np.array, zip(*map(Population.accounts, self.firms), strict=True)))
 
 
 class Clearing:
@@ -34,9 +34,9 @@ class Clearing:
     a year. The unknowns are scaled to make that 1, and it bounds the distance still to go.
     """
 
-    def __init__(self, roster: Roster, fineness: float) -> None:
-        self.roster, self._fineness = roster, fineness
-        self._grids = grids_of(roster, fineness)
+    def __init__(self, roster: Roster, resolution: float) -> None:
+        self.roster, self._resolution = roster, resolution
+        self._grids = grids_of(roster, resolution)
         self.price_scale = self._grids[0].price_scale
         self._schedule = roster.firms[0].schedule
         make, trade = np.transpose(
@@ -44,50 +44,50 @@ class Clearing:
         )
         least_slope = roster.shares @ (1 / (make + trade))
         self._unit = np.sqrt(least_slope * self._by_period(1 / self._schedule.discount))
-        # The distance that an error in every valuation, as large as the grid allows, would feign.
-        slips = [grid.tolerance * grid.ease * grid.noise.any() for grid in self._grids]
-        self._roughness = self._in_dollars(roster.shares @ (slips / trade) / least_slope)
-        self._last: Response | None = None
+        # The distance that an error in every valuation, as large as the grid allows, could cause.
+        errors = [grid.tolerance * grid.factor * grid.noise.any() for grid in self._grids]
+        self._noise_floor = self._in_dollars(roster.shares @ (errors / trade) / least_slope)
+        self._last: Responses | None = None
 
-    def first_search(self) -> Descent:
+    def first_search(self) -> Iterate:
         """A search from half the penalty, which ends by measuring the curvature for the next."""
         opening = self._schedule.discount[:: self.roster.economy.steps_per_period]
         guess = self._schedule.penalty / 2 * opening * self._unit
-        point = self.search(Descent(guess, np.eye(len(guess)))).point
-        step = 30 * min(grid.tolerance * grid.ease for grid in self._grids)
+        point = self.search(Iterate(guess, np.eye(len(guess)))).point
+        step = 30 * min(grid.tolerance * grid.factor for grid in self._grids)
         step *= self.price_scale(self._prices(point))
-        return remeasured(self._gradient_at, point, step * opening * self._unit)
+        return with_measured_hessian(self._gradient_at, point, step * opening * self._unit)
 
-    def search(self, start: Descent) -> Descent:
+    def search(self, start: Iterate) -> Iterate:
         """Move on until the prices are as near to clearing as the grid can tell."""
-        aim = 1e-4 / self._fineness**2 if self._roughness else 1e-9
+        target = 1e-4 / self._resolution**2 if self._noise_floor else 1e-9
 
-        def judge(point: np.ndarray, slope: np.ndarray) -> Verdict:
+        def assess(point: np.ndarray, slope: np.ndarray) -> Progress:
             distance = self._in_dollars(slope / self._unit)
             share = distance / self.price_scale(self._prices(point))
-            return Verdict(distance, share <= aim, share <= max(self._roughness, 20 * aim))
+            return Progress(distance, share <= target, share <= max(self._noise_floor, 20 * target))
 
-        return descend(self._gradient_at, start, judge)
+        return minimise(self._gradient_at, start, assess)
 
-    def settle(self, point: np.ndarray) -> Response:
-        """The response at a search's end, which may be a hair outside what a price can be."""
+    def settle(self, point: np.ndarray) -> Responses:
+        """The response at a search's end, which may lie just outside what a price can be."""
         schedule = self._schedule
         fines = schedule.penalty * schedule.discount[schedule.deadline] * schedule.step_discount
         ceiling = np.maximum.accumulate(fines[::-1])[::-1]
         return self._respond(point.clip(0.0, ceiling * self._unit))
 
-    def distance(self, response: Response, trifle: float) -> float:
+    def distance(self, response: Responses, negligible: float) -> float:
         """A bound on how far these prices are from clearing on this grid, in dollars.
 
-        If the least slope gives more than a `trifle`, the slope is measured. All prices are moved
-        together, which firms answer least, since they cannot just trade in another period.
+        If the least slope gives more than `negligible`, the slope is measured. All prices are
+        moved together, which firms answer least, since they cannot just trade in another period.
         """
         slope = self._gradient(response)
-        if (bound := self._in_dollars(slope / self._unit)) <= trifle:
+        if (bound := self._in_dollars(slope / self._unit)) <= negligible:
             return bound
         opening = slice(None, None, self.roster.economy.steps_per_period)
         point = (response.price * self._schedule.discount)[opening] * self._unit
-        move = trifle * self._schedule.discount[-1] * self._unit
+        move = negligible * self._schedule.discount[-1] * self._unit
         rises = [(self._gradient_at(point + step) - slope) / step for step in (move, -move)]
         return self._in_dollars(slope / self._unit / np.maximum(np.minimum(*rises), 1))
 
@@ -104,23 +104,23 @@ class Clearing:
     def _gradient_at(self, point: np.ndarray) -> np.ndarray:
         return self._gradient(self._respond(point))
 
-    def _gradient(self, response: Response) -> np.ndarray:
-        pairs = zip(self.roster.firms, response.valuation, strict=True)
-        trading = [firm.costs.trading.rate(worth - response.price) for firm, worth in pairs]
+    def _gradient(self, response: Responses) -> np.ndarray:
+        pairs = zip(self.roster.firms, response.valuation - response.price, strict=True)
+        trading = [firm.costs.trading.rate(margin) for firm, margin in pairs]
         return -self._by_period(self.roster.shares @ trading) / self._unit
 
-    def _respond(self, point: np.ndarray) -> Response:
+    def _respond(self, point: np.ndarray) -> Responses:
         prices = self._prices(point)
         if self._last is not None and np.array_equal(self._last.price, prices):
             return self._last
-        self._last = response = Response(prices, [], [], np.empty((len(self._grids), len(prices))))
+        self._last = response = Responses(prices, [], [], np.empty((len(self._grids), len(prices))))
         for firm, grid in zip(self.roster.firms, self._grids, strict=True):
-            plan, crowd = Plan(firm, prices, grid), Crowd(firm, grid)
+            plan, population = BestResponse(firm, prices, grid), Population(firm, grid)
             for step, price in enumerate(prices.tolist()):
-                banks, worth = plan.choices(step, crowd.banks[-1])
-                aims = banks.points + plan.shift(step, worth)
-                crowd.advance(Decision(banks, price, partial(plan.rates, step, worth), aims))
-                response.valuation[firm.index, step] = banks.weights @ worth
+                banks, bids = plan.choices(step, population.banks[-1])
+                post = banks.points + plan.shift(step, bids)
+                population.advance(Decision(banks, price, partial(plan.rates, step, bids), post))
+                response.valuation[firm.index, step] = banks.weights @ bids
             response.plans.append(plan)
-            response.crowds.append(crowd)
+            response.firms.append(population)
         return response

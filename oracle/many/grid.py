@@ -8,27 +8,27 @@ from srec_gym.many.roster import Firm, Roster
 
 
 class Grid(NamedTuple):
-    """For one kind of firm. Doubling the fineness cuts the errors by about four."""
+    """For one kind of firm. Doubling the resolution cuts the errors by about four."""
 
-    tolerance: float  # of a step's worth, as a share of it
-    ease: float  # the same up to the price, as a share of `tolerance`
+    tolerance: float  # of a step's valuation, as a share of it
+    factor: float  # multiplies `tolerance` for valuations up to the price
     least_price: float
     noise: np.ndarray  # each step's s.d. of the bank
     spacing: float  # of the lattice of banks, unless that needs more than `points`
     points: int
-    doubt: float  # the width of the band of banks in which firms mix two equally good plans
+    mixing_band: float  # the width of the range of banks in which firms mix two equally good plans
 
     def price_scale(self, prices: np.ndarray) -> float:
         """What errors in dollars per SREC are measured against. A glut's is not 0."""
         return max(float(np.abs(prices).max()), self.least_price)
 
 
-def grids_of(roster: Roster, fineness: float) -> list[Grid]:
-    least_price = _telling_price(roster) / 100
-    return [_grid(firm, fineness, least_price) for firm in roster.firms]
+def grids_of(roster: Roster, resolution: float) -> list[Grid]:
+    least_price = _typical_price(roster) / 100
+    return [_grid(firm, resolution, least_price) for firm in roster.firms]
 
 
-def _telling_price(roster: Roster) -> float:
+def _typical_price(roster: Roster) -> float:
     """The penalty, or the price that would double what firms make and owe, if that is less."""
     flows, supplies = [], []
     for firm in roster.firms:
@@ -41,20 +41,20 @@ def _telling_price(roster: Roster) -> float:
     return roster.firms[0].price_unit * min(share or 1.0, 1.0)
 
 
-def _grid(firm: Firm, fineness: float, least_price: float) -> Grid:
+def _grid(firm: Firm, resolution: float, least_price: float) -> Grid:
     kind, schedule = firm.kind, firm.schedule
-    noise = _audible_noise(firm, least_price)
-    spacing = float(noise.min()) / (2 * fineness)
+    noise = _representable_noise(firm, least_price)
+    spacing = float(noise.min()) / (2 * resolution)
     if (np.diff(schedule.penalty * schedule.discount[schedule.deadline]) > 0).any():
-        spacing /= 2 * fineness  # plans can then be steep, or jump
-    # Where trading is nearly free, a small error in the worth is a large one in SRECs.
-    ease = np.clip(4 * kind.trading_cost / (kind.generation_cost + kind.trading_cost), 0.01, 1.0)
-    doubt = max(spacing, 1e-3 * firm.max_extra_generation * firm.market.period_length / fineness**2)
-    points = int(1000 * fineness)
-    return Grid(4e-4 / fineness**2, float(ease), least_price, noise, spacing, points, doubt)
+        spacing /= 2 * resolution  # plans can then be steep, or jump
+    # Where trading is nearly free, a small error in the valuation is a large one in SRECs.
+    factor = np.clip(4 * kind.trading_cost / (kind.generation_cost + kind.trading_cost), 0.01, 1.0)
+    output, points = firm.max_extra_generation * firm.market.period_length, int(1000 * resolution)
+    band = max(spacing, 1e-3 * output / resolution**2)
+    return Grid(4e-4 / resolution**2, float(factor), least_price, noise, spacing, points, band)
 
 
-def _audible_noise(firm: Firm, least_price: float) -> np.ndarray:
+def _representable_noise(firm: Firm, least_price: float) -> np.ndarray:
     """Each step's s.d. of the bank, raised where it would be lost in the bank's rounding."""
     kind, schedule = firm.kind, firm.schedule
     owed, made = schedule.requirement.sum(), schedule.baseline.sum() * firm.market.dt

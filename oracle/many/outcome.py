@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.many.best_response import Plan
+from oracle.many.best_response import BestResponse
 from oracle.many.bidders import as_bidders
 from oracle.many.distribution import Banks
 from oracle.many.exploitability import gains
@@ -24,7 +24,7 @@ class Equilibrium:
 
     economy: Economy = field(repr=False)
     price: np.ndarray  # [step]
-    policies: dict[str, Plan] = field(repr=False)
+    policies: dict[str, BestResponse] = field(repr=False)
     banks: list[list[Banks]] = field(repr=False)  # [kind][step], before the step; then the end
     deadline_banks: list[list[Banks]] = field(repr=False)  # [kind][period], before handing in
     generation: np.ndarray = field(repr=False)  # [kind, step], SRECs a year, with the baseline
@@ -40,13 +40,13 @@ class Equilibrium:
     compliance_error: float  # of any rate
     uncleared: float  # the largest net trading at any step, SRECs a year for each firm
     _accounting_error: np.ndarray = field(repr=False)
-    _fineness: int = field(repr=False)
+    _resolution: int = field(repr=False)
 
     @cached_property
     def exploitability(self) -> np.ndarray:
         """Of `policies`, by kind. It is worked out when first asked for, on a finer grid."""
         roster = roster_of(self.economy)
-        return gains(as_bidders(self.policies, roster), roster, self.price.item, self._fineness)
+        return gains(as_bidders(self.policies, roster), roster, self.price.item, self._resolution)
 
     @property
     def profit_error(self) -> np.ndarray:

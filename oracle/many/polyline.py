@@ -39,17 +39,17 @@ def normal_excess(z: Any) -> np.ndarray:
     return z * normal_below(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
-def blur(line: Polyline, sd: float, tolerance: float, size: float, ease: float) -> Polyline:
+def convolve(line: Polyline, sd: float, tolerance: float, size: float, factor: float) -> Polyline:
     """x ↦ E line(x + sd·ε), on knots of its own.
 
-    They keep the error of a value v near tolerance·(ease·size + max(v − size, 0)).
+    They keep the error of a value v near tolerance·(factor·size + max(v − size, 0)).
     """
     if sd == 0:
         return line
     room = 2 * len(line.x) + 1000
     while room < _MOST_KNOTS:
         knots = np.empty((2, room))
-        count = _blur(*line, sd, tolerance, size, ease, _EXCESS, knots)
+        count = _convolve(*line, sd, tolerance, size, factor, _EXCESS, knots)
         if count:
             return Polyline(knots[0, :count].copy(), knots[1, :count].copy())
         room *= 4
@@ -68,13 +68,13 @@ _EXCESS = _excess_cubics()
 
 
 @kernel
-def _blur(
+def _convolve(
     x: np.ndarray,
     y: np.ndarray,
     sd: float,
     tolerance: float,
     size: float,
-    ease: float,
+    factor: float,
     cubics: np.ndarray,
     out: np.ndarray,
 ) -> int:
@@ -119,7 +119,7 @@ def _blur(
         a, b, c, d = out[1, count - 1], out[1, count], out[1, count + 1], out[1, count + 2]
         bend_left, bend_right = a - 2 * b + c, b - 2 * c + d
         error = max(abs(bend_left), abs(bend_right)) / 8
-        allowed = tolerance * (ease * size + max(min(a, d) - size, 0.0))
+        allowed = tolerance * (factor * size + max(min(a, d) - size, 0.0))
         slack = math.sqrt(allowed / (error + 1e-300))
         if slack >= 1 or stride < sd / 100:
             # Chords alone would act as extra noise. This gives them the area of Simpson's rule.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.many.distribution import Banks, scatter
+from oracle.many.distribution import Banks, add_noise
 from oracle.many.grid import Grid
 from oracle.many.polyline import normal_below, normal_excess
 from srec_gym.dynamics import Transition
@@ -20,7 +20,7 @@ class Decision(NamedTuple):
     banks: Banks
     price: float
     rates: Callable[[float], Rates]
-    aims: np.ndarray  # each bank after the decision, before the noise and any deadline
+    post: np.ndarray  # post-decision: before the noise and any deadline
 
 
 class Accounts(NamedTuple):
@@ -37,14 +37,14 @@ class Accounts(NamedTuple):
     penalty: np.ndarray
 
 
-class Crowd:
+class Population:
     """The distribution of a kind's banks at each step so far."""
 
     def __init__(self, firm: Firm, grid: Grid) -> None:
         self._firm, self._grid = firm, grid
         mean, sd = firm.kind.initial_bank, firm.kind.initial_bank_sd
         start = Banks(np.array([mean]), np.ones(1))
-        self.banks = [scatter(start, sd, min(grid.spacing, sd / 4), grid.points, mean)]
+        self.banks = [add_noise(start, sd, min(grid.spacing, sd / 4), grid.points, mean)]
         self.deadline_banks: list[Banks] = []  # before handing in
         self._decisions: list[Decision] = []
 
@@ -52,13 +52,13 @@ class Crowd:
         """Take the next step. Its banks are the last of `self.banks`, which a policy may split."""
         step, grid = len(self._decisions), self._grid
         terms, sd = self._firm.terms[step], grid.noise[step]
-        aims = Banks(decision.aims, decision.banks.weights)
+        post = Banks(decision.post, decision.banks.weights)
         self._decisions.append(decision)
         if not terms.deadline:
-            self.banks.append(scatter(aims, sd, grid.spacing, grid.points, aims.mean))
+            self.banks.append(add_noise(post, sd, grid.spacing, grid.points, post.mean))
             return
         # The requirement puts a kink in what is carried over, which needs a finer lattice.
-        held = scatter(aims, sd, grid.spacing / 3, 2 * grid.points, terms.due)
+        held = add_noise(post, sd, grid.spacing / 3, 2 * grid.points, terms.due)
         points, place = np.unique(self._hand_in(step, held).bank, return_inverse=True)
         self.deadline_banks.append(held)
         self.banks.append(Banks(points, np.bincount(place, held.weights)))
@@ -66,7 +66,7 @@ class Crowd:
     def moves(self) -> Iterator[tuple[int, Banks, Transition]]:
         """Each step's decisions as the market's dynamics book them, before noise and deadline."""
         for step, (banks, price, rates, _) in enumerate(self._decisions):
-            yield step, banks, self._firm.aim(step, banks.points, price, *rates(price))
+            yield step, banks, self._firm.decide(step, banks.points, price, *rates(price))
 
     def accounts(self) -> Accounts:
         rows, deadlines = [], []
@@ -84,10 +84,10 @@ class Crowd:
     def _hand_in(self, step: int, held: Banks) -> Transition:
         return self._firm.move(step, held.points, 0.0, 0.0, 0.0, 0.0)
 
-    def _compliance(self, step: int, aims: Banks) -> tuple[float, float]:
+    def _compliance(self, step: int, post: Banks) -> tuple[float, float]:
         """The share of firms that comply at a deadline, and the mean shortfall."""
         if sd := self._grid.noise[step]:  # in closed form: the faintest noise decides who complies
-            gap = (self._firm.terms[step].due - aims.points) / sd
-            return aims.weights @ normal_below(-gap), sd * aims.weights @ normal_excess(gap)
-        short = self._hand_in(step, aims).shortfall
-        return aims.weights @ complied(self._firm.market, short), aims.weights @ short
+            gap = (self._firm.terms[step].due - post.points) / sd
+            return post.weights @ normal_below(-gap), sd * post.weights @ normal_excess(gap)
+        short = self._hand_in(step, post).shortfall
+        return post.weights @ complied(self._firm.market, short), post.weights @ short

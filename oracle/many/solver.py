@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.many.bidders import Policies, as_bidders
-from oracle.many.clearing import Clearing, Response
+from oracle.many.clearing import Clearing, Responses
 from oracle.many.exploitability import gains
 from oracle.many.outcome import Equilibrium
 from oracle.many.population import Accounts
@@ -18,7 +18,7 @@ from srec_gym.many.economy import EconomyLike, as_economy
 from srec_gym.many.roster import Roster, roster_of
 
 MAX_WORK = 50_000  # steps times kinds: a pass then takes a quarter of a minute, and a gigabyte
-_FINENESS = 2, 4, 8, 16
+_RESOLUTIONS = 2, 4, 8, 16
 # Two grids can agree by chance, so no error is stated as less than these.
 _LEAST_ERROR, _LEAST_RATE_ERROR = 1e-6, 1e-4
 
@@ -52,15 +52,14 @@ def equilibrium(economy: EconomyLike = None, *, tolerance: float = 1e-3) -> Equi
 
     # Two steps a period give nearly the same prices, and their curvature, for little work.
     steps = min(roster.economy.steps_per_period, 2)
-    sketch = Clearing(Roster(roster.economy.replace(steps_per_period=steps)), 1)
-    position = sketch.first_search()
+    warm_start = Clearing(Roster(roster.economy.replace(steps_per_period=steps)), 1)
     clearing = Clearing(roster, 1)
-    position = clearing.search(position)
+    position = clearing.search(warm_start.first_search())
     response = clearing.settle(position.point)
     accounts = response.accounts()
-    for fineness in _FINENESS:
+    for resolution in _RESOLUTIONS:
         coarse = response.price, accounts
-        clearing = Clearing(roster, fineness)
+        clearing = Clearing(roster, resolution)
         position = clearing.search(position)
         response = clearing.settle(position.point)
         accounts = response.accounts()
@@ -71,14 +70,14 @@ def equilibrium(economy: EconomyLike = None, *, tolerance: float = 1e-3) -> Equi
                 economy=roster.economy,
                 price=response.price,
                 policies=dict(zip(roster.economy.names, response.plans, strict=True)),
-                banks=[crowd.banks for crowd in response.crowds],
-                deadline_banks=[crowd.deadline_banks for crowd in response.crowds],
+                banks=[population.banks for population in response.firms],
+                deadline_banks=[population.deadline_banks for population in response.firms],
                 **accounts._asdict(),
                 price_error=errors.price,
                 compliance_error=errors.compliance,
                 uncleared=errors.uncleared,
                 _accounting_error=errors.profit,
-                _fineness=fineness,
+                _resolution=resolution,
             )
     raise AccuracyError(
         f"found no equilibrium within a tolerance of {tolerance:g}: on the finest grid, "
@@ -111,7 +110,7 @@ def _roster(source: EconomyLike) -> Roster:
 def _errors(
     clearing: Clearing,
     tolerance: float,
-    response: Response,
+    response: Responses,
     fine: Accounts,
     old_price: np.ndarray,
     old: Accounts,

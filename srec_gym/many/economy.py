@@ -1,5 +1,6 @@
 """An economy's parameters: the rules that all firms share, and the kinds of firm."""
 
+import json
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -9,12 +10,13 @@ from typing import Any, ClassVar, Self, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.many.economy_file import format_economy, read_economy
 from srec_gym.market import Market, describe_invalid
 from srec_gym.parameters import fields as kinds
 from srec_gym.parameters.horizon import Horizon
+from srec_gym.parameters.market_file import format_value, read_toml
 from srec_gym.storage import StrPath, write_atomically
 
+FORMAT_VERSION = 1
 EXAMPLE = Path(__file__).with_name("example.toml")
 _ROUNDED_SHARES = 0.002  # thirds may be written as 0.333
 
@@ -39,6 +41,13 @@ class _Record(BaseModel):
             super().__init__(**fields)
         except ValidationError as invalid:
             raise InputError("; ".join(map(describe_invalid, invalid.errors()))) from None
+
+    def _as_toml(self) -> str:
+        lines = []
+        for name, value in self.model_dump(exclude={"firms"}, exclude_none=True).items():
+            text = json.dumps(value, ensure_ascii=False) if name == "name" else format_value(value)
+            lines.append(f"{name} = {text}  # {type(self).model_fields[name].description}\n")
+        return "".join(lines)
 
 
 class Kind(_Record):
@@ -152,7 +161,7 @@ class Economy(_Record, Horizon):
     @classmethod
     def load(cls, path: StrPath) -> Self:
         """Read a TOML file with a `[[firms]]` table for each kind."""
-        fields = read_economy(Path(path))
+        fields = read_toml(Path(path), FORMAT_VERSION)
         try:
             return cls(**fields)
         except InputError as error:
@@ -160,9 +169,9 @@ class Economy(_Record, Horizon):
 
     def save(self, path: StrPath) -> None:
         """Write a TOML file, with each field's unit as a comment."""
-        described = {**Economy.model_fields, **Kind.model_fields}
-        comments = {name: field.description or "" for name, field in described.items()}
-        write_atomically(path, format_economy(self.model_dump(), comments))
+        head = f"# An srec-gym economy.\nformat_version = {FORMAT_VERSION}\n"
+        tables = [f"[[firms]]\n{kind._as_toml()}" for kind in self.firms]
+        write_atomically(path, "\n".join([head, self._as_toml(), *tables]))
 
 
 EconomyLike: TypeAlias = Economy | Mapping[str, Any] | StrPath | None

@@ -125,7 +125,7 @@ class ManyFirmsEnv(ParallelEnv):
             raise ResetNeeded("no episode is running: call reset() before step()")
         by_kind = np.split(self._checked(actions), self._counts.cumsum()[:-1])
         bids = [firm.bid(part) for firm, part in zip(firms, by_kind, strict=True)]
-        price = self._roster.clearing_price([worth.mean() for _, worth in bids], self._counts)
+        price = self._roster.clearing_price([values.mean() for _, values in bids], self._counts)
         infos: list[dict[str, Any]] = []
         for firm, bid, bank in zip(firms, bids, self._banks, strict=True):
             shock = self.np_random.standard_normal(len(bank))

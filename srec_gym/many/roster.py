@@ -38,9 +38,9 @@ class Firm:
         """The single firm's step. Its `price` is of no use: the next one comes from clearing."""
         return transition(self.terms[step], bank, price, generation, trading, shock, 0.0)
 
-    def aim(self, step: int, bank: Any, price: float, generation: Any, trading: Any) -> Transition:
-        """The same step, stopped before its noise and any deadline."""
-        terms = self.terms[step]._replace(deadline=False)
+    def decide(self, step: int, bank: Any, price: float, *rates: Any) -> Transition:
+        """The step up to the post-decision state: before its noise and any deadline."""
+        terms, (generation, trading) = self.terms[step]._replace(deadline=False), rates
         return transition(terms, bank, price, generation, trading, 0.0, 0.0)
 
     def observation_space(self) -> Box:

@@ -7,8 +7,8 @@ from economies import BUYER, SELLER, SMALL, brute_force, one_step_price
 from pytest import approx
 
 import oracle
-from oracle.many.distribution import Banks, scatter
-from oracle.many.polyline import Polyline, blur, normal_excess
+from oracle.many.distribution import Banks, add_noise
+from oracle.many.polyline import Polyline, convolve, normal_excess
 from srec_gym import InputError, rules, simulate
 from srec_gym.many import Economy
 
@@ -96,7 +96,7 @@ def test_units_and_the_splitting_of_a_kind_change_nothing():
 )
 def test_the_stated_errors_hold_against_a_finer_grid(economy, monkeypatch):
     found = solved(economy)
-    monkeypatch.setattr(oracle.many.solver, "_FINENESS", [3 * found._fineness])
+    monkeypatch.setattr(oracle.many.solver, "_RESOLUTIONS", [3 * found._resolution])
     finer = oracle.equilibrium(economy, tolerance=1)
     assert np.abs(found.price - finer.price).max() < found.price_error < 1e-3 * found.price.max()
     assert np.abs(found.compliance_rate - finer.compliance_rate).max() < found.compliance_error
@@ -122,7 +122,7 @@ def test_identical_firms_split_when_nothing_else_clears():
 
 
 def test_a_path_that_does_not_clear_is_refused(monkeypatch):
-    monkeypatch.setattr(oracle.many.clearing, "descend", lambda gradient, start, judge: start)
+    monkeypatch.setattr(oracle.many.clearing, "minimise", lambda gradient, start, assess: start)
     with pytest.raises(oracle.AccuracyError, match="left uncleared"):
         oracle.equilibrium(QUIET)
 
@@ -209,17 +209,17 @@ def test_bad_policies(policies, cause):
         oracle.exploitability(policies, SMALL)
 
 
-def test_blur_is_the_normal_mean_of_a_jump_and_a_ramp():
+def test_convolve_is_the_normal_mean_of_a_jump_and_a_ramp():
     line = Polyline(np.array([0.0, 0, 50]), np.array([3.0, 1, 0]))
     at = np.linspace(-20, 70, 500)
     exact = 2 * (normal_excess(-at / 4 + 1e-5) - normal_excess(-at / 4 - 1e-5)) / 2e-5
     exact += 4 / 50 * (normal_excess((50 - at) / 4) - normal_excess(-at / 4))
-    assert blur(line, 4.0, 1e-5, 3.0, 1.0)(at) == approx(exact, abs=6e-5)
+    assert convolve(line, 4.0, 1e-5, 3.0, 1.0)(at) == approx(exact, abs=6e-5)
 
 
 @pytest.mark.parametrize("spacing", [0.05, 1.0, 2.5, 5.0])
-def test_scatter_keeps_the_mean_and_adds_the_variance(spacing):
+def test_add_noise_keeps_the_mean_and_adds_the_variance(spacing):
     before = Banks(np.array([-3.3, 10.7]), np.array([0.25, 0.75]))
-    after = scatter(before, 3.0, spacing, 10_000, 0.0)
+    after = add_noise(before, 3.0, spacing, 10_000, 0.0)
     assert (after.weights.sum(), after.mean) == approx((1, before.mean), abs=1e-10)
     assert after.sd**2 == approx(before.sd**2 + 9, rel=1e-5)
