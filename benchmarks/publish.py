@@ -13,9 +13,9 @@ from pathlib import Path
 
 from agents.agent import SHIPPED
 from agents.tracks import MODEL_AIDED, MODEL_BASED, MODEL_FREE
-from experiments.benchmark.leaderboard import Contender, Leaderboard, Row
-from experiments.benchmark.leaderboard_page import write_leaderboard
-from experiments.benchmark.ranking import read_results
+from experiments.benchmark.leaderboard.board import Contender, Leaderboard, Row
+from experiments.benchmark.leaderboard.page import write_leaderboard
+from experiments.benchmark.leaderboard.ranking import read_results
 from experiments.reports.results import results
 from experiments.reports.tables import Markdown, Table, number, significant
 from srec_gym.tasks import TASKS

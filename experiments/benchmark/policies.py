@@ -9,7 +9,7 @@ import numpy as np
 
 import agents
 from agents.settings import NAMES
-from experiments.benchmark.own_code import OwnCode
+from experiments.benchmark.loading.own_code import OwnCode
 from experiments.reports.labels import LABELS
 from oracle import Solution
 from oracle import load as load_solution
@@ -140,7 +140,7 @@ def _sb3_model(path: Path, statistics: Path | None, trust: bool, code: OwnCode) 
             f"{path} is a stable-baselines3 file, and loading one can run any code: "
             "add --trust if you know where it came from"
         )
-    from experiments.benchmark.sb3_files import load_model, load_statistics
+    from experiments.benchmark.loading.sb3_files import load_model, load_statistics
 
     code.add_folder_of(path)
     with code.importing():

@@ -50,7 +50,7 @@ def benchmark(
 ) -> None:
     """Run agents × tasks × seeds, and give the leaderboard. A rerun does only what is missing."""
     from agents.settings import NAMES
-    from experiments.benchmark.leaderboard_run import Task, run_benchmark, seeds_of
+    from experiments.benchmark.leaderboard.run import Task, run_benchmark, seeds_of
 
     names = options.parse_names(agents.lower())
     if not names:

@@ -36,7 +36,7 @@ def compare(
     With --plain, the shipped model-aided agents stand beside the model-free ones.
     """
     from agents.settings import NAMES
-    from experiments.benchmark.comparison_run import compare_agents
+    from experiments.benchmark.comparison.run import compare_agents
 
     chosen = options.chosen_market(market, changes)
     default = ",".join(NAMES) if pretrained else "ppo,sac"

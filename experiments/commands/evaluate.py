@@ -42,7 +42,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score any policy against the exact optimum."""
-    from experiments.benchmark.evaluation import evaluate_policy, own_market
+    from experiments.benchmark.comparison.evaluation import evaluate_policy, own_market
 
     source = own_market(policy) if market is None else market
     evaluate_policy(

@@ -53,7 +53,7 @@ def rank(
     as_json: options.Json = False,
 ) -> None:
     """Make the leaderboard of policies that you trained, one for each task and seed."""
-    from experiments.benchmark.ranking import Claim, Source, rank_policies
+    from experiments.benchmark.leaderboard.ranking import Claim, Source, rank_policies
 
     rank_policies(
         Source(policies, vec_normalize, wrap, trust),

@@ -35,7 +35,7 @@ def sweep(
 ) -> None:
     """See how profit, compliance and generation respond to fields of the market."""
     from agents.settings import NAMES
-    from experiments.benchmark.sweep_run import run_sweep
+    from experiments.benchmark.sweep import run_sweep
     from experiments.commands.flags.grid import parse_grid
 
     base, agent = options.chosen_market(market, changes), agent.lower()

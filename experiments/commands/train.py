@@ -33,7 +33,7 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train one agent, and save its policy, log and checkpoint."""
-    from experiments.benchmark.training_run import train_agent
+    from experiments.benchmark.training import train_agent
 
     chosen, agent = options.chosen_market(market, changes), agent.lower()
     train_agent(

@@ -9,7 +9,7 @@ import pytest
 import agents
 import oracle
 from agents.settings import NAMES
-from experiments.benchmark.leaderboard import Contender
+from experiments.benchmark.leaderboard.board import Contender
 from srec_gym import TASKS
 
 RUNS = json.loads(publish.RESULTS.read_bytes())["runs"]

@@ -7,7 +7,7 @@ import pytest
 
 import agents
 import oracle
-from experiments.benchmark.leaderboard import Leaderboard
+from experiments.benchmark.leaderboard.board import Leaderboard
 from experiments.runner.jobs import SCORING_OFFSET
 from srec_gym import Market
 

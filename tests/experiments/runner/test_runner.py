@@ -13,7 +13,11 @@ import toy_jobs
 from scipy.stats import trim_mean
 from toy_jobs import square
 
-from experiments.benchmark.leaderboard import Leaderboard, bootstrap_interval, interquartile_mean
+from experiments.benchmark.leaderboard.board import (
+    Leaderboard,
+    bootstrap_interval,
+    interquartile_mean,
+)
 from experiments.runner.dispatch import run_jobs
 from experiments.runner.store import Store
 from srec_gym import Market
@@ -108,7 +112,7 @@ def test_interquartile_mean_and_its_interval():
 
 def test_the_leaderboard_is_built_once(srec, jobs_in_process, monkeypatch):
     bootstrap = Mock(wraps=bootstrap_interval)
-    monkeypatch.setattr("experiments.benchmark.leaderboard.bootstrap_interval", bootstrap)
+    monkeypatch.setattr("experiments.benchmark.leaderboard.board.bootstrap_interval", bootstrap)
     srec("benchmark --agents baseline --market SREC-v0 --set steps_per_period=2 --paths 20")
     assert bootstrap.call_count == 1
 

@@ -9,7 +9,7 @@ from typing import Any
 import agents
 import oracle
 from agents.runs.run_folder import POLICY_FILE, RunFolder
-from experiments.benchmark.comparison import Entry, score_table
+from experiments.benchmark.comparison.scores import Entry, score_table
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.output import (

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agents.tracks import MODEL_BASED, TRACKS
-from experiments.benchmark.leaderboard import Contender, Leaderboard
+from experiments.benchmark.leaderboard.board import Contender, Leaderboard
 from experiments.reports import style
 from experiments.reports.labels import LABELS
 from experiments.reports.page import Plot, Section, write_page

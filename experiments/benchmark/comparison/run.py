@@ -7,8 +7,13 @@ from typing import Any
 import agents
 import oracle
 from agents.tracks import MODEL_AIDED, MODEL_FREE, name_on_track, track_of
-from experiments.benchmark.comparison import AIDED_SUFFIX, Entry, comparison_results, score_table
-from experiments.benchmark.comparison_page import write_comparison
+from experiments.benchmark.comparison.page import write_comparison
+from experiments.benchmark.comparison.scores import (
+    AIDED_SUFFIX,
+    Entry,
+    comparison_results,
+    score_table,
+)
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.labels import label_of

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from experiments.benchmark.comparison import notes_on, risk_table, score_table
-from experiments.benchmark.comparison_run import score_and_report
+from experiments.benchmark.comparison.run import score_and_report
+from experiments.benchmark.comparison.scores import notes_on, risk_table, score_table
 from experiments.benchmark.policies import load_saved, resolve_policy, saved_file
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings

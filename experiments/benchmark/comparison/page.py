@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import oracle
-from experiments.benchmark.comparison import (
+from experiments.benchmark.comparison.scores import (
     Entry,
     notes_on,
     risk_table,

@@ -9,9 +9,9 @@ from typing import Any
 import agents
 import oracle
 from agents.tracks import MODEL_FREE, MOST_EPISODES, TRACKS
-from experiments.benchmark.leaderboard import Contender, Row
-from experiments.benchmark.leaderboard_run import report_runs, seeds_of
-from experiments.benchmark.own_code import OwnCode
+from experiments.benchmark.leaderboard.board import Contender, Row
+from experiments.benchmark.leaderboard.run import report_runs, seeds_of
+from experiments.benchmark.loading.own_code import OwnCode
 from experiments.benchmark.policies import prepared, resolve_policy
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings

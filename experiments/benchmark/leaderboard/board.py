@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.tracks import MODEL_AIDED, TRACKS, algorithm_of, name_on_track, track_of
-from experiments.benchmark.comparison import share_of_optimum
+from experiments.benchmark.comparison.scores import share_of_optimum
 from experiments.reports.labels import label_of
 from experiments.reports.tables import Table, number, significant
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.benchmark.leaderboard import Leaderboard, Row
-from experiments.benchmark.leaderboard_page import write_leaderboard
+from experiments.benchmark.leaderboard.board import Leaderboard, Row
+from experiments.benchmark.leaderboard.page import write_leaderboard
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_csv, write_json

@@ -1,0 +1,1 @@
+"""Policies side by side with the optimum: `srec compare` and `srec evaluate`."""

@@ -1,0 +1,1 @@
+"""Runs ranked over tasks and seeds: `srec benchmark` and `srec rank`."""

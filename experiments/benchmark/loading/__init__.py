@@ -1,0 +1,1 @@
+"""Loading what a user wrote or trained elsewhere."""
