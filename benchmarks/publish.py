@@ -13,7 +13,7 @@ from pathlib import Path
 
 from agents.agent import SHIPPED
 from agents.tracks import MODEL_AIDED, MODEL_BASED, MODEL_FREE
-from experiments.benchmark.leaderboard.board import Contender, Leaderboard, Row
+from experiments.benchmark.leaderboard.board import Leaderboard, Method, Row
 from experiments.benchmark.leaderboard.page import write_leaderboard
 from experiments.benchmark.leaderboard.ranking import read_results
 from experiments.reports.results import results
@@ -23,19 +23,19 @@ from srec_gym.tasks import TASKS
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs/leaderboard/results.json"
 
-RULE = Contender("certainty-equivalent", MODEL_BASED)
-FIRST = [Contender("ppo", MODEL_FREE), Contender("sac", MODEL_FREE), RULE]
+RULE = Method("certainty-equivalent", MODEL_BASED)
+FIRST = [Method("ppo", MODEL_FREE), Method("sac", MODEL_FREE), RULE]
 SECOND = [
-    Contender("ppo", MODEL_AIDED),
-    Contender("sac", MODEL_AIDED),
-    Contender("pathwise", MODEL_BASED),
-    Contender("fbsde", MODEL_BASED),
+    Method("ppo", MODEL_AIDED),
+    Method("sac", MODEL_AIDED),
+    Method("pathwise", MODEL_BASED),
+    Method("fbsde", MODEL_BASED),
 ]
 
 
-def headline(board: Leaderboard, shown: list[Contender], optimum: bool) -> Table:
+def headline(board: Leaderboard, shown: list[Method], optimum: bool) -> Table:
     """A row for each task. An aided agent's regret stands with that at its start."""
-    rows = {(row["task"], Contender.of(row)): row for row in board.by_task()}
+    rows = {(row["task"], Method.of(row)): row for row in board.by_task()}
 
     def cell(row: Row) -> str:
         start = f" (from {significant(row['start_regret'], 2)})" * (row["track"] == MODEL_AIDED)
@@ -45,11 +45,13 @@ def headline(board: Leaderboard, shown: list[Contender], optimum: bool) -> Table
         [
             Markdown(f"`{task}`"),
             *[number(rows[task, RULE]["optimum"], 0)] * optimum,
-            *(cell(rows[task, who]) for who in shown),
+            *(cell(rows[task, method]) for method in shown),
         ]
         for task in board.tasks
     ]
-    return Table(["Task", *["Optimal profit"] * optimum, *(who.label for who in shown)], cells)
+    return Table(
+        ["Task", *["Optimal profit"] * optimum, *(method.label for method in shown)], cells
+    )
 
 
 def pages(runs: list[Row]) -> dict[Path, str]:
@@ -70,9 +72,9 @@ def pages(runs: list[Row]) -> dict[Path, str]:
 
 
 def merged(earlier: list[Row], later: list[Row]) -> list[Row]:
-    later = [run | Contender.of(run)._asdict() for run in later]
-    renewed = {(Contender.of(run), run["task"]) for run in later}
-    runs = [run for run in earlier if (Contender.of(run), run["task"]) not in renewed] + later
+    later = [run | Method.of(run)._asdict() for run in later]
+    renewed = {(Method.of(run), run["task"]) for run in later}
+    runs = [run for run in earlier if (Method.of(run), run["task"]) not in renewed] + later
     return sorted(runs, key=lambda run: list(TASKS).index(run["task"]))
 
 
@@ -81,7 +83,7 @@ def ship(folder: Path, runs: list[Row]) -> None:
         policy = folder / "policies" / f"{run.get('key')}.safetensors"
         if run["seed"] == 0 and policy.exists():
             (SHIPPED / run["task"]).mkdir(parents=True, exist_ok=True)
-            shutil.copy(policy, SHIPPED / run["task"] / f"{Contender.of(run).kind}.safetensors")
+            shutil.copy(policy, SHIPPED / run["task"] / f"{Method.of(run).kind}.safetensors")
 
 
 def main(folders: list[Path]) -> None:
@@ -96,7 +98,7 @@ def main(folders: list[Path]) -> None:
     for path, text in pages(runs).items():
         path.write_text(text, "utf-8")
     board = Leaderboard(runs)
-    summary = {"overall": board.overall(), "by_task": board.by_task()}
+    summary = {"overall": board.overall, "by_task": board.by_task()}
     contents = results("benchmark", markets=published["markets"], **summary, runs=runs, failures=[])
     # A row to a line, so that a change shows as the rows that it touched.
     RESULTS.write_text(

@@ -9,10 +9,7 @@ import numpy as np
 import oracle
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
-from experiments.reports.output import (
-    writable_folder,
-    writing_into,
-)
+from experiments.reports.output import writable_folder, writing_into
 from experiments.reports.results import results, write_json
 from experiments.reports.tables import Table, dollars, number, significant
 from experiments.runner.solving import solve_with_bar
@@ -36,13 +33,13 @@ def solve_market(
     seconds = time.perf_counter() - began
     bank, price = float(np.mean(market.initial_bank)), float(np.mean(market.initial_price))
     generation, trading = solution(0, bank, price)
-    worth = solution.marginal_value(0, bank, price)
+    shadow_price = solution.marginal_value(0, bank, price)
     rows = [
         ["Expected profit", dollars(solution.optimum)],
         [f"First decision, at bank {bank:g} and price {price:g}:", ""],
         ["  generation (SRECs a year)", number(generation)],
         ["  trading (SRECs a year; buying is positive)", number(trading)],
-        ["  worth of one more SREC", dollars(worth)],
+        ["  shadow price (the value of one more SREC)", dollars(shadow_price)],
         ["Grid nodes", f"{solution.nodes:,}"],
         ["Time", f"{seconds:.2f} s"],
     ]
@@ -63,7 +60,7 @@ def solve_market(
         expiry_width=solution.expiry_width,
         generation=generation,
         trading=trading,
-        marginal_value=worth,
+        marginal_value=shadow_price,
         nodes=solution.nodes,
         seconds=seconds,
         error=solution.error if verify or tolerance else None,

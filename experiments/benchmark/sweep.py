@@ -6,9 +6,7 @@ from typing import Any
 from agents.tracks import name_on_track
 from experiments.reports.findings import Findings
 from experiments.reports.labels import label_of
-from experiments.reports.output import (
-    writing_into,
-)
+from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_csv, write_json
 from experiments.reports.sweeps import Grid, points_of, sweep_table, write_sweep_page
 from experiments.runner.jobs import SCORING_OFFSET, make_job

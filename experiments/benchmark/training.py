@@ -12,11 +12,7 @@ from agents.runs.run_folder import POLICY_FILE, RunFolder
 from experiments.benchmark.comparison.scores import Entry, score_table
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
-from experiments.reports.output import (
-    earlier_outputs,
-    writable_folder,
-    writing_into,
-)
+from experiments.reports.output import earlier_outputs, writable_folder, writing_into
 from experiments.reports.results import results, write_json
 from experiments.runner.curves import regret_logger
 from experiments.runner.jobs import SCORING_OFFSET

@@ -19,28 +19,13 @@ def benchmark(
             help="Agents and rules, separated by commas. ppo-plain and sac-plain are model-free."
         ),
     ] = ALL_POLICIES,
-    markets: Annotated[
-        list[str] | None,
-        Option(
-            "--market",
-            "--tasks",
-            metavar="ID-or-FILE",
-            help="May be repeated. By default, all six ids.",
-        ),
-    ] = None,
+    markets: options.Tasks = None,
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
-    seeds: Annotated[
-        int | None,
-        Option(
-            min=1,
-            max=options.MAX_SEEDS,
-            help="Runs of each agent; by default 5 on SREC-v0 and 3 elsewhere.",
-        ),
-    ] = None,
+    seeds: options.SeedCount = None,
     steps: options.Steps = None,
     params: options.Params = None,
-    plain: options.Plain = False,
+    plain: options.NoAids = False,
     paths: options.PathCount = 10_000,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

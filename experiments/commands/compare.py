@@ -23,7 +23,7 @@ def compare(
     ] = None,
     steps: options.Steps = None,
     params: options.Params = None,
-    plain: options.Plain = False,
+    plain: options.NoAids = False,
     pretrained: Annotated[bool, Option("--pretrained", help="Use the shipped policies.")] = False,
     device: options.Device = "cpu",
     paths: options.PathCount = 10_000,
@@ -33,7 +33,7 @@ def compare(
 ) -> None:
     """Train agents, and score them and the simple rules against the exact optimum.
 
-    With --plain, the shipped model-aided agents stand beside the model-free ones.
+    With --no-aids, the shipped model-aided agents stand beside the model-free ones.
     """
     from agents.settings import NAMES
     from experiments.benchmark.comparison.run import compare_agents
@@ -43,7 +43,7 @@ def compare(
     names = [name for name in options.parse_names((agents or default).lower()) if name != "none"]
     if pretrained and (steps or params or plain):
         raise InputError(
-            "--pretrained trains nothing, so --steps, --param and --plain do not apply. "
+            "--pretrained trains nothing, so --steps, --param and --no-aids do not apply. "
             "The shipped model-free agents are ppo-plain and sac-plain"
         )
     compare_agents(

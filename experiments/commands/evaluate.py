@@ -24,13 +24,7 @@ def evaluate(
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
     vec_normalize: options.Statistics = None,
-    wrap: Annotated[
-        str | None,
-        Option(
-            metavar="FILE.py:NAME",
-            help="A function or class, in a file or module, that puts wrappers around the env.",
-        ),
-    ] = None,
+    wrap: options.Wrap = None,
     stochastic: Annotated[
         bool, Option("--stochastic", help="Have the policy sample its actions.")
     ] = False,

@@ -24,18 +24,8 @@ def rank(
     episodes: Annotated[
         int | None, Option(min=1, help="Episodes of training in each run, at most.")
     ] = None,
-    markets: Annotated[
-        list[str] | None,
-        Option("--market", metavar="ID-or-FILE", help="May be repeated. By default, all six ids."),
-    ] = None,
-    seeds: Annotated[
-        int | None,
-        Option(
-            min=1,
-            max=options.MAX_SEEDS,
-            help="Runs on each task; by default 5 on SREC-v0 and 3 elsewhere.",
-        ),
-    ] = None,
+    markets: options.Tasks = None,
+    seeds: options.SeedCount = None,
     beside: Annotated[
         list[Path] | None,
         Option(help="A leaderboard's results.json, whose rows join yours. May be repeated."),
@@ -43,9 +33,7 @@ def rank(
     vec_normalize: Annotated[
         str | None, Option(help="The SB3 models' VecNormalize files, with {task} and {seed}.")
     ] = None,
-    wrap: Annotated[
-        str | None, Option(metavar="FILE.py:NAME", help="What puts your wrappers around the env.")
-    ] = None,
+    wrap: options.Wrap = None,
     trust: options.Trust = False,
     tolerance: options.Tolerance = None,
     paths: options.PathCount = 10_000,
@@ -53,11 +41,11 @@ def rank(
     as_json: options.Json = False,
 ) -> None:
     """Make the leaderboard of policies that you trained, one for each task and seed."""
-    from experiments.benchmark.leaderboard.ranking import Claim, Source, rank_policies
+    from experiments.benchmark.leaderboard.ranking import Declaration, Source, rank_policies
 
     rank_policies(
         Source(policies, vec_normalize, wrap, trust),
-        Claim(name, track, episodes),
+        Declaration(name, track, episodes),
         {task: options.chosen_market(task, None) for task in markets or TASKS},
         seeds=seeds,
         beside=beside or [],

@@ -25,7 +25,7 @@ def sweep(
     tolerance: options.Tolerance = None,
     steps: options.Steps = None,
     params: options.Params = None,
-    plain: options.Plain = False,
+    plain: options.NoAids = False,
     paths: options.PathCount = 2_000,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

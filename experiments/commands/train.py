@@ -22,7 +22,7 @@ def train(
     tolerance: options.Tolerance = None,
     steps: options.Steps = None,
     params: options.Params = None,
-    plain: options.Plain = False,
+    plain: options.NoAids = False,
     init_from: Annotated[Path | None, Option(help="Start from this saved policy.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     checkpoint_seconds: Annotated[float, Option(min=0, help="Time between checkpoints.")] = 30,

@@ -30,29 +30,12 @@ EXHIBITS: dict[str, Callable[[Study], Section]] = {
 }
 
 
-def chosen_exhibits(names: Sequence[str]) -> list[str]:
-    for name in names:
-        if name not in EXHIBITS:
-            raise InputError(unknown_name("figure or table", name, EXHIBITS))
-    return [name for name in EXHIBITS if name in names or not names]
-
-
 def reproduce_paper(study: Study, only: Sequence[str], out: Path) -> Findings:
     """Make the exhibits named, or else all of them, and write them into `out`."""
-    names = chosen_exhibits(only)
-    with writing_into(out) as folder, progress_bar("Reproducing") as bar:
-        tables, contents = write_study(study, names, folder, bar)
-    return Findings(contents, [*tables, f"Report: {out / 'report.html'}"])
-
-
-def write_study(
-    study: Study, names: Sequence[str], out: Path, progress: Callable[[int, int], None]
-) -> tuple[list[Table], dict[str, Any]]:
-    """Write the page, the figures and the tables. Returns the tables, for people and as JSON."""
-    sections = []
-    for name in names:
-        sections.append(EXHIBITS[name](study))
-        progress(len(sections), len(names) + 2)
+    for name in only:
+        if name not in EXHIBITS:
+            raise InputError(unknown_name("figure or table", name, EXHIBITS))
+    names = [name for name in EXHIBITS if name in only or not only]
     lead = (
         "The figures and tables of Shrivats and Jaimungal, “Optimal Generation and Trading in "
         "Solar Renewable Energy Certificate (SREC) Markets”, from srec-gym's own solver. "
@@ -61,9 +44,15 @@ def write_study(
         if study.is_papers
         else "This market is not the paper's, so the paper's numbers are not shown."
     )
-    write_page(out / "report.html", "The paper, reproduced", lead, sections, study.market)
-    for name, rows in study.tables.items():
-        write_csv(out / "tables" / f"{name}.csv", rows)
-    contents = results("reproduce", market=study.market, exhibits=list(names), tables=study.tables)
-    write_json(out / "results.json", contents)
-    return [part for one in sections for part in one.parts if isinstance(part, Table)], contents
+    with writing_into(out) as folder, progress_bar("Reproducing") as bar:
+        sections = []
+        for name in names:
+            sections.append(EXHIBITS[name](study))
+            bar(len(sections), len(names) + 2)
+        write_page(folder / "report.html", "The paper, reproduced", lead, sections, study.market)
+        for name, rows in study.tables.items():
+            write_csv(folder / "tables" / f"{name}.csv", rows)
+        contents = results("reproduce", market=study.market, exhibits=names, tables=study.tables)
+        write_json(folder / "results.json", contents)
+    shown = [part for one in sections for part in one.parts if isinstance(part, Table)]
+    return Findings(contents, [*shown, f"Report: {out / 'report.html'}"])

@@ -52,8 +52,8 @@ def fitted_adjoints(study: Study) -> list[str | Table | Plot]:
     ]
     study.tables["adjoints"] = rows
     text = (
-        "The paper states the optimum as a forward-backward equation in two adjoints: the worth of "
-        "an SREC, y_b = P·Prob(shortfall), and the exposure to the price, y_S = −E[later "
+        "The paper states the optimum as a forward-backward equation in two adjoints: the shadow "
+        "price, y_b = P·Prob(shortfall), and the exposure to the price, y_S = −E[later "
         "purchases]. The fbsde agent fits them by least-squares Monte Carlo, without the oracle. "
         "They should equal the slopes of the oracle's value in the bank and in the price."
     ) + ("" if agent.settled else " On this market the fit did not settle.")

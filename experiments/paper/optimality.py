@@ -33,27 +33,29 @@ def conditions(solution: Solution, seed: int, branches: int = 2_000) -> Conditio
     rows = []
     for step in range(market.steps):
         bank, price = path.bank[0, step], path.price[0, step]
-        on = simulate(
+        branch = simulate(
             market, solution, branches, seed + 1 + step, step=step, bank=bank, price=price
         )
         # The last step's noise has a closed form, which steadies the probability.
-        aim = on.bank[:, -2] + (on.generation[:, -1] + on.trading[:, -1]) * market.dt
+        post_decision = (
+            branch.bank[:, -2] + (branch.generation[:, -1] + branch.trading[:, -1]) * market.dt
+        )
         spread = max(math.hypot(last.bank_sd, last.requirement_sd), 1e-100)
         discounts = schedule.discount[step:] / schedule.discount[step]
-        penalty = last.fine * discounts[-1] * ndtr((last.due - aim) / spread).mean()
-        fading = (1 - schedule.pull) ** np.arange(len(discounts) - 1)
-        bought = on.trading[:, 1:]
+        penalty = last.fine * discounts[-1] * ndtr((last.due - post_decision) / spread).mean()
+        reversion = (1 - schedule.pull) ** np.arange(len(discounts) - 1)
+        bought = branch.trading[:, 1:]
         outlay = bought + trades.cost(bought, 1.0) - trades.cost(bought, 0.0)  # with commission
-        later = (outlay @ (fading * discounts[1:])).mean() * market.dt
+        later = (outlay @ (reversion * discounts[1:])).mean() * market.dt
         buying = penalty - market.trade_impact * later
-        making = max(penalty + market.generation_impact * later, 0)
+        producing = max(penalty + market.generation_impact * later, 0)
         extra = max(path.generation[0, step] - schedule.baseline[step], 0)
         rows.append(
             (
                 price + _marginal(trades, path.trading[0, step], price, buying - price),
                 buying,
-                _marginal(generating, extra, price, making),
-                making,
+                _marginal(generating, extra, price, producing),
+                producing,
             )
         )
     return Conditions(*np.transpose(rows))

@@ -25,7 +25,7 @@ _LOOKS = {
 def regime(solution: Solution, step: int, bank: np.ndarray, price: float) -> np.ndarray:
     market, schedule = solution.market, schedule_of(solution.market)
     generation, trading = solution(step, bank, price)
-    worth = solution.marginal_value(step, bank, price)
+    shadow_price = solution.marginal_value(step, bank, price)
     years, baseline = schedule.steps_left[step] * market.dt, schedule.baseline[step]
     output = schedule.left_in_period(schedule.baseline)[step] * market.dt
     spare = (
@@ -37,8 +37,9 @@ def regime(solution: Solution, step: int, bank: np.ndarray, price: float) -> np.
     noise = np.sqrt(schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2)[step])
     safe = spare > 3 * noise + 0.01 * scaling_of(market).bank_unit
     penalty = schedule.cap[step] * np.exp(-market.discount_rate * years)
+    idle, worthless = generation < baseline / 2, shadow_price < 0.01 * penalty
     return np.select(
-        [generation < baseline / 2, safe & (worth < 0.01 * penalty), safe, worth > 0.99 * penalty],
+        [idle, safe & worthless, safe, shadow_price > 0.99 * penalty],
         [SHUT_DOWN, SURPLUS, BANKING, AT_LIMIT],
         BALANCING,
     )

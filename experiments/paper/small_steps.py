@@ -19,8 +19,8 @@ from srec_gym.market import Market
 
 LADDER = (13, 26, 52, 104, 208)  # steps in the period
 _A_YEAR = {"Monthly": 12, "Weekly": 52}
-_CALM = {"volatility": 0, "drift": 0, "generation_impact": 0, "trade_impact": 0}
-_OWN, _TWIN = "This market", "No impact, steady price"
+_STEADY_PRICE = {"volatility": 0, "drift": 0, "generation_impact": 0, "trade_impact": 0}
+_OWN, _STEADY = "This market", "No impact, steady price"
 
 
 class Limit(NamedTuple):
@@ -44,17 +44,19 @@ def closed_form(market: Market) -> float | None:
     if any(isinstance(value, tuple) for value in free.values()):
         return None
     years, due, penalty, baseline, noise, zeta, gamma, bank, price = free.values()
-    plain = noise and zeta and gamma and Market(**free, **_CALM)
-    if plain != market.replace(steps_per_period=Market().steps_per_period, start_date=None):
+    solvable = noise and zeta and gamma and Market(**free, **_STEADY_PRICE)
+    if solvable != market.replace(steps_per_period=Market().steps_per_period, start_date=None):
         return None
     unit = noise**2 / (1 / zeta + 1 / gamma)  # ν²/c, in dollars
     spread = noise * math.sqrt(years)
-    short, steep = (
+    gap, tilt = (
         (due - bank - (baseline - price / gamma) * years) / spread,
         penalty * spread / unit,
     )
-    fined = steep * (steep / 2 - short) + log_ndtr(short - steep)
-    return price**2 * years / (2 * gamma) + unit * float(np.logaddexp(log_ndtr(-short), fined))
+    log_penalised = tilt * (tilt / 2 - gap) + log_ndtr(gap - tilt)
+    return price**2 * years / (2 * gamma) + unit * float(
+        np.logaddexp(log_ndtr(-gap), log_penalised)
+    )
 
 
 def extrapolate(values: Mapping[int, float]) -> Limit:
@@ -80,8 +82,10 @@ def small_steps(study: Study) -> Section:
 
 
 def _values(study: Study) -> list[str | Table | Plot]:
-    own, twin = study.single, study.single.replace(**_CALM)
-    markets = {_OWN: own} | ({_TWIN: twin} if twin != own and closed_form(twin) is not None else {})
+    own, steady = study.single, study.single.replace(**_STEADY_PRICE)
+    markets = {_OWN: own} | (
+        {_STEADY: steady} if steady != own and closed_form(steady) is not None else {}
+    )
     often = {name: max(1, round(count * own.period_length)) for name, count in _A_YEAR.items()}
     values = {
         name: {

@@ -68,7 +68,7 @@ class _WorkerWatch:
         text = os.environ.get(_WAIT_VARIABLE, _WAIT_SECONDS)
         if not text.isdecimal():
             raise InputError(f"{_WAIT_VARIABLE} must be a whole number of seconds, not {text!r}")
-        self._patience = int(text)
+        self._timeout = int(text)
 
     def check(self, client: Any) -> None:
         try:
@@ -80,8 +80,8 @@ class _WorkerWatch:
             self._check_code(client, workers - self._checked)
         elif self._empty_since is None:
             self._empty_since = time.monotonic()
-            warn(f"{self._address} has no workers: waiting up to {self._patience} s for one")
-        elif time.monotonic() - self._empty_since >= self._patience:
+            warn(f"{self._address} has no workers: waiting up to {self._timeout} s for one")
+        elif time.monotonic() - self._empty_since >= self._timeout:
             raise InputError(
                 f"the Dask scheduler at {self._address} has no workers: start some, "
                 f"or set {_WAIT_VARIABLE} to the seconds to wait for them"

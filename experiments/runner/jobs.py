@@ -64,8 +64,8 @@ def run_job(job: Job) -> Result:
     score = oracle.evaluate(policy, solution, job["paths"], job["scoring_seed"], threads=1)
     if not np.isfinite([score.optimum, score.regret]).all():  # or it would be stored for good
         raise InputError(f"the regret is {score.regret}, of an optimum of {score.optimum}")
-    behaviour = _behaviour(market, policy, min(job["paths"], 2_000), job["scoring_seed"])
-    return result | score_record(score) | behaviour
+    totals = _mean_totals(market, policy, min(job["paths"], 2_000), job["scoring_seed"])
+    return result | score_record(score) | totals
 
 
 def score_record(score: oracle.Score) -> Result:
@@ -76,8 +76,8 @@ def score_record(score: oracle.Score) -> Result:
 
 
 def _solve(market: Market, tolerance: float | None) -> oracle.Solution:
-    solution, said = _solved(market, tolerance)
-    for warning in said:  # for every job, not only the one that solved
+    solution, messages = _solved(market, tolerance)
+    for warning in messages:  # for every job, not only the one that solved
         warnings.warn(warning, stacklevel=2)
     return solution
 
@@ -87,7 +87,7 @@ def _solved(market: Market, tolerance: float | None) -> tuple[oracle.Solution, l
     return with_warnings(oracle.solve, market, tolerance=tolerance, threads=1)
 
 
-def _behaviour(market: Market, policy: Any, paths: int, seed: int) -> dict[str, float]:
+def _mean_totals(market: Market, policy: Any, paths: int, seed: int) -> dict[str, float]:
     """Mean totals over the horizon, and the mean price."""
     means = [
         [np.mean(x) for x in (one.generation, one.trading, one.shortfall, one.penalty, one.price)]

@@ -34,11 +34,11 @@ def run_plan(
             failures.append({**row, "error": reasons[key_of(job)]})
         else:
             rows.append({**row, **result, "key": key_of(job)})
-    said = list(dict.fromkeys(row["warning"] for row in rows if "warning" in row))
-    for warning in said[:_WARNINGS_SHOWN]:
+    messages = list(dict.fromkeys(row["warning"] for row in rows if "warning" in row))
+    for warning in messages[:_WARNINGS_SHOWN]:
         warn(warning)
-    if len(said) > _WARNINGS_SHOWN:
-        warn(f"and {len(said) - _WARNINGS_SHOWN} more, each beside its job's results")
+    if len(messages) > _WARNINGS_SHOWN:
+        warn(f"and {len(messages) - _WARNINGS_SHOWN} more, each beside its job's results")
     note = f"{len(plan)} jobs: {outcome.reused} were stored already, {len(failures)} failed."
     if outcome.reused < len(plan) and (outdated := store.count_outdated(loaded_code())):
         note += f" {outdated} stored results came from other code, and were not used."

@@ -20,8 +20,8 @@ def with_warnings(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         value = function(*arguments, **more)
-    said = (str(one.message) for one in caught if issubclass(one.category, UserWarning))
-    return value, list(dict.fromkeys(said))
+    messages = (str(one.message) for one in caught if issubclass(one.category, UserWarning))
+    return value, list(dict.fromkeys(messages))
 
 
 def attempt(work: Work, job: Job) -> Result | str:
@@ -30,7 +30,7 @@ def attempt(work: Work, job: Job) -> Result | str:
     except InputError as error:
         return f"its worker was refused, because {error}"
     try:
-        result, said = with_warnings(work, job)
-        return result | ({"warning": "\n".join(said)} if said else {})
+        result, messages = with_warnings(work, job)
+        return result | ({"warning": "\n".join(messages)} if messages else {})
     except Exception as error:
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

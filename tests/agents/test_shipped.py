@@ -9,14 +9,14 @@ import pytest
 import agents
 import oracle
 from agents.settings import NAMES
-from experiments.benchmark.leaderboard.board import Contender
+from experiments.benchmark.leaderboard.board import Method
 from srec_gym import TASKS
 
 RUNS = json.loads(publish.RESULTS.read_bytes())["runs"]
 
 
 def published(name, task):
-    return [run for run in RUNS if (Contender.of(run).kind, run["task"]) == (name, task)]
+    return [run for run in RUNS if (Method.of(run).kind, run["task"]) == (name, task)]
 
 
 @pytest.mark.parametrize("task", TASKS)

@@ -7,12 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import oracle
-from experiments.benchmark.comparison.scores import (
-    Entry,
-    notes_on,
-    risk_table,
-    score_table,
-)
+from experiments.benchmark.comparison.scores import Entry, notes_on, risk_table, score_table
 from experiments.reports import style
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.path_plots import draw_path

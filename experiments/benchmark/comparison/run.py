@@ -17,9 +17,7 @@ from experiments.benchmark.comparison.scores import (
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.labels import label_of
-from experiments.reports.output import (
-    writing_into,
-)
+from experiments.reports.output import writing_into
 from experiments.reports.results import write_json
 from experiments.runner.curves import regret_logger
 from experiments.runner.jobs import SCORING_OFFSET

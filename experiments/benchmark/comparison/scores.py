@@ -116,7 +116,7 @@ def risk_table(entries: Sequence[Entry]) -> Table:
     return Table(
         ["Policy", "Mean profit ($)", "S.d. ($)", "Worst 5% ($)", *causes.values()],
         rows,
-        "The plain mean and spread of simulated profit, the mean of its worst 5%, and the "
+        "The sample mean and spread of simulated profit, the mean of its worst 5%, and the "
         "regret split by its cause.",
     )
 

@@ -36,12 +36,12 @@ def bootstrap_interval(strata: Sequence[np.ndarray]) -> tuple[float, float]:
     return float(low), float(high)
 
 
-class Contender(NamedTuple):
+class Method(NamedTuple):
     agent: str
     track: str
 
     @classmethod
-    def of(cls, row: Row) -> "Contender":
+    def of(cls, row: Row) -> "Method":
         return cls(algorithm_of(row["agent"]), row.get("track") or track_of(row["agent"], {}))
 
     @property
@@ -61,40 +61,37 @@ class Leaderboard:
 
     def __init__(self, runs: Sequence[Row]) -> None:
         self.tasks = list(dict.fromkeys(run["task"] for run in runs))
-        self.runs: dict[Contender, dict[str, list[Row]]] = defaultdict(dict)
+        self.runs: dict[Method, dict[str, list[Row]]] = defaultdict(dict)
         for run in sorted(runs, key=_place_of_track):
-            self.runs[Contender.of(run)].setdefault(run["task"], []).append(run)
-        self.tracks = list(dict.fromkeys(who.track for who in self.runs))
+            self.runs[Method.of(run)].setdefault(run["task"], []).append(run)
+        self.tracks = list(dict.fromkeys(method.track for method in self.runs))
         # An agent that lacks a task has no overall score: it could not be compared.
         self.shares = {
-            who: [
+            method: [
                 np.array([100 * share_of_optimum(run["regret"], run["optimum"]) for run in runs])
                 for runs in by_task.values()
             ]
-            for who, by_task in self.runs.items()
+            for method, by_task in self.runs.items()
             if len(by_task) == len(self.tasks)
         }
 
-    def overall(self) -> list[Row]:
-        return self._overall
-
     @cached_property
-    def _overall(self) -> list[Row]:
+    def overall(self) -> list[Row]:
         rows = [
             {
-                **who._asdict(),
+                **method._asdict(),
                 "iqm_percent": float(interquartile_mean(strata)),
                 "interval": bootstrap_interval(strata),
                 "runs": sum(map(len, strata)),
             }
-            for who, strata in self.shares.items()
+            for method, strata in self.shares.items()
         ]
         return sorted(rows, key=lambda row: (_place_of_track(row), row["iqm_percent"]))
 
     def by_task(self) -> list[Row]:
         rows = [
-            {"task": task, **who._asdict(), **_summary(runs)}
-            for who, by_task in self.runs.items()
+            {"task": task, **method._asdict(), **_summary(runs)}
+            for method, by_task in self.runs.items()
             for task, runs in by_task.items()
         ]
         return sorted(
@@ -106,12 +103,12 @@ class Leaderboard:
         """The track's ranking, if any agent has run every task, and its scores by task."""
         overall = [
             [
-                Contender.of(row).label,
+                Method.of(row).label,
                 significant(row["iqm_percent"]),
                 _span(*row["interval"]),
                 str(row["runs"]),
             ]
-            for row in self.overall()
+            for row in self.overall
             if row["track"] == track
         ]
         ranking = Table(
@@ -135,7 +132,7 @@ class Leaderboard:
     def _table_by_task(self, track: str) -> Table:
         columns: dict[str, Callable[[Row], str]] = {
             "Task": lambda row: row["task"],
-            "Policy": lambda row: Contender.of(row).label,
+            "Policy": lambda row: Method.of(row).label,
             "Median regret ($)": lambda row: significant(row["median"]),
             "Range ($)": lambda row: _span(row["min"], row["max"]),
             "At start ($)": lambda row: _if_known(row["start_regret"], significant),
@@ -154,7 +151,7 @@ class Leaderboard:
 
 
 def _place_of_track(row: Row) -> int:
-    return list(TRACKS).index(Contender.of(row).track)
+    return list(TRACKS).index(Method.of(row).track)
 
 
 def _summary(runs: Sequence[Row]) -> Row:

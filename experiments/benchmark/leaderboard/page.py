@@ -9,15 +9,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agents.tracks import MODEL_BASED, TRACKS
-from experiments.benchmark.leaderboard.board import Contender, Leaderboard
+from experiments.benchmark.leaderboard.board import Leaderboard, Method
 from experiments.reports import style
 from experiments.reports.labels import LABELS
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from srec_gym.storage import write_atomically
 
-_RULE = Contender("certainty-equivalent", MODEL_BASED)
-_GUEST_COLOURS = style.SKY, style.ORANGE, style.BLACK, style.GREEN, style.YELLOW
+_RULE = Method("certainty-equivalent", MODEL_BASED)
+_OUTSIDE_COLOURS = style.SKY, style.ORANGE, style.BLACK, style.GREEN, style.YELLOW
 
 
 def write_leaderboard(board: Leaderboard, folder: Path) -> None:
@@ -32,7 +32,9 @@ def write_leaderboard(board: Leaderboard, folder: Path) -> None:
         )
         plot = Plot("learning", _learning(board, learners), caption)
         sections.insert(1, Section("Learning", [plot]))
-    if ranked := [who for who, one in board.shares.items() if np.isfinite(np.hstack(one)).all()]:
+    if ranked := [
+        method for method, one in board.shares.items() if np.isfinite(np.hstack(one)).all()
+    ]:
         caption = "The share of runs that lose no more than a given share of the optimum."
         plot = Plot("profile", _profile(board, ranked), caption)
         sections.append(Section("Performance profile", [plot]))
@@ -43,32 +45,33 @@ def write_leaderboard(board: Leaderboard, folder: Path) -> None:
     write_page(folder / "report.html", "Leaderboard", lead, sections)
 
 
-def _learners(board: Leaderboard) -> list[Contender]:
+def _learners(board: Leaderboard) -> list[Method]:
     """Those that learn from episodes of the env."""
     return [
-        who
-        for who, by_task in board.runs.items()
-        if who.track != MODEL_BASED and any(runs[0].get("episodes") for runs in by_task.values())
+        method
+        for method, by_task in board.runs.items()
+        if method.track != MODEL_BASED and any(runs[0].get("episodes") for runs in by_task.values())
     ]
 
 
-def _looks(board: Leaderboard) -> dict[Contender, dict[str, Any]]:
-    colours = itertools.cycle(_GUEST_COLOURS)
+def _looks(board: Leaderboard) -> dict[Method, dict[str, Any]]:
+    colours = itertools.cycle(_OUTSIDE_COLOURS)
     return {
-        who: look(who.kind, who.label) | ({} if who.kind in LABELS else {"color": next(colours)})
-        for who in board.runs
+        method: look(method.kind, method.label)
+        | ({} if method.kind in LABELS else {"color": next(colours)})
+        for method in board.runs
     }
 
 
 @styled
-def _learning(board: Leaderboard, learners: list[Contender]) -> Figure:
+def _learning(board: Leaderboard, learners: list[Method]) -> Figure:
     columns, looks = min(len(board.tasks), 3), _looks(board)
     figure, grid = panels(math.ceil(len(board.tasks) / columns), columns)
     for unused in grid.flat[len(board.tasks) :]:
         unused.remove()
     for axes, task in zip(grid.flat, board.tasks, strict=False):
-        for who in learners:
-            _draw_runs(axes, board.runs[who].get(task, []), looks[who])
+        for method in learners:
+            _draw_runs(axes, board.runs[method].get(task, []), looks[method])
         for run in board.runs.get(_RULE, {}).get(task, []):
             axes.axhline(run["regret"], **looks[_RULE])
         axes.set(title=task, xlabel="Episodes (thousands)", ylabel="Regret ($)")
@@ -88,14 +91,14 @@ def _draw_runs(axes: Any, runs: list[dict[str, Any]], line: dict[str, Any]) -> N
 
 
 @styled
-def _profile(board: Leaderboard, ranked: list[Contender]) -> Figure:
-    tracks, looks = list(dict.fromkeys(who.track for who in ranked)), _looks(board)
+def _profile(board: Leaderboard, ranked: list[Method]) -> Figure:
+    tracks, looks = list(dict.fromkeys(method.track for method in ranked)), _looks(board)
     figure, (row,) = panels(1, len(tracks), height=3.2, sharex=True, sharey=True)
-    pooled = np.hstack([one for who in ranked for one in board.shares[who]]).clip(1e-6)
+    pooled = np.hstack([one for method in ranked for one in board.shares[method]]).clip(1e-6)
     limits = np.geomspace(pooled.min() / 2, pooled.max() * 2, 1_000)
-    for who in ranked:
-        within = np.mean([(one[:, None] <= limits).mean(axis=0) for one in board.shares[who]], 0)
-        row[tracks.index(who.track)].plot(limits, 100 * within, **looks[who])
+    for method in ranked:
+        within = np.mean([(one[:, None] <= limits).mean(axis=0) for one in board.shares[method]], 0)
+        row[tracks.index(method.track)].plot(limits, 100 * within, **looks[method])
     for axes, track in zip(row, tracks, strict=True):
         axes.set(title=track.capitalize(), xlabel="Regret (% of the optimum)")
         log_scale(axes.xaxis)

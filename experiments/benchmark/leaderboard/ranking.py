@@ -9,7 +9,7 @@ from typing import Any
 import agents
 import oracle
 from agents.tracks import MODEL_FREE, MOST_EPISODES, TRACKS
-from experiments.benchmark.leaderboard.board import Contender, Row
+from experiments.benchmark.leaderboard.board import Method, Row
 from experiments.benchmark.leaderboard.run import report_runs, seeds_of
 from experiments.benchmark.loading.own_code import OwnCode
 from experiments.benchmark.policies import prepared, resolve_policy
@@ -71,7 +71,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Claim:
+class Declaration:
     """What the user says of the training. The files of our own agents speak for themselves."""
 
     name: str
@@ -99,7 +99,7 @@ class Claim:
 
 def rank_policies(
     source: Source,
-    claim: Claim,
+    declared: Declaration,
     markets: Mapping[str, Market],
     *,
     seeds: int | None = None,
@@ -109,7 +109,7 @@ def rank_policies(
     out: Path,
 ) -> Findings:
     source.require_all([(task, seed) for task in markets for seed in seeds_of(task, seeds)])
-    others = _rows_beside(beside, markets, claim.name)
+    others = _rows_beside(beside, markets, declared.name)
     writable_folder(out)
     runs: list[Row] = []
     notes: list[str] = []
@@ -118,10 +118,15 @@ def rank_policies(
         with progress_bar(f"Scoring {task}") as bar:
             for seed in chosen:
                 policy = source.policy(task, seed, solution)
-                run = {"task": task, "agent": claim.name, "seed": seed, **claim.record(policy)}
+                run = {
+                    "task": task,
+                    "agent": declared.name,
+                    "seed": seed,
+                    **declared.record(policy),
+                }
                 score = oracle.evaluate(policy, solution, paths, SCORING_OFFSET)
                 runs.append(run | score_record(score))
-                notes += [f"{claim.name}: {note}." for note in score.notes]
+                notes += [f"{declared.name}: {note}." for note in score.notes]
                 bar(seed + 1, len(chosen))
     findings = report_runs(runs + others, markets, out, list(dict.fromkeys(notes)))
     return replace(findings, warnings=_departures(runs))
@@ -135,7 +140,7 @@ def read_results(path: Path) -> dict[str, Any]:
         results = json.loads(content)
         version = results["format_version"]
         whole = results["kind"] == "benchmark" and all(
-            Contender.of(run).track in TRACKS
+            Method.of(run).track in TRACKS
             and run["task"] in results["markets"]
             and all(isinstance(run[name], int | float) for name in ("regret", "optimum"))
             for run in results["runs"]
@@ -150,7 +155,7 @@ def read_results(path: Path) -> dict[str, Any]:
 
 def _rows_beside(files: Sequence[Path], markets: Mapping[str, Market], name: str) -> list[Row]:
     """Their runs on these markets. A policy that two files hold is taken from the later one."""
-    found: dict[tuple[Contender, str], list[Row]] = {}
+    found: dict[tuple[Method, str], list[Row]] = {}
     for path in files:
         results = read_results(path)
         tasks = [task for task in markets if task in results["markets"]]
@@ -158,11 +163,11 @@ def _rows_beside(files: Sequence[Path], markets: Mapping[str, Market], name: str
             same := [one for one in tasks if Market(**results["markets"][one]) == markets[one]]
         ):
             raise InputError(f"{path} has no runs on the markets being ranked")
-        rows: dict[tuple[Contender, str], list[Row]] = {}
+        rows: dict[tuple[Method, str], list[Row]] = {}
         for run in (run for run in results["runs"] if run["task"] in same):
             if run["agent"] == name:
                 raise InputError(f"{path} has a policy called {name} too: choose another --name")
-            rows.setdefault((Contender.of(run), run["task"]), []).append(run)
+            rows.setdefault((Method.of(run), run["task"]), []).append(run)
         found |= rows
     return [run for runs in found.values() for run in runs]
 

@@ -63,7 +63,7 @@ def report_runs(
     contents = results(
         "benchmark",
         markets=markets,
-        overall=board.overall(),
+        overall=board.overall,
         by_task=board.by_task(),
         runs=runs,
         failures=failures,

@@ -65,7 +65,7 @@ class OwnCode:
         sys.modules.update(self._theirs)
         for name, spec in specs.items():
             if spec.origin is None and name not in self._theirs and name in ours:
-                sys.modules.update(_plain_folder(spec, ours))
+                sys.modules.update(_namespace_package(spec, ours))
         added = list(self._folders)
         sys.path[:0] = added
         sys.meta_path.insert(0, finder)
@@ -99,7 +99,7 @@ class _Finder:
         return self._specs.get(name)
 
 
-def _plain_folder(spec: ModuleSpec, ours: dict[str, ModuleType]) -> dict[str, ModuleType]:
+def _namespace_package(spec: ModuleSpec, ours: dict[str, ModuleType]) -> dict[str, ModuleType]:
     """A folder with no `__init__.py` may hold only results, so ours shows through where it can."""
     package, folders = ours[spec.name], list(spec.submodule_search_locations or ())
 

@@ -33,10 +33,24 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object; progress go
 PathCount = Annotated[
     int, Option("--paths", min=2, max=MAX_PATHS, help="Simulated paths behind each score.")
 ]
+Tasks = Annotated[
+    list[str] | None,
+    Option("--market", "--tasks", metavar="ID-or-FILE", help="May be repeated. By default, all."),
+]
+SeedCount = Annotated[
+    int | None,
+    Option(min=1, max=MAX_SEEDS, help="Runs on each task; by default, the protocol's number."),
+]
+Wrap = Annotated[
+    str | None,
+    Option(metavar="FILE.py:NAME", help="A function or class that puts wrappers around the env."),
+]
 Steps = Annotated[
     int | None, Option(min=1, help="Env steps of training; by default, each agent's own.")
 ]
-Plain = Annotated[bool, Option("--plain", help="The model-free track: the bare env, with no aids.")]
+NoAids = Annotated[
+    bool, Option("--no-aids", "--plain", help="The bare env: ppo and sac are then model-free.")
+]
 Device = Annotated[str, Option(help="A torch device, or auto.")]
 Params = Annotated[
     list[str] | None,
@@ -97,7 +111,7 @@ def parse_names(text: str) -> list[str]:
 
 
 def market_label(name: str, changes: list[str] | None) -> str:
-    """What to call the market in results: a changed one must not pass for the plain id."""
+    """What to call the market in results: a changed one must not pass for the id."""
     pairs = sorted(dict(split_assignment(text, "--set") for text in changes or []).items())
     return f"{name} with {', '.join(map('='.join, pairs))}" if pairs else name
 

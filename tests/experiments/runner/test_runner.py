@@ -121,4 +121,4 @@ def test_scores_are_not_clipped():
     runs = [
         {"agent": "a", "task": "t", "regret": regret, "optimum": -10} for regret in (50, 70, 90)
     ]
-    assert Leaderboard(runs).overall()[0]["iqm_percent"] == pytest.approx(700)
+    assert Leaderboard(runs).overall[0]["iqm_percent"] == pytest.approx(700)
