@@ -14,11 +14,10 @@ from experiments.reports.labels import LABELS
 from oracle import Solution
 from oracle import load as load_solution
 from srec_gym.adapters.predict_call import takes_observations
-from srec_gym.adapters.preparation import prepare
 from srec_gym.adapters.run_info import made_for
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.market import Market
-from srec_gym.policy import CheckedPolicy, MarketPolicy, as_policy
+from srec_gym.policy import CheckedPolicy, MarketPolicy, as_policy, prepare
 from srec_gym.rules import RULES
 from srec_gym.storage import stored_kind
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from experiments.paper import controls, optimality, paths, regimes, small_steps, tables
 from experiments.paper.study import Study

@@ -13,7 +13,7 @@ from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.path_plots import draw_path
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.reports.tables import dollars
-from srec_gym.adapters.model_runner import Player
+from srec_gym.adapters.model_runner import ModelRunner
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.policy import as_policy
 from srec_gym.rules import RULES
@@ -56,7 +56,7 @@ def write_comparison(
 
 
 def _needs_its_paths(entry: Entry) -> bool:
-    return isinstance(entry.policy, Player) and not entry.policy.reads_state_alone
+    return isinstance(entry.policy, ModelRunner) and not entry.policy.reads_state_alone
 
 
 @styled

@@ -143,7 +143,7 @@ def test_a_folder_of_results_named_agents_hides_nothing(best):
     source = "from agents import pretrained\nact = pretrained('ppo')"
     write({"agents/weights.bin": "", "own.py": source})
     found = resolve_policy("own.py:act", best, transfer=True)
-    assert "(SREC-v0)" in found.handling.notes[0]
+    assert "(SREC-v0)" in found.run_info.notes[0]
 
 
 def test_a_plain_folder_named_agents_hides_only_what_it_has(best):
