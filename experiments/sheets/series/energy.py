@@ -4,13 +4,13 @@ from datetime import timedelta
 
 import numpy as np
 
-from experiments.sheets.account import Account, row_list
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.cells.units import hours_in
 from experiments.sheets.choices import Choices, Duplicates
-from experiments.sheets.series.counters import differences
-from experiments.sheets.series.meaning import Form
-from experiments.sheets.series.repeats import Points, without_repeats
+from experiments.sheets.log import Account, row_list
+from experiments.sheets.series.duplicates import Points, without_repeats
+from experiments.sheets.series.generation import Form
+from experiments.sheets.series.running_totals import differences
 from experiments.sheets.series.spans import (
     HOUR,
     Intervals,

@@ -5,13 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from experiments.sheets.account import Account, row_list
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.cells.numbers import is_blank, rough_value
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.choices import Choices
 from experiments.sheets.grid import tidy
-from experiments.sheets.series.repeats import Points
+from experiments.sheets.log import Account, row_list
+from experiments.sheets.series.duplicates import Points
 from experiments.sheets.tables.records import Records, without_empty
 from experiments.sheets.tables.timeline import date_text, moment
 from srec_gym.errors import InputError

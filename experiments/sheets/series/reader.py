@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from experiments.sheets.account import Account
 from experiments.sheets.cells.dates import NO_YEAR
 from experiments.sheets.choices import Choices
 from experiments.sheets.grid import Grid
 from experiments.sheets.io.files import read_grids
+from experiments.sheets.log import Account
 from experiments.sheets.series import prices
+from experiments.sheets.series.duplicates import Points, joined, without_repeats
 from experiments.sheets.series.energy import energy_of
-from experiments.sheets.series.meaning import Form, metered
-from experiments.sheets.series.repeats import Points, joined, without_repeats
+from experiments.sheets.series.generation import Form, metered
 from experiments.sheets.series.spans import Span
 from experiments.sheets.tables.columns import value_columns
 from experiments.sheets.tables.crosstabs import unfolded

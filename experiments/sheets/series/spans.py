@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from experiments.sheets.account import Account
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.choices import Stamps
+from experiments.sheets.log import Account
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 
 HOUR, MONTHLY = 3_600, 26 * DAY

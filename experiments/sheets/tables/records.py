@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from experiments.sheets.account import Account
 from experiments.sheets.cells.dates import is_range
 from experiments.sheets.cells.numbers import is_blank, is_number, read_numbers, rough_value
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import says
 from experiments.sheets.choices import Choices, Duplicates
 from experiments.sheets.grid import UNCOMPUTED, Row, tidy
-from experiments.sheets.tables import mixtures
+from experiments.sheets.log import Account
+from experiments.sheets.tables import labels as mixtures
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.date_columns import date_texts
 from experiments.sheets.tables.layout import Layout

@@ -6,10 +6,10 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from experiments.sheets.account import Account
 from experiments.sheets.cells.dates import DAY, MONTHS, NO_YEAR, Clock, Day, clock_of, cut, day_of
 from experiments.sheets.choices import DateOrder
 from experiments.sheets.grid import tidy
+from experiments.sheets.log import Account
 from srec_gym.errors import InputError
 
 _1970 = date(1970, 1, 1)

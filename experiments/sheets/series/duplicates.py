@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.sheets.account import Account, row_list
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.choices import Duplicates
+from experiments.sheets.log import Account, row_list
 from experiments.sheets.tables.timeline import date_text, moment
 from srec_gym.errors import InputError
 

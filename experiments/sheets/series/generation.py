@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.sheets.account import Account
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.cells.units import (
     Measure,
@@ -18,7 +17,8 @@ from experiments.sheets.cells.units import (
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.choices import Choices, Stamps, Values
 from experiments.sheets.grid import tidy
-from experiments.sheets.series.counters import is_running_total
+from experiments.sheets.log import Account
+from experiments.sheets.series.running_totals import is_running_total
 from experiments.sheets.series.spans import (
     MONTHLY,
 )

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.sheets.account import Account
 from experiments.sheets.cells.dates import split_date
 from experiments.sheets.cells.numbers import is_number
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.grid import tidy
+from experiments.sheets.log import Account
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.layout import Layout
 from srec_gym.errors import InputError, unknown_name

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from experiments.sheets.account import Account, row_list
 from experiments.sheets.cells.dates import DAY
-from experiments.sheets.series.repeats import Points
+from experiments.sheets.log import Account, row_list
+from experiments.sheets.series.duplicates import Points
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 
 _FEWEST_MOVES = 8  # the sun's own output rises for six months on end
