@@ -8,13 +8,8 @@ from typing import NamedTuple
 from experiments.analyst.calendar import add_months
 from experiments.sheets import Series
 from experiments.sheets.cells.dates import MONTHS, NO_YEAR
+from experiments.sheets.series.spans import Span as Reading
 from srec_gym.errors import InputError
-
-
-class Reading(NamedTuple):
-    start: date
-    end: date  # the day after its last
-    srecs: float
 
 
 class Month(NamedTuple):
@@ -42,13 +37,13 @@ def readings_of(series: Series, allow_gaps: bool) -> list[Reading]:
             raise InputError(
                 f"{where}: {missing} is missing between them: add it, or give --allow-gaps"
             )
-    return [Reading(span.start, span.end, span.srecs) for span in series.spans]
+    return series.spans
 
 
 def months_of(readings: list[Reading]) -> list[Month]:
     srecs: dict[date, float] = defaultdict(float)
     days: Counter[date] = Counter()
-    for start, end, amount in readings:
+    for start, end, amount, _ in readings:
         day = start
         while day < end:
             month = day.replace(day=1)

@@ -1,8 +1,7 @@
 """Dated series from spreadsheets, as people save them. Nothing is guessed or dropped in silence.
 
-A file is first read, as a grid of text (`files`); then a table is found in it (`layout`,
-`date_columns`, `columns`), and its rows become dated numbers (`records`). Only then is it asked
-what they mean (`meaning` and `energy`, or `prices`). `series` runs these steps.
+`io` turns a file into a grid of text, `tables` finds the dated numbers in it, and `series` decides
+what they mean. All three parse single cells with `cells`.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ __all__ = ["Choices", "Series", "read_series"]
 
 def __getattr__(name: str) -> Any:
     if name in __all__:  # on demand, so that --help need not wait for scipy
-        from experiments.sheets.series import reader as series
+        from experiments.sheets.series import reader
 
-        return getattr(series, name)
+        return getattr(reader, name)
     raise AttributeError(f"module 'experiments.sheets' has no attribute {name!r}")

@@ -66,10 +66,5 @@ class Choices:
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
         """Pick the choices out of a command's arguments."""
-        return cls(
-            **{
-                field.name: arguments[field.name]
-                for field in fields(cls)
-                if field.name in arguments
-            }
-        )
+        names = arguments.keys() & {field.name for field in fields(cls)}
+        return cls(**{name: arguments[name] for name in names})

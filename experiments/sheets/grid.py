@@ -8,7 +8,7 @@ UNCOMPUTED = "a formula with no stored value"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff\xad"))
 
 
-class Stored(str):
+class StoredNumber(str):
     """A number that a workbook stores as one, so that its point is surely a decimal point."""
 
     __slots__ = ()
@@ -42,7 +42,7 @@ class Grid:
 
 def tidy(cell: str) -> str:
     """With plain digits and letters, and single spaces."""
-    if isinstance(cell, Stored):
+    if isinstance(cell, StoredNumber):
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_INVISIBLE))

@@ -1,4 +1,4 @@
-"""What the reader did with a file, and what it doubts."""
+"""What the reader did with a file, and its warnings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,14 +7,14 @@ import numpy as np
 
 
 @dataclass
-class Account:
+class ReadLog:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)  # such as the one vintage of all its rows
 
-    def left_out(self, rows: Sequence[int] | np.ndarray, why: str, doubtful: bool = False) -> None:
+    def left_out(self, rows: Sequence[int] | np.ndarray, why: str, warn: bool = False) -> None:
         if len(rows):
-            (self.warnings if doubtful else self.notes).append(f"left out {row_list(rows)} {why}")
+            (self.warnings if warn else self.notes).append(f"left out {row_list(rows)} {why}")
 
 
 def row_list(rows: Sequence[int] | np.ndarray) -> str:

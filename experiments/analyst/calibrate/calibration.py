@@ -19,7 +19,7 @@ from experiments.analyst.calibrate.estimates import (
     fit_reversion,
 )
 from experiments.analyst.calibrate.growth import at_present_size
-from experiments.analyst.calibrate.plausibility import generation_doubts, without_part_months
+from experiments.analyst.calibrate.plausibility import generation_warnings, without_part_months
 from experiments.analyst.calibrate.preset_fields import (
     apply_role,
     apply_state,
@@ -105,12 +105,12 @@ def calibrate(
         _fit_prices(draft, prices, preset)
     months = fitted_months = months_of(readings)
     if generation:
-        doubts: list[str] = []
+        found: list[str] = []
         if not whole_history:
-            fitted_months = at_present_size(without_part_months(months, readings, doubts), doubts)
+            fitted_months = at_present_size(without_part_months(months, readings, found), found)
         _fit_generation(draft, generation, fitted_months, start.month)
-        doubts += generation_doubts(fitted_months, readings)
-        draft.warnings += [f"{generation.source}: {doubt}" for doubt in doubts]
+        found += generation_warnings(fitted_months, readings)
+        draft.warnings += [f"{generation.source}: {one}" for one in found]
     if preset and not prices:
         stand_in_for_prices(draft)
     if role:
@@ -133,7 +133,7 @@ def _place_on_calendar(
     draft: Draft, today: date, year_start: int | None, state: State | None
 ) -> date:
     """The first day of the first period."""
-    start = draft.so_far().market.start_date
+    start = draft.schedule().market.start_date
     claims = {
         "--state": state.first_month if state else None,
         "--year-start": year_start,
@@ -170,7 +170,7 @@ def _fit_prices(draft: Draft, prices: Series, preset: bool) -> None:
         outcome = "so the market has none" if preset else "yet plans lean on it: try --set drift=0"
         draft.remarks.append(f"The drift cannot be told from zero, {outcome}.")
 
-    day, latest, cap = prices.dates[-1].date(), prices.values[-1], draft.so_far().penalty[0]
+    day, latest, cap = prices.dates[-1].date(), prices.values[-1], draft.schedule().penalty[0]
     draft.found["initial_price"] = Setting(min(latest, cap), f"From {file_names(prices)}, {day}.")
     draft.remarks.append(f"The latest price is ${latest:,.2f}, on {day}.")
     if "initial_price" in draft.fixed:
@@ -185,7 +185,7 @@ def _fit_prices(draft: Draft, prices: Series, preset: bool) -> None:
 
 
 def _fit_generation(draft: Draft, series: Series, months: list[Month], first_month: int) -> None:
-    market = draft.so_far().market
+    market = draft.schedule().market
     if market.period_length != 1:
         raise InputError("a monthly baseline needs period_length = 1")
     # All profiles begin in one month, so the baseline follows any that the market already has.
@@ -202,12 +202,12 @@ def _fit_generation(draft: Draft, series: Series, months: list[Month], first_mon
         f"{draft.found['baseline'].note} A yearly rate for each month, from "
         f"{MONTHS[first_month - 1]}.",
     )
-    draft.remarks.append(_in_plain_words(fit))
+    draft.remarks.append(_describe_plant(fit))
     if fit.noise:
         draft.estimate("generation_noise", fit.noise, series)
 
 
-def _in_plain_words(fit: GenerationFit) -> str:
+def _describe_plant(fit: GenerationFit) -> str:
     yearly, rates = fit.yearly.value, [month.value for month in fit.monthly]
     kilowatts = yearly / _SRECS_A_KILOWATT
     size = (

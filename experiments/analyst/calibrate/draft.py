@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from experiments.analyst.calibrate.estimates import (
-    Estimate,
-)
+from experiments.analyst.calibrate.estimates import Estimate
 from experiments.analyst.calibrate.presets import Setting
 from experiments.sheets import Series
 from srec_gym.market import Market
@@ -29,18 +27,18 @@ class Draft:
         settings = self.preset | self.found
         return self.given | {name: one.value for name, one in settings.items()} | self.fixed
 
-    def so_far(self) -> Schedule:
+    def schedule(self) -> Schedule:
         # The start price may be about to change, so it is not yet held against the penalty.
         return schedule_of(Market(**self.fields() | {"initial_price": 0}))
 
-    def is_open(self, name: str) -> bool:
+    def is_unset(self, name: str) -> bool:
         """Has nobody said anything about this field?"""
         said = name in self.fixed or name in self.found or name in self.preset
         default = Market.model_fields[name].default
         return not said and self.given.get(name, default) == default
 
     def assume(self, settings: Mapping[str, Setting]) -> None:
-        self.preset |= {name: one for name, one in settings.items() if self.is_open(name)}
+        self.preset |= {name: one for name, one in settings.items() if self.is_unset(name)}
 
     def estimate(self, name: str, estimate: Estimate, source: Series) -> None:
         error = f"; standard error {estimate.stderr:.3g}" if estimate.stderr else ""

@@ -44,10 +44,12 @@ def fit_prices(series: Series) -> tuple[Estimate, Estimate]:
     if len(series.values) < 3:
         raise InputError(f"{series.source}: it takes at least 3 prices, not {len(series.values)}")
     gaps = np.diff(_years(series))
-    moves, freedom = np.diff(series.values), len(gaps) - 1
+    moves, dof = np.diff(series.values), len(gaps) - 1
     drift = moves.sum() / gaps.sum()
-    volatility = np.sqrt(((moves - drift * gaps) ** 2 / gaps).sum() / freedom)
-    return _mean(drift, volatility / np.sqrt(gaps.sum()), freedom), _spread(volatility, freedom)
+    volatility = np.sqrt(((moves - drift * gaps) ** 2 / gaps).sum() / dof)
+    return _t_interval(drift, volatility / np.sqrt(gaps.sum()), dof), _chi2_interval(
+        volatility, dof
+    )
 
 
 def fit_reversion(series: Series) -> Reversion | None:
@@ -62,29 +64,29 @@ def fit_reversion(series: Series) -> Reversion | None:
     if len(monthly) < _FEWEST_MONTHS or np.ptp(prices[monthly]) == 0:
         return None
 
-    def misfit(log_rate: float) -> float:
-        return _pulled(years[monthly], prices[monthly], np.exp(log_rate))[0]
+    def deviance(log_rate: float) -> float:
+        return _profile_fit(years[monthly], prices[monthly], np.exp(log_rate))[0]
 
     slowest, fastest = np.log([1e-6, 2 * _FASTEST_REVERSION])
-    best = minimize_scalar(misfit, bounds=(np.log(0.01), fastest), method="bounded")
+    best = minimize_scalar(deviance, bounds=(np.log(0.01), fastest), method="bounded")
     moves = len(monthly) - 1
-    t_squared = (moves - 2) * np.expm1(min((misfit(slowest) - best.fun) / moves, 50))
+    t_squared = (moves - 2) * np.expm1(min((deviance(slowest) - best.fun) / moves, 50))
     fitted, span = np.exp(best.x), years[-1]
     # A fit overstates κ by about 4 / span, and by more as κ nears the rate of sampling.
     rate = fitted - (3 + np.exp(fitted * span / moves)) / span
     if t_squared < (3.12 + 5 / moves) ** 2 or not 0 < rate < _FASTEST_REVERSION:
         return None
-    _, level, volatility = _pulled(years, prices, rate)
+    _, level, volatility = _profile_fit(years, prices, rate)
     rate_error = np.sqrt(np.expm1(2 * rate * span / moves) * moves) / span
     widening = np.exp(1.96 * rate_error / rate)
     return Reversion(
         Estimate(*map(float, (rate, rate_error, rate / widening, rate * widening))),
-        _mean(level, volatility / (rate * np.sqrt(span)), moves - 2),
-        _spread(volatility, len(prices) - 3),
+        _t_interval(level, volatility / (rate * np.sqrt(span)), moves - 2),
+        _chi2_interval(volatility, len(prices) - 3),
     )
 
 
-def _pulled(years: np.ndarray, prices: np.ndarray, rate: float) -> tuple[float, float, float]:
+def _profile_fit(years: np.ndarray, prices: np.ndarray, rate: float) -> tuple[float, float, float]:
     """At this κ: minus twice the log-likelihood (but for a constant), and the best L and σ."""
     pull = -np.expm1(-rate * np.diff(years))
     variance = pull * (2 - pull) / (2 * rate)
@@ -117,25 +119,25 @@ def fit_generation(series: Series, months: list[Month]) -> GenerationFit:
             f"{month_name(months[-1].start)}. Add the rest, or use a PVWatts estimate"
             + "".join(f"; note that {warning}" for warning in series.warnings)
         )
-    rates, freedom = np.bincount(index, srecs, 12) / seen, len(months) - 12
-    if freedom == 0:
+    rates, dof = np.bincount(index, srecs, 12) / seen, len(months) - 12
+    if dof == 0:
         return GenerationFit(
             [Estimate(rate) for rate in rates.tolist()], Estimate(float(rates.mean())), None
         )
-    noise = np.sqrt(((srecs - rates[index] * years) ** 2 / years).sum() / freedom)
+    noise = np.sqrt(((srecs - rates[index] * years) ** 2 / years).sum() / dof)
     errors = noise / np.sqrt(seen)
     return GenerationFit(
-        [_mean(rate, error, freedom) for rate, error in zip(rates, errors, strict=True)],
-        _mean(rates.mean(), float(np.linalg.norm(errors)) / 12, freedom),
-        _spread(noise, freedom),
+        [_t_interval(rate, error, dof) for rate, error in zip(rates, errors, strict=True)],
+        _t_interval(rates.mean(), float(np.linalg.norm(errors)) / 12, dof),
+        _chi2_interval(noise, dof),
     )
 
 
-def _mean(value: float, stderr: float, freedom: int) -> Estimate:
-    margin = stdtrit(freedom, 0.975) * stderr
+def _t_interval(value: float, stderr: float, dof: int) -> Estimate:
+    margin = stdtrit(dof, 0.975) * stderr
     return Estimate(*map(float, (value, stderr, value - margin, value + margin)))
 
 
-def _spread(sd: float, freedom: int) -> Estimate:
-    low, high = sd * np.sqrt(freedom / chdtri(freedom, [0.025, 0.975]))
-    return Estimate(*map(float, (sd, sd / np.sqrt(2 * freedom), low, high)))
+def _chi2_interval(sd: float, dof: int) -> Estimate:
+    low, high = sd * np.sqrt(dof / chdtri(dof, [0.025, 0.975]))
+    return Estimate(*map(float, (sd, sd / np.sqrt(2 * dof), low, high)))

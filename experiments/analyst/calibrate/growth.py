@@ -11,7 +11,7 @@ _LEAST_STEP = 1.12  # one year's weather differs from the others' by less
 _LEAST_TREND = 1.04  # a year; panels age by about 0.5%
 _MILD_FALL = 0.67  # panels are added for good, but a fall short of this may pass
 _FEWEST = 3  # months on either side of a step
-_WEATHER = 0.02  # the least scatter that a month is taken to have
+_LEAST_SCATTER = 0.02  # the least scatter that a month is taken to have
 
 
 class _Step(NamedTuple):
@@ -57,12 +57,12 @@ def _best_step(months: list[Month]) -> _Step | None:
         return None
     after = places[:, None] >= places[None, _FEWEST : len(places) - _FEWEST + 1]
     levels = np.eye(12)[calendar]
-    sizes, weights, misfits = _fit_each(after, levels, logs)
+    sizes, weights, rss = _fit_each(after, levels, logs)
     # In under two years several months fit equally well: then smooth seasons decide.
     angles = np.outer(calendar, [1, 2]) * np.pi / 6
     smooth = np.column_stack([np.ones(len(logs)), np.cos(angles), np.sin(angles)])
-    best = int(np.argmin(misfits + 0.1 * _fit_each(after, smooth, logs)[2]))
-    scatter = max(np.sqrt(misfits[best] / max(len(logs) - 13, 1)), _WEATHER)
+    best = int(np.argmin(rss + 0.1 * _fit_each(after, smooth, logs)[2]))
+    scatter = max(np.sqrt(rss[best] / max(len(logs) - 13, 1)), _LEAST_SCATTER)
     needed = _SIGNIFICANT * (1 + 5 / (len(logs) - 12))
     size, months_since = sizes[best], len(logs) - best - _FEWEST
     least = np.log(_LEAST_STEP) * (2 if months_since < 6 else 1)
@@ -74,7 +74,7 @@ def _best_step(months: list[Month]) -> _Step | None:
 def _fit_each(
     candidates: np.ndarray, shared: np.ndarray, logs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each candidate column beside the shared ones: its size, its weight and the misfit."""
+    """For each candidate column beside the shared ones: its size, its weight and the RSS."""
     both = np.column_stack([logs, candidates])
     left = both - shared @ np.linalg.lstsq(shared, both, rcond=None)[0]
     weights = np.maximum((left[:, 1:] ** 2).sum(axis=0), 1e-9)
@@ -88,11 +88,11 @@ def _growth_a_year(months: list[Month]) -> float | None:
     if len(logs) < 12 + _FEWEST:
         return None
     years = np.array([[months[place].start.toordinal() / 365.25] for place in places])
-    (size,), (weight,), (misfit,) = _fit_each(years - years[0], np.eye(12)[calendar], logs)
-    scatter = max(np.sqrt(misfit / (len(logs) - 13)), _WEATHER)
+    (size,), (weight,), (rss,) = _fit_each(years - years[0], np.eye(12)[calendar], logs)
+    scatter = max(np.sqrt(rss / (len(logs) - 13)), _LEAST_SCATTER)
     least = max(np.log(_LEAST_TREND), np.log(_LEAST_STEP) / (np.ptp(years) - 11 / 12).clip(1))
-    plain = size > least and size * np.sqrt(weight) > _SIGNIFICANT * scatter
-    return float(np.exp(size)) if plain else None
+    significant = size > least and size * np.sqrt(weight) > _SIGNIFICANT * scatter
+    return float(np.exp(size)) if significant else None
 
 
 def _usable(months: list[Month]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

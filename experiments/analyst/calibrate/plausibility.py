@@ -1,4 +1,4 @@
-"""The last line of defence: does a history look like the output of a solar plant?"""
+"""Does a history look like the output of a solar plant?"""
 
 from datetime import date
 from statistics import median
@@ -43,19 +43,19 @@ def without_part_months(
     return kept
 
 
-def generation_doubts(months: list[Month], readings: list[Reading]) -> list[str]:
+def generation_warnings(months: list[Month], readings: list[Reading]) -> list[str]:
     """`months` must hold each month of the year."""
     srecs, covered = (
         np.bincount([month.start.month - 1 for month in months], weights, 12)
         for weights in np.array([(month.srecs, month.covered) for month in months]).T
     )
     profile = srecs / covered
-    doubts = _about_seasons(profile) + _about_odd_months(months) + _about_gaps(readings)
+    warnings = _about_seasons(profile) + _about_odd_months(months) + _about_gaps(readings)
     if not _SMALLEST <= profile.sum() <= _LARGEST:
-        doubts.append(f"no plant makes {profile.sum():,.3g} MWh a year: is the unit right?")
+        warnings.append(f"no plant makes {profile.sum():,.3g} MWh a year: is the unit right?")
     if thin := [MONTHS[index] for index in np.flatnonzero(covered < 0.3)]:
-        doubts.append(f"the baseline of {', '.join(thin)} rests on under ten days")
-    return doubts
+        warnings.append(f"the baseline of {', '.join(thin)} rests on under ten days")
+    return warnings
 
 
 def _about_seasons(profile: np.ndarray) -> list[str]:
@@ -79,9 +79,9 @@ def _about_seasons(profile: np.ndarray) -> list[str]:
 
 
 def _about_odd_months(months: list[Month]) -> list[str]:
-    doubts = []
+    warnings = []
     if idle := [month for month in months if month.srecs == 0 and month.covered > 0.5]:
-        doubts.append(f"there is no output in {_listed(idle)}, which lowers the baseline")
+        warnings.append(f"there is no output in {_listed(idle)}, which lowers the baseline")
     typical = median(month.rate for month in months)
     odd = [
         month
@@ -90,20 +90,20 @@ def _about_odd_months(months: list[Month]) -> list[str]:
         if not 0.55 < month.rate / usual < 1.8 and abs(month.rate - usual) > 0.4 * typical
     ]
     if odd:
-        doubts.append(
+        warnings.append(
             f"output in {_listed(odd)} is far from that of other years: an outage, a slip, or a "
             "change in the plant?"
         )
-    return doubts
+    return warnings
 
 
 def _about_gaps(readings: list[Reading]) -> list[str]:
     whole = (readings[-1].end - readings[0].start).days
     missing = whole - sum((reading.end - reading.start).days for reading in readings)
-    doubts = [f"{missing:,} of its {whole:,} days have no rows, and are left out"] * (missing > 0)
+    warnings = [f"{missing:,} of its {whole:,} days have no rows, and are left out"] * (missing > 0)
     if median((reading.end - reading.start).days for reading in readings) > 45:
-        doubts.append("each row spans several months, which blurs the seasons")
-    return doubts
+        warnings.append("each row spans several months, which blurs the seasons")
+    return warnings
 
 
 def _in_other_years(month: Month, months: list[Month], nearest: bool = False) -> float | None:

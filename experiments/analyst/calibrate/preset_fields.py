@@ -21,7 +21,7 @@ def assume_horizon(draft: Draft) -> None:
 
 
 def apply_state(draft: Draft, state: State, start: date) -> None:
-    market = draft.so_far().market
+    market = draft.schedule().market
     if market.period_length != 1:
         raise InputError("a state's rules need period_length = 1")
     if "penalty" not in draft.fixed:
@@ -29,18 +29,18 @@ def apply_state(draft: Draft, state: State, start: date) -> None:
         draft.preset["penalty"] = Setting(penalties, state.source("penalties"))
         draft.warnings += warnings
     draft.preset["certificate_life"] = Setting(state.certificate_life, state.source("life"))
-    if draft.is_open("commission"):
+    if draft.is_unset("commission"):
         fees = Setting(state.fees, f"One broker's, for {state.source('fees')}")
         draft.assume({"trading_fee": fees})
     draft.remarks.append(f"The preset for {state.name} describes {state.covers}.")
 
 
 def stand_in_for_prices(draft: Draft) -> None:
-    cap = draft.so_far().penalty[0]
+    cap = draft.schedule().penalty[0]
     guessed = {
         name: Setting(round(share * cap), f"A stand-in: {share:.0%} of the penalty.")
         for name, share in _STAND_INS.items()
-        if draft.is_open(name)
+        if draft.is_unset(name)
     }
     draft.assume(guessed)
     if guessed:
@@ -50,7 +50,7 @@ def stand_in_for_prices(draft: Draft) -> None:
 
 def apply_role(draft: Draft, role: Role) -> None:
     sized_by = "baseline" if role == "seller" else "requirement"
-    if draft.is_open(sized_by):
+    if draft.is_unset(sized_by):
         size = presets.STAND_IN_SIZE[role]
         draft.assume({sized_by: Setting(size, "A stand-in: give the firm's own.")})
         draft.warnings.append(
@@ -58,7 +58,7 @@ def apply_role(draft: Draft, role: Role) -> None:
             f"{'--generation or ' * (role == 'seller')}--set {sized_by}=..."
         )
     draft.assume({"baseline": Setting(0, "Assumed: a buyer has no plant.")})
-    schedule = draft.so_far()
+    schedule = draft.schedule()
     market, output = schedule.market, float(schedule.baseline.mean())
     size = max(output if role == "seller" else float(schedule.requirement.max()), 1)
     price = float(np.mean(draft.fields()["initial_price"])) or schedule.penalty[0]

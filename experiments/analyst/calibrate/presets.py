@@ -13,7 +13,7 @@ from srec_gym.errors import InputError
 HORIZON = {"periods": 5, "steps_per_period": 12, "discount_rate": 0.04}
 STAND_IN_SIZE = {"seller": 10.0, "buyer": 1_000.0}  # SRECs a year
 _OUTPUT_NOISE, _LOAD_NOISE = 0.05, 0.03  # a year's s.d., as a share of the firm's size
-_RUSH = 0.03  # the last of a year's need, bought within one month, costs this share more
+_SLIPPAGE = 0.03  # the last of a year's need, bought within one month, costs this share more
 
 
 class Role(StrEnum):
@@ -108,8 +108,8 @@ def role_assumptions(role: Role, size: float, price: float) -> dict[str, Setting
     return usual | {
         "requirement_noise": Setting(_LOAD_NOISE * size, f"Assumed: {_LOAD_NOISE:.0%} of it."),
         "trading_cost": Setting(
-            float(f"{_RUSH * price / (12 * size):.2g}"),
-            f"Assumed: buying a year's need in one month lifts the last price by {_RUSH:.0%}.",
+            float(f"{_SLIPPAGE * price / (12 * size):.2g}"),
+            f"Assumed: buying a year's need in one month lifts the last price by {_SLIPPAGE:.0%}.",
         ),
     }
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.sheets.choices import DecimalMark
-from experiments.sheets.grid import Stored, tidy
+from experiments.sheets.grid import StoredNumber, tidy
 from srec_gym.errors import InputError
 
 _NUMBER = re.compile(
@@ -26,7 +26,7 @@ _NOTHING = re.compile(r"[-–—$ ]*|#?n[/.]?a\.?|nan|null|none|unknown|unavaila
 _LARGEST = 1e15
 
 
-class Written(NamedTuple):
+class NumberText(NamedTuple):
     """A number whose decimal mark is not yet known."""
 
     negative: bool
@@ -62,46 +62,46 @@ def read_numbers(
     rows: Sequence[int] | np.ndarray, cells: list[str], delimiter: str, mark: DecimalMark | None
 ) -> Numbers:
     """The values of a column, all read with one decimal mark."""
+
+    def refusal(cell: str, problem: str) -> InputError:
+        return InputError(f"row {rows[cells.index(cell)]}: {tidy(cell)} {problem}")
+
     distinct = dict.fromkeys(cells, math.nan)
-    try:
-        mark = mark or _infer_mark((one for one in distinct if type(one) is str), delimiter)
-        decimal, units = "." if mark is DecimalMark.POINT else ",", {}
-        for cell in distinct:
-            if type(cell) is Stored:
-                value = float(cell)
-            elif cell.replace(decimal, "", 1).isdecimal():
-                value = float(cell.replace(decimal, "."))
-            elif one := _split(tidy(cell)):
-                value = _value(one, mark)
-                if one.unit:
-                    units[cell] = one.unit
-            else:
-                continue
-            if not abs(value) < _LARGEST:
-                raise _Doubt(
-                    cell,
-                    f"is not a usable number with a decimal {mark}: mend it, or give --decimal",
-                )
-            distinct[cell] = value
-    except _Doubt as doubt:
-        cell, problem = doubt.args
-        raise InputError(f"row {rows[cells.index(cell)]}: {tidy(cell)} {problem}") from None
+    written = [cell for cell in distinct if type(cell) is str]
+    if not (mark := mark or _infer_mark(written, delimiter)):
+        raise refusal(
+            next(cell for cell in written if is_number(tidy(cell)) and re.search("[.,]", cell)),
+            "could have a decimal mark or one for thousands: give --decimal point or comma",
+        )
+    decimal, units = "." if mark is DecimalMark.POINT else ",", {}
+    for cell in distinct:
+        if type(cell) is StoredNumber:
+            value = float(cell)
+        elif cell.replace(decimal, "", 1).isdecimal():
+            value = float(cell.replace(decimal, "."))
+        elif one := _split(tidy(cell)):
+            value = _value(one, mark)
+            if one.unit:
+                units[cell] = one.unit
+        else:
+            continue
+        if not abs(value) < _LARGEST:
+            raise refusal(
+                cell, f"is not a usable number with a decimal {mark}: mend it, or give --decimal"
+            )
+        distinct[cell] = value
     return Numbers(np.fromiter(map(distinct.__getitem__, cells), float, len(cells)), units, mark)
 
 
-class _Doubt(Exception):
-    """A cell, and what is wrong with it."""
-
-
-def _split(text: str) -> Written | None:
+def _split(text: str) -> NumberText | None:
     if (found := _NUMBER.fullmatch(text)) is None:
         return None
     negative = bool((found["sign"] + found["inner"] + found["after"]).strip("+"))
     digits = re.sub("[ '’]", "", found["digits"])
-    return Written(negative, digits, found["power"] or "", found["unit"] or "")
+    return NumberText(negative, digits, found["power"] or "", found["unit"] or "")
 
 
-def _value(one: Written, mark: DecimalMark) -> float:
+def _value(one: NumberText, mark: DecimalMark) -> float:
     if not _VALID[mark].fullmatch(one.digits):
         return math.nan
     thousands, decimal = ",." if mark is DecimalMark.POINT else ".,"
@@ -109,8 +109,8 @@ def _value(one: Written, mark: DecimalMark) -> float:
     return -value if one.negative else value
 
 
-def _infer_mark(cells: Iterable[str], delimiter: str) -> DecimalMark:
-    """The first number that can be read in one way only decides."""
+def _infer_mark(cells: Iterable[str], delimiter: str) -> DecimalMark | None:
+    """The first number that can be read in one way only decides. None if the mark is in doubt."""
     marked: dict[str, str] = {}  # like 1,234 and 1.234
     whole = [0.0]
     for cell in cells:
@@ -135,7 +135,4 @@ def _infer_mark(cells: Iterable[str], delimiter: str) -> DecimalMark:
         return DecimalMark.POINT
     if commas == {True} and delimiter == ";" and not max(whole):
         return DecimalMark.COMMA
-    raise _Doubt(
-        first,
-        "could have a decimal mark or one for thousands: give --decimal point or --decimal comma",
-    )
+    return None

@@ -89,7 +89,7 @@ def measure_of(text: str) -> Measure | None:
     return Measure(name, factor * (_PREFIXES[prefix] if kind else 1.0), per)
 
 
-def scales_values(line: str) -> bool:
+def says_scale(line: str) -> bool:
     """Does a line of text say that the values are in thousands, or the like?"""
     return any(words.search(key_of(line).rstrip(".")) for words in _FACTORS)
 
@@ -102,7 +102,7 @@ def span_of(text: str) -> str:
     )
 
 
-def is_another_quantity(text: str) -> bool:
+def is_other_unit(text: str) -> bool:
     """Does the text state a unit such as W/m², kWh/kWp, %, V or $?"""
     key = key_of(text)
     return bool(

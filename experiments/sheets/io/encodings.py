@@ -30,13 +30,13 @@ def decode(content: bytes, path: Path) -> str:
     content = content.removeprefix(codecs.BOM_UTF8)
     lines = [line for line in content.splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:200])[:_SAMPLE]
-    for page in sorted(_CODE_PAGES, key=lambda page: -_sense(sample.decode(page, "replace"))):
+    for page in sorted(_CODE_PAGES, key=lambda page: -_score(sample.decode(page, "replace"))):
         with suppress(UnicodeDecodeError):
             return content.decode(page)
     raise InputError(f"{path} is not text in any known encoding")
 
 
-def _sense(text: str) -> int:
+def _score(text: str) -> int:
     """How many signs and words, of those that need more than ASCII, are what such files hold."""
     words = {word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()}
     known = sum(

@@ -13,7 +13,7 @@ from openpyxl.utils.datetime import MAC_EPOCH
 # openpyxl's public rows are padded out to the farthest cell. Its parser gives only real cells.
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
-from experiments.sheets.grid import UNCOMPUTED, Grid, Stored
+from experiments.sheets.grid import UNCOMPUTED, Grid, StoredNumber
 from srec_gym.errors import InputError
 
 _NEAR = 30  # columns keep their numbers up to here; farther ones close ranks
@@ -77,5 +77,5 @@ def _as_text(value: Any) -> str:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if type(value) in (int, float):
-        return Stored(repr(value))
+        return StoredNumber(repr(value))
     return "" if value is None else str(value).strip()

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.choices import Duplicates
-from experiments.sheets.log import Account, row_list
+from experiments.sheets.log import ReadLog, row_list
 from experiments.sheets.tables.timeline import date_text, moment
 from srec_gym.errors import InputError
 
@@ -28,34 +28,32 @@ def joined(parts: list[Points]) -> Points:
     return whole.only(np.argsort(whole.times, kind="stable"))
 
 
-def without_repeats(
+def without_duplicates(
     points: Points,
     rule: Duplicates | None,
     names: list[str],
-    account: Account,
+    log: ReadLog,
     clock_change: Duplicates | None = None,
 ) -> Points:
     """One point for each time. `clock_change` is the rule for the hour that autumn repeats."""
     again = np.append(False, np.diff(points.times) == 0)
     if not again.any():
         if np.count_nonzero(np.diff(points.files)) > 2 * len(names):
-            account.warnings.append(
+            log.warnings.append(
                 "the files cover the same period with different rows, and all are used: are they "
                 "one series?"
             )
         return points
     if rule is None:
-        points = _without_overlap(points, account)
+        points = _without_overlap(points, log)
         again = np.append(False, np.diff(points.times) == 0)
         if not again.any():
             return points
         if not (clock_change and _are_clock_changes(points.times[again], points.times)):
             raise InputError(_clash(points, int(again.argmax()), names))
-        account.notes.append(f"merged {row_list(points.rows[again])}, repeated by a clock change")
+        log.notes.append(f"merged {row_list(points.rows[again])}, repeated by a clock change")
     else:
-        account.notes.append(
-            f"{len(np.unique(points.times[again]))} repeated dates merged by {rule}"
-        )
+        log.notes.append(f"{len(np.unique(points.times[again]))} repeated dates merged by {rule}")
     firsts = np.flatnonzero(~again)
     counts, sums = np.diff(firsts, append=len(again)), np.add.reduceat(points.values, firsts)
     merged = {
@@ -67,13 +65,13 @@ def without_repeats(
     return points.only(firsts)._replace(values=merged[rule or clock_change or Duplicates.FIRST])
 
 
-def _without_overlap(points: Points, account: Account) -> Points:
+def _without_overlap(points: Points, log: ReadLog) -> Points:
     """Two exports may hold some of the same rows."""
     copy = np.append(
         False,
         (np.diff(points.times) == 0) & (np.diff(points.values) == 0) & (np.diff(points.files) != 0),
     )
-    account.notes += [f"{copy.sum():,} rows are in two files, and count once"] * bool(copy.any())
+    log.notes += [f"{copy.sum():,} rows are in two files, and count once"] * bool(copy.any())
     return points.only(~copy)
 
 

@@ -1,27 +1,20 @@
 """What a column of generation means: its unit, and whether it is an amount, a rate or a total."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from experiments.sheets.cells.dates import DAY
-from experiments.sheets.cells.units import (
-    Measure,
-    is_another_quantity,
-    measure_of,
-    scales_values,
-    span_of,
-)
+from experiments.sheets.cells.units import Measure, is_other_unit, measure_of, says_scale, span_of
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.choices import Choices, Stamps, Values
 from experiments.sheets.grid import tidy
-from experiments.sheets.log import Account
+from experiments.sheets.log import ReadLog
 from experiments.sheets.series.running_totals import is_running_total
-from experiments.sheets.series.spans import (
-    MONTHLY,
-)
+from experiments.sheets.series.spans import MONTHLY
 from experiments.sheets.tables.columns import second_arrays
 from experiments.sheets.tables.records import Records, without_empty
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
@@ -30,27 +23,24 @@ from srec_gym.errors import InputError
 _UNIT_LINE = re.compile(r"\b(units?|einheit|unite|unidad|unita|eenheid|in|en)\b|[(\[]")
 
 
+class Spacing(IntEnum):
+    SUB_DAILY = 0
+    DAILY = 1  # or weekly
+    MONTHLY = 2
+
+
 class Form(NamedTuple):
     """Files of one form can be joined row by row."""
 
     running: bool
     per: str  # for a rate: "hour", "day" and so on
-    pace: int  # 0 for parts of a day, 1 for days or weeks, 2 for months
+    spacing: Spacing
     whole_months: bool
     stamps: Stamps | None
 
 
-@dataclass(frozen=True)
-class Metered:
-    """A file's values in SRECs, or in SRECs for each `form.per`."""
-
-    records: Records
-    values: np.ndarray
-    form: Form
-    unit: str
-
-
-def metered(records: Records, choices: Choices, account: Account) -> Metered:
+def in_srecs(records: Records, choices: Choices, log: ReadLog) -> tuple[Records, Form, str]:
+    """The records in SRECs, or in SRECs for each `form.per`; their form; and the file's unit."""
     table = records.table
     name = table.layout.meaning(table.values[0])
     filled = ~np.isnan(records.values)
@@ -59,55 +49,53 @@ def metered(records: Records, choices: Choices, account: Account) -> Metered:
         raise InputError(f"every value under {table.name!r} is zero")
     sign = -1 if -values[values < 0].sum() > 9 * values[values > 0].sum() else 1
     if sign < 0:
-        account.warnings.append("the values are negative, and are taken as output all the same")
+        log.warnings.append("the values are negative, and are taken as output all the same")
     running = choices.values is Values.RUNNING_TOTAL
     if choices.values is None:
-        running = _is_running(times, sign * values, says(name, "running"), account)
+        running = _is_running(times, sign * values, says(name, "running"), log)
     spacing = spacing_of(records.times)
-    harmless = records.is_margin() | running | (spacing < SUB_DAILY)
-    records = without_empty(records, harmless, choices.allow_gaps, account)
-    scales, measures = _scales(records, running, choices, account)
-    per = "" if running else _rate_span(name, measures[0], spacing, choices, account)
+    harmless = records.is_leading_or_trailing() | running | (spacing < SUB_DAILY)
+    records = without_empty(records, harmless, choices.allow_gaps, log)
+    scales, measures = _scales(records, running, choices, log)
+    per = "" if running else _rate_span(name, measures[0], spacing, choices, log)
     if running and measures[0].per == "hour":
         raise InputError(
             f"the column {table.name!r} is a running total, so it cannot be in {measures[0].name}: "
             "give --unit kWh or the like, or another --generation-column"
         )
     if not (running or per):
-        _check_totals(records, account)
+        _check_totals(records, log)
     if not choices.generation_column and (others := second_arrays(table.layout, table.values[0])):
         other = table.layout.label(others[0])
-        account.warnings.append(
+        log.warnings.append(
             f"{other!r} rises and falls with {table.name!r}, and is left out: if it is a second "
             f"array, give --generation-column '{table.name}+{other}'"
         )
-    pace = int(spacing >= SUB_DAILY) + int(spacing >= MONTHLY)
+    rough_spacing = Spacing((spacing >= SUB_DAILY) + (spacing >= MONTHLY))
     stamps = (choices.stamps or _stamps_in_header(records)) if records.has_years else None
     unit = " and ".join(sorted({one.name for one in measures})) + ", at 1 MWh an SREC"
-    form = Form(running, per, pace, records.whole_months, stamps)
-    return Metered(records, sign * records.values * scales, form, unit)
+    form = Form(running, per, rough_spacing, records.whole_months, stamps)
+    return replace(records, values=sign * records.values * scales), form, unit
 
 
-def _is_running(times: np.ndarray, values: np.ndarray, named: bool, account: Account) -> bool:
+def _is_running(times: np.ndarray, values: np.ndarray, named: bool, log: ReadLog) -> bool:
     """Where rows share a date, as those of several meters do, their mean decides."""
     distinct, places, counts = np.unique(times, return_inverse=True, return_counts=True)
-    return is_running_total(distinct, np.bincount(places, values) / counts, named, account)
+    return is_running_total(distinct, np.bincount(places, values) / counts, named, log)
 
 
 def _scales(
-    records: Records, running: bool, choices: Choices, account: Account
+    records: Records, running: bool, choices: Choices, log: ReadLog
 ) -> tuple[np.ndarray, list[Measure]]:
     """SRECs in one unit of each row. A row's own unit comes first, then the user's."""
     table, layout = records.table, records.table.layout
     stated = {measure_of(layout.meaning(column)) for column in table.values}
     if len(stated) > 1 and not choices.unit:
         raise InputError(f"the columns {table.name!r} differ in their units, and cannot be added")
-    shared = stated.pop() or _unit_in_remarks(records, account)
-    scaling = [
-        line for line in layout.remarks if scales_values(line) and " in " in f" {key_of(line)}"
-    ]
+    shared = stated.pop() or _unit_in_remarks(records, log)
+    scaling = [line for line in layout.remarks if says_scale(line) and " in " in f" {key_of(line)}"]
     if scaling and shared and not (choices.unit or shared.name[0].isdecimal()):
-        account.warnings.append(
+        log.warnings.append(
             f"the values are taken as {shared.name}, but a line says {scaling[0]!r}: if that "
             "applies to them, give --unit"
         )
@@ -115,7 +103,7 @@ def _scales(
         given = measure_of(choices.unit)
         assert given is not None
         if shared and shared.srecs != given.srecs:
-            account.warnings.append(f"the file says {shared.name}, but --unit says {given.name}")
+            log.warnings.append(f"the file says {shared.name}, but --unit says {given.name}")
         shared = given
     own = _units_by_row(records)
     by_text = {text: measure_of(tidy(text)) or shared for text in set(own) or [""]}
@@ -146,29 +134,27 @@ def _is_just_a_unit(cell: str) -> bool:
     return measure_of(cell) is not None and not re.search(r"\d", cell) and len(cell) < 25
 
 
-def _unit_in_remarks(records: Records, account: Account) -> Measure | None:
+def _unit_in_remarks(records: Records, log: ReadLog) -> Measure | None:
     """The one unit of energy that a title such as "All values in kWh" gives."""
     lines = [
         line
         for line in records.table.layout.remarks
         if _UNIT_LINE.search(key_of(line)) and not says(line, "other")
-        if not is_another_quantity(line) and (one := measure_of(line)) and one.per != "hour"
+        if not is_other_unit(line) and (one := measure_of(line)) and one.per != "hour"
     ]
     if len({measure_of(line) for line in lines}) != 1:
         return None
-    account.notes.append(f"the unit is from the line {lines[0]!r}")
+    log.notes.append(f"the unit is from the line {lines[0]!r}")
     return measure_of(lines[0])
 
 
-def _rate_span(
-    name: str, measure: Measure, spacing: float, choices: Choices, account: Account
-) -> str:
+def _rate_span(name: str, measure: Measure, spacing: float, choices: Choices, log: ReadLog) -> str:
     """What a rate is for: "hour" for a power, "day" for a daily mean. Nothing for an amount."""
     if choices.values is Values.PER_DAY:
         return "day"
     if measure.per == "hour":
         if spacing >= SUB_DAILY and not (says(name, "mean") or choices.unit):
-            account.warnings.append(
+            log.warnings.append(
                 f"{measure.name} is a power, and is taken as the mean over each row's days and "
                 f"nights: if the column holds energy, give --unit {measure.name.split()[-1]}h"
             )
@@ -177,7 +163,7 @@ def _rate_span(
     if not (per or choices.values) and spacing > 2 * DAY and says(name, "daily"):
         per = "day"
         if not says(name, "mean"):
-            account.warnings.append(
+            log.warnings.append(
                 f"{name!r} is taken as a mean for one day, as the rows are further apart: if it "
                 "is each row's whole energy, give --values per-row"
             )
@@ -193,13 +179,13 @@ def _stamps_in_header(records: Records) -> Stamps | None:
     return Stamps.END if since or says(dates, "end", "reading") else None
 
 
-def _check_totals(records: Records, account: Account) -> None:
+def _check_totals(records: Records, log: ReadLog) -> None:
     """A file's own total is a check on every row that was read."""
     if len(records.totals) != 1:
         return
     (row, claimed), found = records.totals[0], records.values.sum()
     # The total may be written with another decimal mark, or in a larger unit.
     if claimed > 0 < found and not np.isclose(claimed / found, [1e-3, 1, 1e3], rtol=0.005).any():
-        account.warnings.append(
+        log.warnings.append(
             f"row {row} gives a total of {claimed:,.6g}, but the rows add up to {found:,.6g}"
         )

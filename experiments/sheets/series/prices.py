@@ -10,7 +10,7 @@ from experiments.sheets.cells.numbers import is_blank, rough_value
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.choices import Choices
 from experiments.sheets.grid import tidy
-from experiments.sheets.log import Account, row_list
+from experiments.sheets.log import ReadLog, row_list
 from experiments.sheets.series.duplicates import Points
 from experiments.sheets.tables.records import Records, without_empty
 from experiments.sheets.tables.timeline import date_text, moment
@@ -21,7 +21,7 @@ _NO_TRADE = re.compile(r"no (trades?|sales?|bids?|activity)|n/t|\$ ?-+", re.IGNO
 _LOWEST, _HIGHEST = 1, 1_000  # dollars; a usual price outside them is probably in another unit
 
 
-def traded_prices(records: Records, choices: Choices, account: Account) -> Records:
+def traded_prices(records: Records, choices: Choices, log: ReadLog) -> Records:
     """The rows that hold a price. A day with no trade is often written as $0."""
     table = records.table
     if not records.has_years:
@@ -38,9 +38,9 @@ def traded_prices(records: Records, choices: Choices, account: Account) -> Recor
     idle |= carried & _has_no_volume(records)
     if idle.all():
         raise InputError(f"no row under {table.name!r} has a price above $0")
-    account.left_out(records.rows[idle], "with no trade (a price of $0, or no volume)")
+    log.left_out(records.rows[idle], "with no trade (a price of $0, or no volume)")
     records = records.only(~idle)
-    return without_empty(records, records.is_margin(), choices.allow_gaps, account)
+    return without_empty(records, records.is_leading_or_trailing(), choices.allow_gaps, log)
 
 
 def _has_no_volume(records: Records) -> np.ndarray:
@@ -56,7 +56,7 @@ def _has_no_volume(records: Records) -> np.ndarray:
     return np.zeros(len(records.rows), bool)
 
 
-def repeat_doubts(points: Points) -> list[str]:
+def repeat_warnings(points: Points) -> list[str]:
     """Trades of one day differ by a little. Two series that no column labels differ by more."""
     gaps = np.abs(np.diff(points.values))[np.diff(points.times) == 0]
     if len(gaps) < 3 or np.median(gaps) < 0.08 * np.median(points.values):
@@ -64,44 +64,46 @@ def repeat_doubts(points: Points) -> list[str]:
     return [f"prices of one date differ by about ${np.median(gaps):,.0f}: are two series mixed?"]
 
 
-def price_doubts(points: Points) -> list[str]:
-    """The last line of defence: ways in which the series is unlike a price."""
+def price_warnings(points: Points) -> list[str]:
+    """Ways in which the series is unlike a price."""
     prices, usual = points.values, float(np.median(points.values))
-    doubts = []
+    warnings = []
     if not _LOWEST <= usual <= _HIGHEST:
-        doubts.append(f"the usual price is ${usual:,.6g}: is that for one certificate, in dollars?")
+        warnings.append(
+            f"the usual price is ${usual:,.6g}: is that for one certificate, in dollars?"
+        )
     if moment(points.times[-1] - DAY) > datetime.now():
-        doubts.append(
+        warnings.append(
             f"the last price is dated {date_text(moment(points.times[-1]))}, in the future"
         )
     if len(prices) < 4:
-        return doubts
+        return warnings
     if np.ptp(prices) == 0:
-        return [*doubts, "the price never moves, so its volatility is 0"]
+        return [*warnings, "the price never moves, so its volatility is 0"]
     moves, gaps = np.abs(np.diff(prices)), np.diff(points.times)
-    paced = moves / np.sqrt(np.maximum(gaps / np.median(gaps), 1))
+    scaled = moves / np.sqrt(np.maximum(gaps / np.median(gaps), 1))
     lower = np.minimum(prices[1:], prices[:-1])
     jumps = np.flatnonzero(
-        (moves > 0.15 * lower) & (paced > 8 * np.quantile(paced, 0.6)) | (moves > 2 * lower)
+        (moves > 0.15 * lower) & (scaled > 8 * np.quantile(scaled, 0.6)) | (moves > 2 * lower)
     )
     if _zigzags(prices):
-        doubts.append(
+        warnings.append(
             "the price jumps back and forth from row to row, which inflates its volatility: are "
             "two series mixed, such as two states or vintages, or bids and offers?"
         )
     elif len(jumps):
         first = jumps[0]
-        doubts.append(
+        warnings.append(
             f"the price jumps at {row_list(points.rows[jumps + 1])} (first from "
             f"${prices[first]:g} to ${prices[first + 1]:g}), which inflates its volatility: a "
             "slip, or another series?"
         )
     if gaps.max() > max(20 * np.median(gaps), 183 * DAY):
         before, after = (date_text(moment(time)) for time in points.times[gaps.argmax() :][:2])
-        doubts.append(
+        warnings.append(
             f"no price lies between {before} and {after}: a wrong date, or a wrong --date-order?"
         )
-    return doubts
+    return warnings
 
 
 def _zigzags(prices: np.ndarray) -> bool:

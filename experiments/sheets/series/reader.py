@@ -13,14 +13,14 @@ from experiments.sheets.cells.dates import NO_YEAR
 from experiments.sheets.choices import Choices
 from experiments.sheets.grid import Grid
 from experiments.sheets.io.files import read_grids
-from experiments.sheets.log import Account
+from experiments.sheets.log import ReadLog
 from experiments.sheets.series import prices
-from experiments.sheets.series.duplicates import Points, joined, without_repeats
+from experiments.sheets.series.duplicates import Points, joined, without_duplicates
 from experiments.sheets.series.energy import energy_of
-from experiments.sheets.series.generation import Form, metered
+from experiments.sheets.series.generation import Form, in_srecs
 from experiments.sheets.series.spans import Span
 from experiments.sheets.tables.columns import value_columns
-from experiments.sheets.tables.crosstabs import unfolded
+from experiments.sheets.tables.crosstabs import unpivoted
 from experiments.sheets.tables.date_columns import date_columns
 from experiments.sheets.tables.layout import NoTable, find_layout
 from experiments.sheets.tables.records import Table, records_of
@@ -64,23 +64,23 @@ class Series:
 def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Series:
     """Read one series of `kind` "price" or "generation" from CSV, TSV or xlsx files."""
     paths = [path] if isinstance(path, Path) else list(path)
-    account, columns, units = Account(), [], []
+    log, columns, units = ReadLog(), [], []
     by_form: dict[Form | None, list[Points]] = {}
     for index, one in enumerate(paths):
-        own = Account()
+        own = ReadLog()
         form, points, names, unit = _read_file(one, index, kind, choices, own)
         for name, label in own.labels.items():
-            if account.labels.setdefault(name, label) != label and not choices.price_series:
-                account.warnings.append(
-                    f"the files differ in their {name} ({account.labels[name]} and {label}), yet "
+            if log.labels.setdefault(name, label) != label and not choices.price_series:
+                log.warnings.append(
+                    f"the files differ in their {name} ({log.labels[name]} and {label}), yet "
                     "are joined as one series"
                 )
         by_form.setdefault(form, []).append(points)
         columns += names
         units.append(unit)
         where = f" in {one.name}" * (len(paths) > 1)
-        account.notes += [note + where for note in own.notes]
-        account.warnings += [warning + where for warning in own.warnings]
+        log.notes += [note + where for note in own.notes]
+        log.warnings += [warning + where for warning in own.warnings]
 
     parts, spans, files = [], [], [one.name for one in paths]
     with _naming(paths):
@@ -89,10 +89,10 @@ def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Ser
         for form, group in by_form.items():
             if form is None:
                 quoted = joined(group)
-                parts.append(without_repeats(quoted, choices.duplicates, files, account))
-                account.warnings += prices.repeat_doubts(quoted) + prices.price_doubts(parts[-1])
+                parts.append(without_duplicates(quoted, choices.duplicates, files, log))
+                log.warnings += prices.repeat_warnings(quoted) + prices.price_warnings(parts[-1])
             else:
-                points, days = energy_of(joined(group), form, choices, files, account)
+                points, days = energy_of(joined(group), form, choices, files, log)
                 parts.append(points)
                 spans += days
     whole = joined(parts)
@@ -103,29 +103,27 @@ def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Ser
         rows=whole.rows.tolist(),
         columns=list(dict.fromkeys(columns)),
         unit="; ".join(dict.fromkeys(units)),
-        notes=account.notes,
-        warnings=account.warnings,
+        notes=log.notes,
+        warnings=log.warnings,
         spans=sorted(spans),
         more_paths=paths[1:],
     )
 
 
 def _read_file(
-    path: Path, index: int, kind: str, choices: Choices, account: Account
+    path: Path, index: int, kind: str, choices: Choices, log: ReadLog
 ) -> tuple[Form | None, Points, list[str], str]:
     """A file's form if it is of generation, and its points, columns and unit."""
     grids = read_grids(path)
     with _naming([path]):
         table = _choose_table(grids, kind, choices)
-        records = records_of(path, table, kind, choices, account)
-        account.notes += [f"sheet {table.layout.grid.sheet!r}"] * bool(table.layout.grid.sheet)
+        records = records_of(path, table, kind, choices, log)
+        log.notes += [f"sheet {table.layout.grid.sheet!r}"] * bool(table.layout.grid.sheet)
         if kind == "price":
-            records = prices.traded_prices(records, choices, account)
-            form, values, unit = None, records.values, prices.UNIT
+            records, form, unit = prices.traded_prices(records, choices, log), None, prices.UNIT
         else:
-            read = metered(records, choices, account)
-            records, form, values, unit = read.records, read.form, read.values, read.unit
-    points = Points(records.times, values, records.rows, np.full(len(values), index))
+            records, form, unit = in_srecs(records, choices, log)
+    points = Points(records.times, records.values, records.rows, np.full(len(records.rows), index))
     return form, points, table.columns, unit
 
 
@@ -138,7 +136,7 @@ def _choose_table(grids: list[Grid], kind: str, choices: Choices) -> Table:
     for grid in grids:
         try:
             name = getattr(choices, f"{kind}_column")
-            layout = find_layout(grid if name else unfolded(grid))
+            layout = find_layout(grid if name else unpivoted(grid))
             dates = date_columns(layout, choices.date_column)
             found.append(Table(layout, dates, value_columns(layout, [*dates.values()], kind, name)))
         except InputError as error:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from experiments.sheets.cells.dates import DAY
-from experiments.sheets.log import Account, row_list
+from experiments.sheets.log import ReadLog, row_list
 from experiments.sheets.series.duplicates import Points
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 
@@ -12,7 +12,7 @@ _PERIODS = {"D": "day", "M": "month", "Y": "year"}
 _IMPLAUSIBLE = 4  # times the fastest usual rise
 
 
-def is_running_total(times: np.ndarray, values: np.ndarray, named: bool, account: Account) -> bool:
+def is_running_total(times: np.ndarray, values: np.ndarray, named: bool, log: ReadLog) -> bool:
     """Output falls as often as it rises. A total falls only when it is reset."""
     moves = np.diff(values)
     noise = (
@@ -37,7 +37,7 @@ def is_running_total(times: np.ndarray, values: np.ndarray, named: bool, account
         return False  # level stretches with a step between them
     steps = moves[moves > 0] - moves[moves > 0].mean()
     if spacing > 20 * DAY and steps[1:] @ steps[:-1] < -0.4 * (steps @ steps):
-        account.warnings.append(
+        log.warnings.append(
             "the values rise for months on end, yet their differences show no seasons: if they "
             "are a running total, give --values running-total"
         )
@@ -45,10 +45,10 @@ def is_running_total(times: np.ndarray, values: np.ndarray, named: bool, account
     return True
 
 
-def differences(points: Points, account: Account) -> tuple[Points, np.ndarray]:
+def differences(points: Points, log: ReadLog) -> tuple[Points, np.ndarray]:
     """The readings that can be trusted, and the energy from each to the next (NaN if unknown)."""
-    trusted = _without_glitches(points)
-    account.left_out(points.rows[~trusted], "where the running total drops out or spikes")
+    trusted = _trusted_readings(points)
+    log.left_out(points.rows[~trusted], "where the running total drops out or spikes")
     points = points.only(trusted)
     times, values, rows = points.times, points.values, points.rows[1:]
     amounts, lengths = np.diff(values), np.diff(times)
@@ -62,15 +62,13 @@ def differences(points: Points, account: Account) -> tuple[Points, np.ndarray]:
             crossed = np.where(lengths > DAY, 2, 0)
         # Where rows are missing over a reset, what came before it is lost.
         lost = (crossed > 0) & (lengths > (DAY if period == "D" else 1.5 * spacing_of(times)))
-        account.notes.append(
-            f"{fell.sum():,} resets, as the total starts anew each {_PERIODS[period]}"
-        )
+        log.notes.append(f"{fell.sum():,} resets, as the total starts anew each {_PERIODS[period]}")
         return points, np.where(lost, np.nan, np.where(fell, values[1:], amounts))
     leapt = (amounts > most) & ~_catches_up(times, amounts, most)
     for place in np.flatnonzero(fell | leapt).tolist():
         amounts[place] = _across_break(points, place, ~(fell | leapt))
     if (fell | leapt).any():
-        account.warnings.append(
+        log.warnings.append(
             f"the running total is reset or replaced at {row_list(rows[fell | leapt])}: the energy "
             "across each break is the new reading, or else what the rows around it suggest"
         )
@@ -87,7 +85,7 @@ def _most_plausible(points: Points) -> np.ndarray:
     return _IMPLAUSIBLE * fastest * np.maximum(lengths, spacing_of(points.times))
 
 
-def _without_glitches(points: Points) -> np.ndarray:
+def _trusted_readings(points: Points) -> np.ndarray:
     """Loggers write 0, or nonsense, when they cannot reach the meter; then the total resumes."""
     values, most = points.values, _most_plausible(points)
     amounts, trusted = np.diff(values), np.ones(len(values), bool)

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.choices import Stamps
-from experiments.sheets.log import Account
+from experiments.sheets.log import ReadLog
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 
 HOUR, MONTHLY = 3_600, 26 * DAY
@@ -38,7 +38,7 @@ def edges_of(
     amounts: np.ndarray | None,
     whole_months: bool,
     stamps: Stamps | None,
-    account: Account,
+    log: ReadLog,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where each row starts and ends. `stamps` is what the user or the header says, if anything."""
     spacing = spacing_of(times)
@@ -48,7 +48,7 @@ def edges_of(
         return times, times + lengths
     days = times // DAY * DAY
     if whole_months or spacing >= MONTHLY:
-        return _monthly_edges(times, amounts, whole_months, stamps, account)
+        return _monthly_edges(times, amounts, whole_months, stamps, log)
     if stamps is not Stamps.END:
         return days, days + _lengths(days, True)
     # A day's own date, or "week ending Sunday", includes that day. A stamp at midnight does not.
@@ -78,7 +78,7 @@ def _monthly_edges(
     amounts: np.ndarray | None,
     whole_months: bool,
     stamps: Stamps | None,
-    account: Account,
+    log: ReadLog,
 ) -> tuple[np.ndarray, np.ndarray]:
     days, firsts = times // DAY * DAY, add_months(times, 0)
     months = _months_a_row(firsts)
@@ -87,14 +87,14 @@ def _monthly_edges(
         if on_lasts:
             return add_months(times, 1 - months), add_months(times, 1)
         if stamps is Stamps.END and not whole_months:
-            account.notes.append("each row is for the month before its date")
+            log.notes.append("each row is for the month before its date")
             return add_months(times, -months), firsts
         if (
             not (stamps or whole_months)
             and len(times) >= 12
             and month_of(times[[0, -1]]).tolist() == [2, 1]
         ):
-            account.warnings.append(
+            log.warnings.append(
                 "the rows run from 1 February to 1 January, and each is taken as the month that it "
                 "opens: if they are dated when the month was over, give --stamps end"
             )
@@ -104,11 +104,11 @@ def _monthly_edges(
     if stamps is None:
         if np.ptp(days - firsts) == 0:  # such as the 15th of each month
             return firsts, add_months(times, months)
-        account.warnings.append(
+        log.warnings.append(
             "the dates look like those of meter readings, so each row is taken as the energy since "
             "the one before: if they start their spans, give --stamps start"
         )
-    account.notes.append("each row is for the span that ends on its date")
+    log.notes.append("each row is for the span that ends on its date")
     ends = days + DAY * is_month_end(days)
     lengths = _lengths(-ends[::-1], False)[::-1]
     if amounts is not None and len(ends) > 2:
@@ -147,11 +147,11 @@ def _lengths(times: np.ndarray, regular: bool) -> np.ndarray:
     return np.append(np.where(gaps > longest, usual, gaps), usual[-1])
 
 
-def spans_of(intervals: Intervals, account: Account) -> list[Span]:
+def spans_of(intervals: Intervals, log: ReadLog) -> list[Span]:
     """The same energy in spans of whole days."""
     lengths = intervals.end - intervals.start
     if np.median(lengths) < SUB_DAILY:
-        start, end, srecs, rows = _by_day(intervals, account)
+        start, end, srecs, rows = _by_day(intervals, log)
     else:
         start, end = ((edge + DAY // 2) // DAY * DAY for edge in intervals[:2])
         firsts = np.flatnonzero(np.append(True, (start[1:] > start[:-1]) | (end[:-1] > start[:-1])))
@@ -162,7 +162,7 @@ def spans_of(intervals: Intervals, account: Account) -> list[Span]:
     return list(map(Span, *days, srecs.tolist(), rows.tolist()))
 
 
-def _by_day(intervals: Intervals, account: Account) -> Intervals:
+def _by_day(intervals: Intervals, log: ReadLog) -> Intervals:
     """Daily sums. Hours with no rows get what the same hours made on the days around them."""
     start, end, srecs, rows = intervals
     days = np.unique(np.concatenate([start // DAY, (end - 1) // DAY]))
@@ -187,11 +187,11 @@ def _by_day(intervals: Intervals, account: Account) -> Intervals:
     kept[[0, -1]] = (missing <= 0.5 * usual.sum(axis=1))[[0, -1]] | (len(days) < 3)
     daily, missing = made.sum(axis=1), np.where(kept, missing, 0)
     if daily.sum() > 0 and (share := missing.sum() / daily.sum()) > 0.0005:
-        (account.warnings if share > 0.02 else account.notes).append(
+        (log.warnings if share > 0.02 else log.notes).append(
             f"hours with no rows were filled from the days around them, adding {share:.1%}"
         )
     if _shines_at_night(made.sum(axis=0)) and np.median(end - start) <= 2 * HOUR:
-        account.warnings.append(
+        log.warnings.append(
             "there is output at every hour of the night, which solar has none of: is the column "
             "consumption, or a running total?"
         )

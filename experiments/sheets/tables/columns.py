@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.sheets.cells.dates import split_date
 from experiments.sheets.cells.numbers import is_number, rough_value
-from experiments.sheets.cells.units import is_another_quantity, measure_of
+from experiments.sheets.cells.units import is_other_unit, measure_of
 from experiments.sheets.cells.vocabulary import is_just, key_of, says
 from experiments.sheets.grid import UNCOMPUTED
 from experiments.sheets.tables.layout import PARTS, Layout
@@ -67,7 +67,7 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     names = {column: layout.meaning(column) for column in numeric}
     values = {c: np.array([rough_value(cell) for cell in layout.cells(c)]) for c in numeric}
     possible = [column for column in numeric if not is_something_else(names[column])]
-    # An empty channel is no rival. Nor is a constant, such as a serial number.
+    # An empty channel is no candidate. Nor is a constant, such as a serial number.
     varying = [c for c in possible if not np.all(values[c] == values[c][0])]
     filled = [c for c in possible if values[c].any()]
     possible = filled or possible
@@ -80,10 +80,10 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     produced = [column for column in possible if says(names[column], "production")]
     if produced and metered and not units.keys() & produced:
         return produced + metered  # a bare "Solar" beside "Energy (kWh)" may be the sunshine
-    rivals = [c for c in possible if c in varying or measure_of(names[c])] or possible
-    if not produced and not all(_is_energy(names[column]) for column in rivals):
-        return rivals  # a unit alone does not make a column the one
-    likely = produced or rivals
+    candidates = [c for c in possible if c in varying or measure_of(names[c])] or possible
+    if not produced and not all(_is_energy(names[column]) for column in candidates):
+        return candidates  # a unit alone does not make a column the one
+    likely = produced or candidates
     for preferred in (
         lambda c: not re.search(r"\b(dc|input|ppv)\b", key_of(names[c])),  # certificates are for AC
         lambda c: bool(measure_of(names[c])),
@@ -92,7 +92,7 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     # Where both are given, the panels' yield is before the inverter's losses.
     inverter = [c for c in likely if key_of(names[c]).startswith("inverter yield")]
     likely = inverter if len(inverter) == 1 else likely
-    forms = {column: _form(names[column], values[column]) for column in likely}
+    forms = {column: _assumptions_needed(names[column], values[column]) for column in likely}
     likely = [column for column in likely if forms[column] == min(forms.values())]
     sums = [np.nansum(values[column]) for column in likely]
     copies = len(likely) > 1 and (
@@ -127,7 +127,7 @@ def second_arrays(layout: Layout, chosen: int) -> list[int]:
 
 def is_something_else(name: str) -> bool:
     """Is the column named as consumption, export, irradiance or the like?"""
-    if says(name, "other") or is_another_quantity(name):
+    if says(name, "other") or is_other_unit(name):
         return True
     if re.search(r"\b(previous|last|prior) year", key_of(name)):
         return True
@@ -135,7 +135,7 @@ def is_something_else(name: str) -> bool:
     return says(name, "elsewhere") and bool(flows or not says(name, "production"))
 
 
-def _form(name: str, values: np.ndarray) -> int:
+def _assumptions_needed(name: str, values: np.ndarray) -> int:
     """Of several forms of one output, the lowest needs the fewest assumptions."""
     measure, moves = measure_of(name), np.sign(np.diff(values))
     if measure and measure.per in ("hour", "day"):

@@ -12,7 +12,7 @@ _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _TOP = 30  # rows in which such a table must start
 
 
-def unfolded(grid: Grid) -> Grid:
+def unpivoted(grid: Grid) -> Grid:
     """Such a table as one row for each date. Any other grid is left as it is."""
     if len(grid.rows) > 200:
         return grid

@@ -9,7 +9,7 @@ from experiments.sheets.cells.dates import split_date
 from experiments.sheets.cells.numbers import is_number
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.grid import tidy
-from experiments.sheets.log import Account
+from experiments.sheets.log import ReadLog
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.layout import Layout
 from srec_gym.errors import InputError, unknown_name
@@ -38,7 +38,7 @@ def labels_of(layout: Layout, taken: list[int], kept: np.ndarray) -> Labels:
     return labels
 
 
-def plain_pick(labels: Labels, kind: str, state_names: Sequence[str]) -> list[str]:
+def default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list[str]:
     """The user's own state among others, or production among consumption and export."""
     for cells in labels.values():
         names = set(cells) - {""}
@@ -109,19 +109,19 @@ def refuse_mixture(
 
 
 def note_single_labels(
-    layout: Layout, labels: Labels, state_names: Sequence[str], account: Account
+    layout: Layout, labels: Labels, state_names: Sequence[str], log: ReadLog
 ) -> None:
     for column, cells in labels.items():
         name = layout.names[column]
         if says(name, "series") and len(set(cells)) == 1 and (label := cells[0]):
-            account.notes.append(f"{name} {label}")
-            account.labels[key_of(name)] = label
+            log.notes.append(f"{name} {label}")
+            log.labels[key_of(name)] = label
             if (
                 state_names
                 and key_of(name) == "state"
                 and not any(key_of(one) in key_of(label) for one in state_names)
             ):
-                account.warnings.append(f"its rows are of {label}, not of {state_names[0]}")
+                log.warnings.append(f"its rows are of {label}, not of {state_names[0]}")
 
 
 def _names_series(name: str, labels: list[str]) -> bool:

@@ -87,7 +87,7 @@ def find_layout(grid: Grid) -> Layout:
     headers = [index for index in range(len(top)) if _heads_a_table(top, data, index)]
     if headers:
         # A preamble may hold small tables of its own, but not under a name for dates.
-        index = max(headers, key=lambda at: (_telling_names(top[at]), -at))
+        index = max(headers, key=lambda at: (_header_score(top[at]), -at))
         header = _header_block(top, data, index)
         start = index + 1
     elif any(data):
@@ -115,7 +115,7 @@ def _is_plain_date(cell: str) -> bool:
     return bool(re.search(r"\d", cell) and not is_number(cell) and split_date(cell))
 
 
-def _is_wordy(row: Row) -> bool:
+def _is_text_row(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
     if any(map(_is_plain_date, cells)) or not (len(cells) > 1 or (cells and not row.cells[0])):
         return False
@@ -123,11 +123,11 @@ def _is_wordy(row: Row) -> bool:
 
 
 def _heads_a_table(top: list[Row], data: list[bool], index: int) -> bool:
-    if not _is_wordy(top[index]):
+    if not _is_text_row(top[index]):
         return False
     below = [at for at in range(index + 1, min(index + 9, len(top))) if _is_row(top[at], data[at])]
     below = below[:4]
-    if not below or (_is_wordy(top[below[0]]) and not data[below[0]] and _is_new(top[below[0]])):
+    if not below or (not data[below[0]] and _could_be_header(top[below[0]])):
         return False
     return sum(data[at] for at in below) >= min(2, len(below) - 1 or 1)
 
@@ -138,12 +138,12 @@ def _is_row(row: Row, data: bool) -> bool:
     return data or len(filled) > 1 or (bool(filled) and not row.cells[0])
 
 
-def _is_new(row: Row) -> bool:
+def _could_be_header(row: Row) -> bool:
     """Could this row be a header, rather than a month with no value?"""
-    return not month_number(row.cells[0])
+    return _is_text_row(row) and not month_number(row.cells[0])
 
 
-def _telling_names(row: Row) -> int:
+def _header_score(row: Row) -> int:
     units_only = all(measure_of(cell) for cell in row.cells[1:] if cell)
     dated = any(says(cell, "date", *PARTS) for cell in row.cells)
     valued = any(says(cell, "production", "energy", "price") for cell in row.cells)

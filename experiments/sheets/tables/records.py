@@ -13,10 +13,17 @@ from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import says
 from experiments.sheets.choices import Choices, Duplicates
 from experiments.sheets.grid import UNCOMPUTED, Row, tidy
-from experiments.sheets.log import Account
-from experiments.sheets.tables import labels as mixtures
+from experiments.sheets.log import ReadLog
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.date_columns import date_texts
+from experiments.sheets.tables.labels import (
+    EVERY_SERIES,
+    default_picks,
+    labels_of,
+    note_single_labels,
+    refuse_mixture,
+    rows_picked,
+)
 from experiments.sheets.tables.layout import Layout
 from experiments.sheets.tables.timeline import WrittenDates, timeline_of
 from srec_gym.errors import InputError
@@ -63,7 +70,7 @@ class Records:
         }
         return replace(self, **arrays)
 
-    def is_margin(self) -> np.ndarray:
+    def is_leading_or_trailing(self) -> np.ndarray:
         """Which rows come before the first number, or after the last."""
         filled = ~np.isnan(self.values)
         return ~(np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1])
@@ -73,31 +80,29 @@ class Records:
         return [written[place] for place in self.places.tolist()]
 
 
-def records_of(path: Path, table: Table, kind: str, choices: Choices, account: Account) -> Records:
+def records_of(path: Path, table: Table, kind: str, choices: Choices, log: ReadLog) -> Records:
     layout, grid = table.layout, table.layout.grid
     numbers = np.array(grid.numbers[layout.start :], int)
     written = WrittenDates.of(date_texts(layout, table.dates))
     dated = written.is_date
     if not dated.any():
         raise InputError("no row has both a date and a number")
-    account.left_out(grid.numbers[: layout.start - len(layout.header)], "above the header")
-    totals = _account_for_undated(table, written.texts, dated, choices.allow_gaps, account)
+    log.left_out(grid.numbers[: layout.start - len(layout.header)], "above the header")
+    totals = _log_undated_rows(table, written.texts, dated, choices.allow_gaps, log)
     kept = np.flatnonzero(dated)
-    labels = mixtures.labels_of(layout, [*table.dates.values(), *table.values], kept)
-    picks = getattr(choices, f"{kind}_series") or mixtures.plain_pick(
-        labels, kind, choices.state_names
-    )
-    if list(picks) == [mixtures.EVERY_SERIES]:
+    labels = labels_of(layout, [*table.dates.values(), *table.values], kept)
+    picks = getattr(choices, f"{kind}_series") or default_picks(labels, kind, choices.state_names)
+    if list(picks) == [EVERY_SERIES]:
         labels, picks = {}, []
     if picks:
-        picked = mixtures.rows_picked(layout, labels, picks, len(kept))
-        account.left_out(numbers[kept[~picked]], f"of other series than {' and '.join(picks)}")
+        picked = rows_picked(layout, labels, picks, len(kept))
+        log.left_out(numbers[kept[~picked]], f"of other series than {' and '.join(picks)}")
         kept, totals = kept[picked], []
         labels = {column: cells[picked] for column, cells in labels.items()}
     rows = numbers[kept]
     _check_not_split(table, kept)
     line = timeline_of(
-        written, kept, rows, choices.date_order, grid.counts_from_1904, kind != "price", account
+        written, kept, rows, choices.date_order, grid.counts_from_1904, kind != "price", log
     )
     columns = [grid.column(column, layout.start) for column in table.values]
     read = [
@@ -105,12 +110,12 @@ def records_of(path: Path, table: Table, kind: str, choices: Choices, account: A
         for cells in columns
     ]
     values = np.sum([one.values for one in read], axis=0)
-    account.notes += ["decimal comma"] * (read[0].mark == "comma")
+    log.notes += ["decimal comma"] * (read[0].mark == "comma")
     if not (kind == "generation" and choices.duplicates is Duplicates.SUM):
         real = values > 0 if kind == "price" else np.ones(len(values), bool)
         real_labels = {column: cells[real] for column, cells in labels.items()}
-        mixtures.refuse_mixture(layout, real_labels, kind, line.times[real], values[real], picks)
-    mixtures.note_single_labels(layout, labels, choices.state_names, account)
+        refuse_mixture(layout, real_labels, kind, line.times[real], values[real], picks)
+    note_single_labels(layout, labels, choices.state_names, log)
     records = Records(
         *(path, table, kept, rows, line.times, values, read[0].units),
         *(line.whole_months, line.has_years, is_range(tidy(written.texts[kept[0]])), totals),
@@ -119,7 +124,7 @@ def records_of(path: Path, table: Table, kind: str, choices: Choices, account: A
     return records.only(np.lexsort((-rows if newest_first else rows, line.times)))
 
 
-def without_empty(records: Records, harmless: np.ndarray, allow: bool, account: Account) -> Records:
+def without_empty(records: Records, harmless: np.ndarray, allow: bool, log: ReadLog) -> Records:
     """Leave out the rows with no number: those that are `harmless`, or all if the user allows."""
     empty = np.isnan(records.values)
     if not empty.any():
@@ -140,13 +145,13 @@ def without_empty(records: Records, harmless: np.ndarray, allow: bool, account: 
     if empty.all():
         raise InputError("no row has both a date and a number")
     # A blank inside a meter's log is routine. At an end, it shortens the history.
-    at_an_end = bool(records.is_margin().any()) and not allow
-    account.left_out(unread.rows, "with no value", doubtful=at_an_end)
+    at_an_end = bool(records.is_leading_or_trailing().any()) and not allow
+    log.left_out(unread.rows, "with no value", warn=at_an_end)
     return records.only(~empty)
 
 
-def _account_for_undated(
-    table: Table, texts: list[str], dated: np.ndarray, allow_gaps: bool, account: Account
+def _log_undated_rows(
+    table: Table, texts: list[str], dated: np.ndarray, allow_gaps: bool, log: ReadLog
 ) -> list[tuple[int, float]]:
     """Say what each row with no date is, or raise. Returns each row of totals, and its value."""
     layout, last = table.layout, int(np.flatnonzero(dated)[-1])
@@ -167,7 +172,7 @@ def _account_for_undated(
         elif other_table:
             why = "of text"
         elif place > last and not _could_be_a_date(text):
-            account.left_out([row.number], f"under the table: it has {cell} but no date", True)
+            log.left_out([row.number], f"under the table: it has {cell} but no date", True)
             continue
         elif allow_gaps:
             why = "with no date"
@@ -180,7 +185,7 @@ def _account_for_undated(
             )
         skipped.setdefault(why, []).append(row.number)
     for why, rows in skipped.items():
-        account.left_out(rows, why)
+        log.left_out(rows, why)
     return totals
 
 

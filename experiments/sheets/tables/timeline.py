@@ -9,7 +9,7 @@ import numpy as np
 from experiments.sheets.cells.dates import DAY, MONTHS, NO_YEAR, Clock, Day, clock_of, cut, day_of
 from experiments.sheets.choices import DateOrder
 from experiments.sheets.grid import tidy
-from experiments.sheets.log import Account
+from experiments.sheets.log import ReadLog
 from srec_gym.errors import InputError
 
 _1970 = date(1970, 1, 1)
@@ -86,7 +86,7 @@ def timeline_of(
     order: DateOrder | None,
     from_1904: bool,
     needs_a_year: bool,
-    account: Account,
+    log: ReadLog,
 ) -> Timeline:
     """The moments of the `kept` places, whose numbers in the file are `rows`."""
     used, firsts, places = np.unique(
@@ -98,15 +98,15 @@ def timeline_of(
     if 0 < len(yearless) < len(days):
         raise InputError("row {}: the date {!r} has no year".format(*yearless[0]))
     if any(day.unordered for day in days):
-        order = _settle_order(days, labels, order, needs_a_year, account)
-        account.notes.append(f"dates read {order}")
+        order = _settle_order(days, labels, order, needs_a_year, log)
+        log.notes.append(f"dates read {order}")
     numbers = _day_numbers(days, order, from_1904)
     if (impossible := np.flatnonzero(np.isnan(numbers))).size:
         row, text = labels[impossible[0]]
         read = f", read {order}" if days[impossible[0]].unordered else ""
         raise InputError(f"row {row}: {text} is not a real date{read}")
     if _half_converted(days, numbers[places]):
-        account.warnings.append(
+        log.warnings.append(
             "the dates are written in two ways, and are out of order: has a spreadsheet swapped "
             "day and month wherever it could?"
         )
@@ -120,7 +120,7 @@ def timeline_of(
         eve = (zones == 0) & (seconds > DAY / 2) & (seconds % 1_800 == 0) & (seconds < DAY)
         if eve.all() and needs_a_year:
             times += DAY - seconds
-            account.notes.append("evening times in UTC are taken as the next day's local midnight")
+            log.notes.append("evening times in UTC are taken as the next day's local midnight")
     elif not np.isnan(zones).any():
         times = universal + zones[universal.argmin()]
     return Timeline(times.astype(np.int64), all(day.day is None for day in days), not yearless)
@@ -168,7 +168,7 @@ def _settle_order(
     labels: list[tuple[int, str]],
     given: DateOrder | None,
     needs_a_year: bool,
-    account: Account,
+    log: ReadLog,
 ) -> DateOrder:
     open_ = [(day, label) for day, label in zip(days, labels, strict=True) if day.unordered]
     day_first = next((label for day, label in open_ if day.month > 12), None)
@@ -177,7 +177,7 @@ def _settle_order(
     even = None if day_first or month_first else _even_order(days, needs_a_year)
     if given:
         if even not in (None, given):
-            account.warnings.append(
+            log.warnings.append(
                 f"read {given}, the dates fall in a few days of each year, but read {even} they "
                 f"are evenly spaced: should it be --date-order {even}?"
             )
