@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from agents.aids.pieces import Pieces
+from agents.aids.choices import Pieces
 from agents.registry import implementation_of
 from agents.settings import NAMES
 from agents.tracks import PLAIN_NAMES, algorithm_of, plain_name, track_of

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
-from agents.aids.pieces import ACTIONS, FEATURES
+from agents.aids.choices import ACTIONS, FEATURES
 from agents.tracks import PLAIN_NAMES, UNAIDED, algorithm_of
 from srec_gym.errors import (
     InputError,

@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents.aids.pieces import Pieces
+from agents.aids.choices import Pieces
 from agents.aids.shaping import shaped_reward
 from agents.settings import Settings
 from srec_gym.market import Market

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from agents.fbsde.decision import state_adjoints
-from agents.fbsde.halves import land
+from agents.fbsde.post_decision import land
 from agents.fbsde.regression import Fit, regress
 from agents.fbsde.scope import bank_scale
 from srec_gym.market import Market

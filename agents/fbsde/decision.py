@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.fbsde.halves import aim_of
+from agents.fbsde.post_decision import aim_of
 from agents.fbsde.regression import Fit, locate
 from srec_gym.dynamics import allowed_rates
 from srec_gym.model.schedule import Terms

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
+from agents.aids.choices import Pieces
 from agents.aids.nominal_plan import Backend
-from agents.aids.pieces import Pieces
 from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
 from srec_gym.dynamics import Ops, transition

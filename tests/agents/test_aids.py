@@ -4,8 +4,8 @@ import torch
 from firms import DEVELOPER, HOMEOWNER, SUPPLIER
 
 import agents
+from agents.aids.choices import Pieces
 from agents.aids.nominal_plan import Outlook
-from agents.aids.pieces import Pieces
 from agents.aids.shaping import potential, shaped_reward
 from agents.learners.pathwise import TORCH, PathwiseLearner
 from srec_gym import TASKS, Market, rules, simulate

@@ -6,7 +6,7 @@ from units import in_units
 
 import agents
 import oracle
-from agents.fbsde.halves import aim_of, land
+from agents.fbsde.post_decision import aim_of, land
 from agents.fbsde.regression import regress
 from experiments.paper.adjoints import adjoints_and_slopes
 from srec_gym import InputError, Market, simulate
