@@ -1,5 +1,6 @@
 """A trained policy: a small network in numpy, and what it was trained with."""
 
+from abc import abstractmethod
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from agents.aids.choices import Pieces
-from agents.registry import implementation_of
-from agents.settings import NAMES
-from agents.tracks import PLAIN_NAMES, algorithm_of, plain_name, track_of
+from agents.aids.choices import Aids
+from agents.registry import AGENTS, MODEL_FREE, entry_of, name_of
+from agents.tracks import track_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.market import Market, MarketLike, as_market, require_same_market, task_of
 from srec_gym.model.ledger import Ledger
@@ -39,6 +40,11 @@ class Provenance:
     squash: str  # "tanh" or "clip": what brings the last layer into [−1, 1]
     versions: dict[str, str]
     log: list[dict[str, float]]  # the rows of the run's log
+
+    @property
+    def name(self) -> str:
+        """The agent's own name, where `algorithm` is "ppo" for both "ppo" and "ppo-plain"."""
+        return name_of(self.algorithm, self.settings)
 
     @property
     def track(self) -> str:
@@ -78,17 +84,17 @@ class Agent(MarketPolicy):
         save_arrays(path, "policy", self.format_version, self.arrays(), details)
 
     @cached_property
-    def _pieces(self) -> Pieces:
+    def _aids(self) -> Aids:
         settings = self.provenance.settings
-        return Pieces(self.market, settings["features"], settings["actions"])
+        return Aids(self.market, settings["features"], settings["actions"])
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        return self._pieces.act(step, bank, price, self._network)
+        return self._aids.act(step, bank, price, self._network)
 
     def _rates_by_vintage(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
     ) -> Rates:
-        return self._pieces.act(step, bank, price, self._network, ledger)
+        return self._aids.act(step, bank, price, self._network, ledger)
 
     def _network(self, features: np.ndarray) -> np.ndarray:
         signal = features.astype(np.float32)
@@ -98,13 +104,35 @@ class Agent(MarketPolicy):
         return np.tanh(output) if self.provenance.squash == "tanh" else output.clip(-1, 1)
 
 
+class ObservationAgent(Agent):
+    """A policy that acts on the env's own observations."""
+
+    def __init__(self, task: Market, provenance: Provenance) -> None:
+        super().__init__(task, [], provenance)
+        self.task = task
+
+    @abstractmethod
+    def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
+        """An action for each row, and the memory for the next step. It starts as None."""
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        return self._rates_by_vintage(step, bank, price, ())
+
+    def _rates_by_vintage(
+        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
+    ) -> Rates:
+        scaling = scaling_of(self.market)
+        actions, _ = self.act(step, scaling.observe(step, bank, price, ledger), None)
+        return scaling.rates(*actions.T.astype(float))
+
+
 def load(path: StrPath, market: MarketLike = None) -> Agent:
     """Read a saved policy. If `market` is given, one made for another market is refused."""
     arrays, details = load_arrays(path, "policy", FORMAT_VERSION)
     saved = Market(**details.pop("market"))
     require_same_market(path, saved, market)
     provenance = Provenance(**details)
-    form = resolve_name(implementation_of(provenance.algorithm, provenance.settings).policy)
+    form = resolve_name(entry_of(provenance.name).policy)
     return form.from_arrays(saved, arrays, provenance)
 
 
@@ -113,10 +141,10 @@ def pretrained(algorithm: str, market: MarketLike = None, *, plain: bool = False
 
     With `plain`, it is the model-free one.
     """
-    name = plain_name(algorithm_of(algorithm)) if plain else algorithm
-    if name not in NAMES:
-        kind, known = ("model-free agent", PLAIN_NAMES.values()) if plain else ("agent", NAMES)
-        raise InputError(unknown_name(kind, algorithm, list(known)))
+    name = name_of(algorithm, {"plain": plain})
+    known = [one for one, entry in AGENTS.items() if entry.track == MODEL_FREE or not plain]
+    if name not in known:
+        raise InputError(unknown_name("model-free agent" if plain else "agent", algorithm, known))
     task = task_of(as_market(market))
     if task is None:
         raise InputError("pretrained policies exist only for the registered ids, unchanged")

@@ -51,7 +51,7 @@ def train(env: "ManyFirmsEnv", seed: int = 0, episodes: int = 100) -> dict[str, 
         raise InputError(f"train takes parallel_env(economy), not {type(env).__name__}")
     episodes = require_count("episodes", episodes, least=2)
     rng = np.random.default_rng(require_count("seed", seed, least=0))
-    settings = default_settings("ppo", plain=True)
+    settings = default_settings("ppo-plain")
     learners = {}
     for kind, firms in env.agents_by_kind.items():
         if len(firms) < 2:

@@ -1,35 +1,46 @@
-"""The classes behind each agent, by name, so that only the one in use is imported."""
+"""Every agent, by name. Classes are named in strings, so that only the one in use is imported."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from agents.tracks import plain_name
 from srec_gym.errors import InputError, unknown_name
 
+MODEL_FREE, MODEL_AIDED, MODEL_BASED = "model-free", "model-aided", "model-based"
 
-class Implementation(NamedTuple):
+
+class Entry(NamedTuple):
+    track: str
     learner: str
     policy: str = "agents.agent:Agent"
+    risk_sensitive: bool = False  # if not, it maximises expected profit whatever the risk_aversion
 
 
-IMPLEMENTATIONS = {
-    "ppo-plain": Implementation(
-        "agents.learners.model_free:PlainPPO", "agents.learners.model_free:PlainAgent"
-    ),
-    "sac-plain": Implementation(
-        "agents.learners.model_free:PlainSAC", "agents.learners.model_free:PlainAgent"
-    ),
-    "ppo": Implementation("agents.learners.sb3:PPOLearner"),
-    "sac": Implementation("agents.learners.sb3:SACLearner"),
-    "pathwise": Implementation("agents.learners.pathwise:PathwiseLearner"),
-    "fbsde": Implementation(
-        "agents.fbsde.learner:AdjointLearner", "agents.fbsde.policy:AdjointAgent"
+_FAST = "agents.learners.model_free"
+AGENTS = {
+    "ppo-plain": Entry(MODEL_FREE, f"{_FAST}:FastPPOLearner", f"{_FAST}:FastAgent"),
+    "sac-plain": Entry(MODEL_FREE, f"{_FAST}:FastSACLearner", f"{_FAST}:FastAgent"),
+    "ppo": Entry(MODEL_AIDED, "agents.learners.sb3:PPOLearner"),
+    "sac": Entry(MODEL_AIDED, "agents.learners.sb3:SACLearner"),
+    "pathwise": Entry(MODEL_BASED, "agents.learners.pathwise:PathwiseLearner"),
+    "fbsde": Entry(
+        MODEL_BASED, "agents.fbsde.learner:AdjointLearner", "agents.fbsde.policy:AdjointAgent"
     ),
 }
+# Files and results record these two as their namesake, with the setting `plain`.
+FAST_VARIANTS = {"ppo": "ppo-plain", "sac": "sac-plain"}
 
 
-def implementation_of(algorithm: str, settings: Mapping[str, Any]) -> Implementation:
-    name = plain_name(algorithm) if settings.get("plain") else algorithm
-    if name not in IMPLEMENTATIONS:
-        raise InputError(unknown_name("agent", name, IMPLEMENTATIONS))
-    return IMPLEMENTATIONS[name]
+def entry_of(name: str) -> Entry:
+    if name not in AGENTS:
+        raise InputError(unknown_name("agent", name, AGENTS))
+    return AGENTS[name]
+
+
+def name_of(algorithm: str, settings: Mapping[str, Any]) -> str:
+    """The name in `AGENTS` of what is recorded as this algorithm with these settings."""
+    return FAST_VARIANTS.get(algorithm, algorithm) if settings.get("plain") else algorithm
+
+
+def algorithm_of(name: str) -> str:
+    """How an agent is recorded."""
+    return next((algorithm for algorithm, fast in FAST_VARIANTS.items() if fast == name), name)

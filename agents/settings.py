@@ -8,7 +8,8 @@ from importlib.resources import files
 from typing import Any
 
 from agents.aids.choices import ACTIONS, FEATURES
-from agents.tracks import PLAIN_NAMES, UNAIDED, algorithm_of
+from agents.registry import AGENTS, FAST_VARIANTS, algorithm_of, entry_of
+from agents.tracks import UNAIDED, is_unaided
 from srec_gym.errors import (
     InputError,
     is_finite_number,
@@ -16,15 +17,24 @@ from srec_gym.errors import (
     require_positive,
     unknown_name,
 )
-from srec_gym.market import MarketLike, as_market, task_of
+from srec_gym.market import MarketLike, as_market
 
 Settings = dict[str, Any]
 
-_TABLES = tomllib.loads(files("agents").joinpath("hyperparameters.toml").read_text("utf-8"))
-ALGORITHMS = tuple(_TABLES)
-NAMES = (*PLAIN_NAMES, *ALGORITHMS)  # of every agent, in the order of the tracks
+_FILES = "hyperparameters.toml", "stock/tuning.toml"
+_TABLES = {
+    name: table
+    for path in map(files("agents").joinpath, _FILES)
+    if path.is_file()
+    for name, table in tomllib.loads(path.read_text("utf-8")).items()
+}
+NAMES = tuple(AGENTS)
+ALGORITHMS = tuple(name for name in NAMES if name == algorithm_of(name))
 
-# The model-free learners count in episodes, and take the same sizes in env steps too.
+# What may be typed, and the released word that settings and files hold for it.
+_STORED_NAMES = {"proximal_penalty": "tether", "final_proximal_penalty": "final_tether"}
+_STORED_CHOICES = {"raw": "plain"}
+# The fast variants count in episodes, and take the same sizes in env steps too.
 _IN_EPISODES = {"batch_size": "batch_episodes", "buffer_size": "buffer_episodes"}
 _CHOICES: dict[str, Mapping[str, Any]] = {"features": FEATURES, "actions": ACTIONS}
 _RANGES = {
@@ -40,6 +50,7 @@ _RANGES = {
     "tether": (0, 1e6),
     "final_tether": (0, 1e6),
     "entropy": (0, 1e6),
+    **_TABLES.get("ranges", {}),
 }
 _MOST = {
     "steps": 10**12,
@@ -64,7 +75,7 @@ _MOST_HELD = 20_000_000  # env steps that one update holds in memory
 
 
 def default_settings(algorithm: str, market: MarketLike = None, *, plain: bool = False) -> Settings:
-    """The hyperparameters that `train` uses on this market, unless told otherwise."""
+    """The hyperparameters that `train` uses unless told otherwise. They serve every market."""
     return resolve_settings(algorithm, market, {}, plain)
 
 
@@ -72,44 +83,74 @@ def resolve_settings(
     algorithm: str, market: MarketLike, overrides: Mapping[str, Any], plain: bool = False
 ) -> Settings:
     """A run's full, checked settings. Given to `train` as keywords, they repeat it."""
-    if algorithm not in NAMES:
-        raise InputError(unknown_name("agent", algorithm, NAMES))
-    algorithm, plain = algorithm_of(algorithm), plain or algorithm in PLAIN_NAMES
-    table, market, overrides = _TABLES[algorithm], as_market(market), dict(overrides)
-    plain = _checked("plain", overrides.pop("plain", False), False) or plain
-    settings = {name: value for name, value in table.items() if not isinstance(value, dict)}
+    return resolve_agent(algorithm, market, overrides, plain)[1]
+
+
+def resolve_agent(
+    name: str,
+    market: MarketLike,
+    overrides: Mapping[str, Any],
+    plain: bool = False,
+    earlier: Mapping[str, Any] | None = None,
+) -> tuple[str, Settings]:
+    """The registry's name for what was asked for, and its settings. Only here is `plain` read.
+
+    `earlier` are the settings of a checkpoint or policy that the run goes on from.
+    """
+    entry_of(name)
+    horizon = as_market(market).steps
+    given = {_STORED_NAMES.get(key, key): value for key, value in overrides.items()}
+    if len(given) < len(overrides):
+        raise InputError("proximal_penalty and tether are one setting: give only one of them")
+    plain = _checked("plain", given.pop("plain", False), False) or plain
+    name, plain = algorithm_of(name), plain or name != algorithm_of(name)
     # To name an aid is to ask for the learner that has them.
-    if plain and "plain" in table and not overrides.keys() & UNAIDED:
-        settings = _model_free(algorithm, market.steps, overrides, aided=settings)
-    else:
-        settings |= table.get(task_of(market), {})
-        if plain:
-            settings |= {name: value for name, value in UNAIDED.items() if name in settings}
-            settings |= table.get("unaided", {})
-        settings = _overridden(algorithm, settings, overrides)
-    _require_room(algorithm, settings, market.steps)
-    return settings
+    if plain and name in FAST_VARIANTS and not given.keys() & UNAIDED:
+        if not is_unaided(earlier or {}):
+            name, given = FAST_VARIANTS[name], _in_episodes(name, given, horizon)
+            return name, {"plain": True, **_settings(name, _TABLES[name], given, horizon)}
+        given = _as_begun(name, given, earlier or {})
+    defaults = {key: value for key, value in _TABLES[name].items() if key != "unaided"}
+    if plain:
+        defaults |= {key: value for key, value in UNAIDED.items() if key in defaults}
+        defaults |= _TABLES[name].get("unaided", {})
+    return name, _settings(name, defaults, given, horizon)
 
 
-def _model_free(algorithm: str, horizon: int, overrides: Settings, aided: Settings) -> Settings:
-    defaults = dict(_TABLES[algorithm]["plain"])
-    if "steps" in overrides:
-        if "episodes" in overrides:
-            raise InputError("give the length of the training in steps or in episodes, not both")
-        defaults["steps"] = defaults.pop("episodes")
-    for name in [name for name in overrides if name in aided and name not in defaults]:
-        value = _checked(name, overrides.pop(name), aided[name])
+def _in_episodes(algorithm: str, given: Settings, horizon: int) -> Settings:
+    """The aided learner's settings, as far as its fast variant has a use for them."""
+    aided, fast = _TABLES[algorithm], _TABLES[FAST_VARIANTS[algorithm]]
+    for name in [name for name in given if name in aided and name not in (*fast, "steps")]:
+        value = _checked(name, given.pop(name), aided[name])
         if name in _IN_EPISODES:
-            overrides[_IN_EPISODES[name]] = max(math.ceil(value / horizon), 2)
+            given[_IN_EPISODES[name]] = max(math.ceil(value / horizon), 2)
         else:
             warnings.warn(f"the model-free {algorithm} has no use for {name}", stacklevel=4)
-    return {"plain": True, **_overridden(f"model-free {algorithm}", defaults, overrides)}
+    return given
 
 
-def _overridden(owner: str, defaults: Settings, overrides: Settings) -> Settings:
-    for name in overrides.keys() - defaults:
-        raise InputError(unknown_name(f"{owner} hyperparameter", name, defaults))
-    return defaults | {name: _checked(name, one, defaults[name]) for name, one in overrides.items()}
+def _as_begun(algorithm: str, given: Settings, earlier: Mapping[str, Any]) -> Settings:
+    """In release 0.1.0, `plain` meant stable-baselines3 with the aids off. Such a run stays so."""
+    warnings.warn(
+        "this goes on from stable-baselines3 on the bare env, and so with that learner. "
+        "A fresh run of the model-free track learns far better",
+        stacklevel=4,
+    )
+    fast = _TABLES[FAST_VARIANTS[algorithm]]
+    changed = {name: value for name, value in given.items() if value != fast.get(name)}
+    return {name: one for name, one in {**earlier, **changed}.items() if name in _TABLES[algorithm]}
+
+
+def _settings(agent: str, defaults: Settings, given: Settings, horizon: int) -> Settings:
+    if "steps" in given and "episodes" in defaults:
+        if "episodes" in given:
+            raise InputError("give the length of the training in steps or in episodes, not both")
+        defaults = {"steps" if name == "episodes" else name: one for name, one in defaults.items()}
+    for name in given.keys() - defaults:
+        raise InputError(unknown_name(f"{agent} hyperparameter", name, defaults))
+    settings = defaults | {name: _checked(name, one, defaults[name]) for name, one in given.items()}
+    _require_room(agent, settings, horizon)
+    return settings
 
 
 def _require_room(algorithm: str, settings: Settings, horizon: int) -> None:
@@ -126,9 +167,10 @@ def _require_room(algorithm: str, settings: Settings, horizon: int) -> None:
 
 def _checked(name: str, value: Any, default: Any) -> Any:
     if name in _CHOICES:
-        if not isinstance(value, str) or value not in _CHOICES[name]:
-            raise InputError(unknown_name(f"choice of {name}", value, _CHOICES[name]))
-        return value
+        known = [*_STORED_CHOICES, *_CHOICES[name]]
+        if not isinstance(value, str) or value not in known:
+            raise InputError(unknown_name(f"choice of {name}", value, known))
+        return _STORED_CHOICES.get(value, value)
     if isinstance(default, bool):
         if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}")

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-MODEL_FREE, MODEL_AIDED, MODEL_BASED = "model-free", "model-aided", "model-based"
+from agents.registry import AGENTS, FAST_VARIANTS, MODEL_AIDED, MODEL_BASED, MODEL_FREE, name_of
+from agents.registry import algorithm_of as algorithm_of
+
 TRACKS = {
     MODEL_FREE: "The learner sees only observations, rewards and episode ends.",
     MODEL_AIDED: "It learns from the env, with features, actions or rewards that are built from "
@@ -16,21 +18,9 @@ MOST_EPISODES = 40_000  # the budget of a model-free run
 UNAIDED = {"features": "plain", "actions": "plain", "shaping": False}
 
 
-def plain_name(algorithm: str) -> str:
-    """What an algorithm's model-free agent is called, where the aided one stands beside it."""
-    return f"{algorithm}-plain"
-
-
-PLAIN_NAMES = {plain_name(algorithm): algorithm for algorithm in ("ppo", "sac")}
-
-
-def algorithm_of(name: str) -> str:
-    return PLAIN_NAMES.get(name, name)
-
-
 def name_on_track(name: str, track: str) -> str:
     """The name that tells an agent from its namesake on another track."""
-    return plain_name(name) if track == MODEL_FREE and name in PLAIN_NAMES.values() else name
+    return FAST_VARIANTS.get(name, name) if track == MODEL_FREE else name
 
 
 def is_unaided(settings: Mapping[str, Any]) -> bool:
@@ -40,8 +30,7 @@ def is_unaided(settings: Mapping[str, Any]) -> bool:
 
 def track_of(name: str, settings: Mapping[str, Any]) -> str:
     """The track of one of our agents or rules."""
-    if name in PLAIN_NAMES:
-        return MODEL_FREE
-    if name not in PLAIN_NAMES.values():
+    entry = AGENTS.get(name_of(name, settings))
+    if entry is None:
         return MODEL_BASED
-    return MODEL_FREE if settings.get("plain") or is_unaided(settings) else MODEL_AIDED
+    return MODEL_FREE if entry.track == MODEL_AIDED and is_unaided(settings) else entry.track

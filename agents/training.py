@@ -1,7 +1,6 @@
 """The training loop that every algorithm shares."""
 
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
 from importlib.metadata import version
@@ -14,15 +13,15 @@ import numpy as np
 import srec_gym
 from agents.agent import Agent, Provenance, load
 from agents.learners.base import Learner
-from agents.registry import implementation_of
+from agents.registry import AGENTS, algorithm_of
 from agents.runs import process_state
 from agents.runs.checkpoint import restore_checkpoint, save_checkpoint, stored_run
 from agents.runs.run_folder import CHECKPOINT_FILE, POLICY_FILE, RunFolder
 from agents.runs.run_log import RunLog
-from agents.settings import Settings, default_settings, resolve_settings
-from agents.tracks import algorithm_of, is_unaided
+from agents.settings import Settings, resolve_agent
+from srec_gym.adapters.global_seeds import preserved_random_state
 from srec_gym.errors import InputError, require_count
-from srec_gym.market import Market, MarketLike, as_market
+from srec_gym.market import MarketLike, as_market
 from srec_gym.storage import StrPath
 
 _LOG_POINTS = 25
@@ -66,23 +65,23 @@ def train(
         **hyperparameters: override `default_settings(algorithm)`, such as `steps=100_000`.
     """
     market, seed = as_market(market), require_count("seed", seed, least=0)
-    settings = resolve_settings(algorithm, market, hyperparameters, plain)
-    algorithm = algorithm_of(algorithm)
     if seed >= 2**32:
         raise InputError(f"seed must be below {2**32}, not {seed}")
     start = init_from if init_from is None or isinstance(init_from, Agent) else load(init_from)
     if out is None and resume:
         raise InputError("resume needs out, the folder of the run to go on with")
     folder = out if out is None or isinstance(out, RunFolder) else RunFolder(out, resume)
+    checkpoint = folder.checkpoint_to_resume() if folder else None
+    earlier = stored_run(checkpoint) if checkpoint else start.provenance.settings if start else {}
+    name, settings = resolve_agent(algorithm, market, hyperparameters, plain, earlier)
+    algorithm = algorithm_of(name)
+    if start is not None:
+        _require_fit(start, algorithm, settings)
 
     device = process_state.checked_device(device)
+    kind = resolve_name(AGENTS[name].learner)  # may import torch
     with folder or nullcontext(), ExitStack() as guards:
-        checkpoint = folder.checkpoint_to_resume() if folder else None
-        settings = _in_earlier_form(algorithm, market, settings, start, checkpoint)
-        if start is not None:
-            _require_fit(start, algorithm, settings)
-        kind = resolve_name(implementation_of(algorithm, settings).learner)  # may import torch
-        guards.enter_context(process_state.own_randomness())
+        guards.enter_context(preserved_random_state())
         guards.enter_context(process_state.lean_torch())
         learner = kind(market, settings, seed, device)
         if start is not None:
@@ -185,7 +184,7 @@ class _Run:
         if np.isfinite(profit):  # no episode may have ended yet
             row["episode_profit"] = profit
         if self._callback is not None:
-            with process_state.own_randomness():
+            with preserved_random_state():
                 row |= self._callback(self.agent()) or {}
         self.log.add(row)
 
@@ -198,22 +197,3 @@ def _require_fit(start: Agent, algorithm: str, settings: Settings) -> None:
         raise InputError(
             f"the policy to start from does not fit this run: it has {', '.join(changed)}"
         )
-
-
-def _in_earlier_form(
-    algorithm: str, market: Market, settings: Settings, start: Agent | None, checkpoint: Path | None
-) -> Settings:
-    """`plain` once meant stable-baselines3 with the aids off. What was begun so goes on so."""
-    earlier = stored_run(checkpoint) if checkpoint else start.provenance.settings if start else {}
-    if not (settings.get("plain") and is_unaided(earlier)):
-        return settings
-    warnings.warn(
-        "this goes on from stable-baselines3 on the bare env, and so with that learner. "
-        "A fresh run of the model-free track learns far better",
-        stacklevel=3,
-    )
-    defaults = default_settings(algorithm, market, plain=True)
-    changed = {name: value for name, value in settings.items() if value != defaults.get(name)}
-    names = default_settings(algorithm, market)
-    kept = {name: value for name, value in (earlier | changed).items() if name in names}
-    return resolve_settings(algorithm, market, kept, plain=True)

@@ -1,11 +1,11 @@
-"""A back-of-the-envelope plan, from the market's public parameters: what the aids are made of."""
+"""The nominal plan: steady rates that meet the deadlines if no noise comes."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.aids.shadow_price import levels_of
+from agents.aids.shadow_price import linear_supply_of
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import ARRAYS, Ops
@@ -23,7 +23,7 @@ class Backend(NamedTuple):
 NUMPY = Backend(ARRAYS, np.arcsinh, np.stack)
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """A span of time that ends at a deadline."""
 
     years: float
@@ -34,17 +34,17 @@ class Stretch(NamedTuple):
     long_run_price: float
 
 
-class View(NamedTuple):
-    """The levels at which steady generating and trading just meets the deadlines."""
+class ShadowPrices(NamedTuple):
+    """The shadow prices at which steady generating and trading just meets the deadlines."""
 
     now: Any  # this period's alone; negative with a surplus, above the penalty if out of reach
     pooled: Any  # all the remaining periods' together, with banking
 
 
-class Outlook:
-    """Treats the future as two stretches at today's price: this period, and all the rest.
+class NominalPlan:
+    """Treats the future as two intervals at today's price: this period, and all the rest.
 
-    A gap of G over τ years sets the level whose net rate is G/τ. With quadratic costs, that is
+    A gap of G over τ years sets the shadow price whose net rate is G/τ. With quadratic costs,
     λ = (G/τ + S/γ) / (1/ζ + 1/γ).
     """
 
@@ -52,39 +52,39 @@ class Outlook:
         self.market, self.backend = market, backend
         self.schedule = schedule = schedule_of(market)
         self.price_unit = scaling_of(market).price_unit
-        self.levels = levels_of(market, backend.ops)
-        self.supply = self.levels.supply
+        self.supply = linear_supply_of(market, backend.ops)
         years = schedule.steps_left * market.dt
         output = schedule.left_in_period(schedule.baseline) * market.dt
         trend = schedule.left_in_period(schedule.drift) * market.dt
         gap = schedule.requirement[schedule.period] - output
         means = output / years, trend / years, schedule.long_run_price
         rows = np.stack([years, gap, schedule.cap, *means], axis=1)
-        self.current = [Stretch(*row) for row in rows.tolist()]
+        self.current = [Interval(*row) for row in rows.tolist()]
         whole = rows[:: market.steps_per_period]
         self._later = [_joined(whole[period:]) for period in range(1, market.periods)]
-        # How far the bank's noise still to come in the period could move the level.
+        # How far the bank's noise still to come in the period could move the shadow price.
         variance = schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2)
-        noise = np.sqrt(variance) / (years * self.supply)
-        self.doubt: list[float] = noise.tolist()
+        noise = np.sqrt(variance) / (years * self.supply.slope)
+        self.shadow_price_sd: list[float] = noise.tolist()
 
-    def later(self, step: int) -> Stretch | None:
+    def later(self, step: int) -> Interval | None:
         period = step // self.market.steps_per_period
         return self._later[period] if period < len(self._later) else None
 
-    def view(self, step: int, bank: Any, price: Any) -> View:
+    def shadow_prices(self, step: int, bank: Any, price: Any) -> ShadowPrices:
         current, later = self.current[step], self.later(step)
-        now = self.worth(current.gap - bank, current.years, price)
+        now = self.shadow_price(current.gap - bank, current.years, price)
         if later is None or self.market.certificate_life == 1:
-            return View(now, now)
-        return View(
-            now, self.worth(current.gap + later.gap - bank, current.years + later.years, price)
+            return ShadowPrices(now, now)
+        return ShadowPrices(
+            now,
+            self.shadow_price(current.gap + later.gap - bank, current.years + later.years, price),
         )
 
-    def worth(self, gap: Any, years: float, price: Any) -> Any:
-        return gap * (1 / (years * self.supply)) + price * self.levels.price_share
+    def shadow_price(self, gap: Any, years: float, price: Any) -> Any:
+        return gap * (1 / (years * self.supply.slope)) + price * self.supply.price_share
 
 
-def _joined(periods: np.ndarray) -> Stretch:
+def _joined(periods: np.ndarray) -> Interval:
     years, gap = periods[:, :2].sum(axis=0).tolist()
-    return Stretch(years, gap, float(periods[:, 2].max()), *periods[:, 3:].mean(axis=0).tolist())
+    return Interval(years, gap, float(periods[:, 2].max()), *periods[:, 3:].mean(axis=0).tolist())

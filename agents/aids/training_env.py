@@ -1,21 +1,21 @@
 """The batched env as a learner meets it: with its features, actions and shaping."""
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents.aids.choices import Pieces
+from agents.aids.choices import Aids
 from agents.aids.shaping import shaped_reward
-from agents.settings import Settings
 from srec_gym.market import Market
 from srec_gym.sb3 import SRECVecEnv
 
 
 class TrainingEnv(SRECVecEnv):
-    def __init__(self, market: Market, settings: Settings, seed: int) -> None:
+    def __init__(self, market: Market, settings: Mapping[str, Any], seed: int) -> None:
         super().__init__(settings["copies"], market, seed=seed, infos=False)
-        self._pieces = Pieces(market, settings["features"], settings["actions"])
+        self._aids = Aids(market, settings["features"], settings["actions"])
         self._shaping = settings["shaping"]
         if self._shaping:  # what shaping leaves is far smaller than a step's profit
             scaling, schedule = self.batch.scaling, self.batch.schedule
@@ -44,16 +44,16 @@ class TrainingEnv(SRECVecEnv):
     def _observe(self) -> np.ndarray:
         # No learner uses the final observation, but it has to be finite.
         step = min(cast(int, self.batch.step), self.market.steps - 1)
-        return self._pieces.observe(step, *self.state[1:]).astype(np.float32)
+        return self._aids.observe(step, *self.state[1:]).astype(np.float32)
 
     def _advance(self, actions: np.ndarray) -> tuple[np.ndarray, list[dict[str, Any]]]:
         state = cast(int, self.batch.step), self.batch.bank, self.batch.price
-        rates = self._pieces.rates(*state, actions.astype(float).clip(-1, 1))
+        rates = self._aids.rates(*state, actions.astype(float).clip(-1, 1))
         ledger, shocks = self.batch.ledger, self.batch.draw_shocks(self.rng)
         reward = self.batch.advance(rates[0], rates[1], shocks).profit
         self._profit_so_far += float(reward.mean())
         if self.batch.step == self.market.steps:
             self.episode_profit, self._profit_so_far = self._profit_so_far, 0.0
         if self._shaping:
-            reward = shaped_reward(self._pieces.outlook, *state, rates[0], rates[1], shocks, ledger)
+            reward = shaped_reward(self._aids.plan, *state, rates[0], rates[1], shocks, ledger)
         return reward * self.reward_scale, [{} for _ in range(self.num_envs)]

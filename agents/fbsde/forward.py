@@ -18,7 +18,7 @@ _COMPARED = 256  # paths on which the earlier adjoints decide too
 class Sample:
     """What the paths did. Money is a mean over them, in dollars of time 0."""
 
-    aims: list[np.ndarray] = field(default_factory=list)  # by step: (bank and price, paths)
+    post_states: list[np.ndarray] = field(default_factory=list)  # post-decision states, by step
     profit: float = 0.0
     turnover: float = 0.0  # the SRECs generated, traded and due, valued at the penalty
     change: float = 0.0  # what the earlier adjoints' decisions lose, as the present ones see it
@@ -39,7 +39,7 @@ def forward(
         decision = decide(terms, fit, bank, price)
         moved = batch.advance(decision.generation, decision.trading, batch.draw_shocks(rng))
         handled = (moved.generation + np.abs(moved.trading)).mean() * terms.dt + terms.due
-        sample.aims.append(decision.aim)
+        sample.post_states.append(decision.post_state)
         sample.profit += moved.profit.mean()
         sample.turnover += terms.discount * terms.next_cap * handled
         sample.change += terms.discount * _change(terms, fit, old, bank, price, decision)
@@ -51,7 +51,7 @@ def forward(
 def _change(
     terms: Terms, fit: Fit, old: Fit, bank: np.ndarray, price: np.ndarray, decision: Decision
 ) -> float:
-    """The triangle between two decisions: half the gap in the adjoints times that in the aims."""
-    before = decide(terms, old, bank[:_COMPARED], price[:_COMPARED]).aim
-    gaps = (fit(*before) - old(*before)) * (decision.aim[:, :_COMPARED] - before)
+    """The triangle between two decisions: half the gap in the adjoints times that in the states."""
+    before = decide(terms, old, bank[:_COMPARED], price[:_COMPARED]).post_state
+    gaps = (fit(*before) - old(*before)) * (decision.post_state[:, :_COMPARED] - before)
     return np.abs(gaps.sum(axis=0)).mean() / 2

@@ -27,19 +27,23 @@ class AdjointLearner(Learner):
         _check(settings, self._knots)
         self._rng = np.random.default_rng(seed)
         self._fits, self._settled = first_guess(market), False
-        self._aims: list[np.ndarray] = []
+        self._post_states: list[np.ndarray] = []
         # Each path takes one step forwards, and two mirrored ones for the regression.
         self._round = 3 * settings["paths"] * market.steps
         self.total = min(settings["steps"], settings["rounds"] * self._round)
 
     def advance(self) -> float:
         market, paths, rng, earlier = self.market, self.settings["paths"], self._rng, self._fits
-        guessed = not self._aims
-        aims = forward(market, earlier, earlier, paths, rng).aims if guessed else self._aims
+        guessed = not self._post_states
+        post_states = (
+            forward(market, earlier, earlier, paths, rng).post_states
+            if guessed
+            else self._post_states
+        )
         damping = 0.0 if guessed else self.settings["damping"]
-        self._fits = backward(market, aims, earlier, damping, self._knots, rng)
+        self._fits = backward(market, post_states, earlier, damping, self._knots, rng)
         sample = forward(market, self._fits, earlier, paths, rng)
-        self._aims = sample.aims
+        self._post_states = sample.post_states
         self.steps += self._round
 
         change = sample.change / (1 - damping) ** 2  # or heavy damping would pass for settling
@@ -64,7 +68,7 @@ class AdjointLearner(Learner):
     def state(self) -> dict[str, Any]:
         return {
             "fits": self._fits,
-            "aims": self._aims,
+            "aims": self._post_states,  # the post-decision states, by their stored name
             "settled": self._settled,
             "total": self.total,
             "rng": self._rng.bit_generator.state,
@@ -72,7 +76,11 @@ class AdjointLearner(Learner):
 
     def restore(self, state: dict[str, Any]) -> None:
         self._fits = [Fit(*arrays) for arrays in state["fits"]]
-        self._aims, self._settled, self.total = state["aims"], state["settled"], state["total"]
+        self._post_states, self._settled, self.total = (
+            state["aims"],
+            state["settled"],
+            state["total"],
+        )
         self._rng.bit_generator.state = state["rng"]
 
 

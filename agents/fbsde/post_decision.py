@@ -1,4 +1,4 @@
-"""A step in two halves: the rates lead to an aim, and the noise carries the state on from there."""
+"""A step in two parts: the rates lead to the post-decision state, and the noise follows."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from srec_gym.model.schedule import Terms
 _UNBOUNDED = Ops(lambda value, _: value, lambda value, _: value)
 
 
-def aim_of(
+def post_decision_state(
     terms: Terms, bank: np.ndarray, price: np.ndarray, generation: ArrayLike, trading: ArrayLike
 ) -> np.ndarray:
     """The bank and the price that allowed rates lead to, before noise, bounds and deadline."""
@@ -19,8 +19,8 @@ def aim_of(
     return np.array([moved.bank, moved.price])
 
 
-def land(terms: Terms, aim: np.ndarray, shocks: np.ndarray) -> Transition:
+def after_noise(terms: Terms, post_state: np.ndarray, shocks: np.ndarray) -> Transition:
     """The rest of the step, under the shocks to generation, the price and the requirement."""
     idle = terms._replace(drift=0.0, pull=0.0, limited=False)
-    bank, price = aim
+    bank, price = post_state
     return transition(idle, bank, price, 0.0, 0.0, shocks[0], shocks[1], ARRAYS, shocks[2])

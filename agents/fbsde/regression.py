@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-_STIFFNESS = 0.05  # a bend at a knot weighs as much as this many points
-_FLATNESS = 1e-6  # likewise a slope, which decides only where nothing else does
+_CURVATURE_PENALTY = 0.05  # a bend at a knot weighs as much as this many points
+_SLOPE_PENALTY = 1e-6  # likewise a slope, which decides only where nothing else does
 
 Rows = tuple[np.ndarray, np.ndarray]  # of a sparse design: each row's columns, and its entries
 
 
 class Fit(NamedTuple):
-    """Functions of the bank and the price: bilinear between the knots, and level beyond them."""
+    """Functions of the bank and the price: bilinear between the knots, and flat beyond them."""
 
     bank_knots: np.ndarray
     price_knots: np.ndarray
@@ -79,4 +79,4 @@ def _roughness(nodes: np.ndarray, knots: np.ndarray) -> list[Rows]:
     bends = np.array([1 - share, -np.ones_like(share), share])
     pairs = np.reshape([nodes[:-1], nodes[1:]], (2, -1))
     slopes = np.broadcast_to([[1.0], [-1.0]], pairs.shape)
-    return [(triples, bends * _STIFFNESS**0.5), (pairs, slopes * _FLATNESS**0.5)]
+    return [(triples, bends * _CURVATURE_PENALTY**0.5), (pairs, slopes * _SLOPE_PENALTY**0.5)]

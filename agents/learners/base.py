@@ -15,11 +15,12 @@ class Learner(ABC):
     squash: ClassVar[str] = "tanh"
     uses_torch: ClassVar[bool] = False
 
-    def __init__(self, market: Market, settings: Settings, seed: int, device: str) -> None:
-        self.market, self.settings = market, settings
+    def __init__(self, task: Market, settings: Settings, seed: int, device: str) -> None:
+        self.task = self.market = task
+        self.settings, self.horizon = settings, task.steps
         self.steps = 0
         # The env steps at which the run ends.
-        self.total: int = settings.get("steps") or settings["episodes"] * market.steps
+        self.total: int = settings.get("steps") or settings["episodes"] * task.steps
 
     @abstractmethod
     def advance(self) -> float:

@@ -1,4 +1,4 @@
-"""The model-free track. The market stops here: what goes on to `model_free` is a sealed env."""
+"""The fast model-free variants. The market stops here: `model_free` gets a sealed env."""
 
 import math
 import warnings
@@ -8,15 +8,13 @@ import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
-from agents.agent import Agent, Provenance
+from agents.agent import Agent, ObservationAgent, Provenance
 from agents.learners.base import Learner
 from agents.model_free import PPO, SAC, Actor, Method
 from agents.settings import Settings
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.model.ledger import Ledger
-from srec_gym.policy import Rates
 from srec_gym.storage import Arrays
 from srec_gym.vector import SRECVectorEnv
 
@@ -31,36 +29,27 @@ class SealedEnv:
         self.step: Any = lambda actions: (*env.step(actions)[:4], {})
 
 
-class PlainAgent(Agent):
-    """A model-free policy: it acts on the env's own observations."""
-
+class FastAgent(ObservationAgent):
     format_version = 2
 
-    def __init__(self, market: Market, actor: Actor, provenance: Provenance) -> None:
-        super().__init__(market, [], provenance)
+    def __init__(self, task: Market, actor: Actor, provenance: Provenance) -> None:
+        super().__init__(task, provenance)
         self.actor = actor
 
     @classmethod
-    def from_arrays(cls, market: Market, arrays: Arrays, provenance: Provenance) -> Self:
-        actor = Actor(scaling_of(market).action_space(), provenance.settings)
+    def from_arrays(cls, task: Market, arrays: Arrays, provenance: Provenance) -> Self:
+        actor = Actor(Box(-1.0, 1.0, (2,), np.float32), provenance.settings)
         actor.restore(arrays)
-        return cls(market, actor, provenance)
+        return cls(task, actor, provenance)
 
     def arrays(self) -> Arrays:
         return self.actor.arrays()
 
-    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        return self._rates_by_vintage(step, bank, price, ())
-
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
-        scaling = scaling_of(self.market)
-        actions = self.actor(step, scaling.observe(step, bank, price, ledger))
-        return scaling.rates(*actions.T.astype(float))
+    def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, None]:
+        return self.actor(step, observations), None
 
 
-class _PlainLearner(Learner):
+class _FastLearner(Learner):
     """Makes the env and keeps the budget."""
 
     squash = "clip"
@@ -82,12 +71,12 @@ class _PlainLearner(Learner):
 
     def advance(self) -> float:
         with np.errstate(over="raise", invalid="raise"):
-            rewards = self._method.practise(self._env, self.steps / self.total).rewards
+            rewards = self._method.collect_and_update(self._env, self.steps / self.total).rewards
         self.steps += rewards.size
         return float(rewards.sum(axis=0).mean() * self._dollars)
 
-    def policy(self, provenance: Provenance) -> PlainAgent:
-        return PlainAgent.from_arrays(self.market, self._method.actor.arrays(), provenance)
+    def policy(self, provenance: Provenance) -> FastAgent:
+        return FastAgent.from_arrays(self.market, self._method.actor.arrays(), provenance)
 
     def start_from(self, agent: Agent) -> None:
         theirs, ours = (
@@ -108,9 +97,9 @@ class _PlainLearner(Learner):
         self._method.restore(state)
 
 
-class PlainPPO(_PlainLearner):
+class FastPPOLearner(_FastLearner):
     method = PPO
 
 
-class PlainSAC(_PlainLearner):
+class FastSACLearner(_FastLearner):
     method = SAC

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.aids.choices import Pieces
+from agents.aids.choices import Aids
 from agents.aids.nominal_plan import Backend
 from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
@@ -28,8 +28,8 @@ class PathwiseLearner(TorchLearner):
         super().__init__(market, settings, seed, device)
         torch.manual_seed(seed)
         self._rng, self._device = np.random.default_rng(seed), device
-        self._pieces = Pieces(market, settings["features"], settings["actions"], TORCH)
-        inputs = self._pieces.observe(0, torch.zeros(1), torch.zeros(1)).shape[-1]
+        self._aids = Aids(market, settings["features"], settings["actions"], TORCH)
+        inputs = self._aids.observe(0, torch.zeros(1), torch.zeros(1)).shape[-1]
         sizes = [inputs, *[settings["width"]] * settings["depth"], 2]
         layers = [(nn.Linear(*pair), nn.Tanh()) for pair in itertools.pairwise(sizes)]
         self._network = nn.Sequential(*itertools.chain(*layers)).to(device)
@@ -74,22 +74,22 @@ class PathwiseLearner(TorchLearner):
         )
         profit, ledger = torch.zeros_like(bank), new_ledger(market, bank)
         for step, (terms, draws) in enumerate(zip(schedule.terms, shocks, strict=True)):
-            generation, trading = self._pieces.act(step, bank, price, self._network, ledger)
+            generation, trading = self._aids.act(step, bank, price, self._network, ledger)
             state_and_rates = bank, price, generation, trading
             moved = transition(
                 terms, *state_and_rates, draws[0], draws[1], TENSORS, draws[-1], ledger
             )
             profit = profit + moved.profit
             if terms.deadline and (terms.bank_sd or terms.requirement_sd):
-                aim = bank + (moved.generation + moved.trading) * terms.dt
-                profit = profit + moved.penalty - _expected_penalty(terms, aim)
+                post_state = bank + (moved.generation + moved.trading) * terms.dt
+                profit = profit + moved.penalty - _expected_penalty(terms, post_state)
             bank, price, ledger = moved.bank, moved.price, moved.ledger
         return profit.mean()
 
 
-def _expected_penalty(terms: Terms, aim: torch.Tensor) -> torch.Tensor:
+def _expected_penalty(terms: Terms, post_state: torch.Tensor) -> torch.Tensor:
     """The penalty's mean over the last step's noise: the same objective, with a smooth gradient."""
     sd = math.hypot(terms.bank_sd, terms.requirement_sd)
-    z = (terms.due - aim) / sd
+    z = (terms.due - post_state) / sd
     shortfall = z * torch.special.ndtr(z) + torch.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
     return shortfall * (sd * terms.fine * terms.discount)

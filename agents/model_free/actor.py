@@ -15,7 +15,7 @@ _INPUTS = "left", "columns", "mean", "variance"
 
 
 class Actor:
-    """Its outputs are each control's mean, and then a dial for each one's spread.
+    """Its outputs are each control's mean, and then each one's raw log standard deviation.
 
     In their units the box is [−1, 1]. Until it is built it knows no horizon, and they are zero.
     """
@@ -54,12 +54,14 @@ class Actor:
         """From the env's [step, copy, control] to [step, control, copy]."""
         return ((actions - self._middle) / self._half).swapaxes(1, 2).astype(np.float32, order="C")
 
-    def ascend(self, mean: np.ndarray, in_mean: np.ndarray, in_dial: Any, rate: float) -> None:
-        """Climb an objective with these slopes, of size near 1, at the network's last call."""
-        slope = np.empty((len(mean), 2 * self.controls, mean.shape[2]), np.float32)
-        slope[:, : self.controls] = 0.5 * (mean - mean.clip(-_EDGE, _EDGE)) - in_mean
-        slope[:, self.controls :] = -in_dial
-        self.network.descend(slope, rate)
+    def optimiser_step(
+        self, mean: np.ndarray, mean_gradient: np.ndarray, log_std_gradient: Any, rate: float
+    ) -> None:
+        """Ascend these gradients, of size near 1, in the outputs of the network's last call."""
+        gradient = np.empty((len(mean), 2 * self.controls, mean.shape[2]), np.float32)
+        gradient[:, : self.controls] = 0.5 * (mean - mean.clip(-_EDGE, _EDGE)) - mean_gradient
+        gradient[:, self.controls :] = -log_std_gradient
+        self.network.optimiser_step(gradient, rate)
 
     def arrays(self) -> dict[str, np.ndarray]:
         if not self.built:

@@ -21,24 +21,26 @@ class Method(ABC):
     _critic_gain: ClassVar[float]
     _input_rate: ClassVar[float]  # at which the running moments follow the first batches
     _critic: Network  # its first output is the state's value
-    _slow_critic: Weights  # a running mean of that output's weights, free of Adam's jitter
+    _target_critic: Weights  # a running mean of that output's weights, free of Adam's jitter
 
     def __init__(self, box: Box, settings: Mapping[str, Any], rng: np.random.Generator) -> None:
         self.actor, self._settings, self._rng = Actor(box, settings), settings, rng
         self._progress = 0.0
         self._reward_unit = 0.0  # until the first batch
 
-    def practise(self, env: Env, progress: float) -> Episodes:
+    def collect_and_update(self, env: Env, progress: float) -> Episodes:
         """Play one episode in each copy of `env`, on fresh noise, and learn from them."""
         episodes = play(env, self.explore, seed=int(self._rng.integers(2**63)))
         self.learn(episodes, progress)
         return episodes
 
+    practise = collect_and_update  # its name in release 0.2.0
+
     def explore(self, step: int, observations: np.ndarray) -> np.ndarray:
         """Random actions, which may lie outside the box."""
         outputs, controls = self.actor.outputs(step, observations), self.actor.controls
         noise = self._rng.standard_normal((controls, len(observations)), np.float32)
-        noise *= self._deviation(step, outputs[controls:])
+        noise *= self._std(step, outputs[controls:])
         return self.actor.to_env(outputs[:controls] + noise)
 
     def learn(self, episodes: Episodes, progress: float) -> None:
@@ -63,7 +65,7 @@ class Method(ABC):
         if self._reward_unit:
             state["scalars"] = self._progress, self._reward_unit
             state["networks"] = self.actor.network.state(), self._critic.state()
-            state["slow_critic"] = self._slow_critic
+            state["slow_critic"] = self._target_critic
         return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -74,7 +76,7 @@ class Method(ABC):
             self._build_critic(None)
             self.actor.network.restore(**state["networks"][0])
             self._critic.restore(**state["networks"][1])
-            self._slow_critic = Weights(*state["slow_critic"])
+            self._target_critic = Weights(*state["slow_critic"])
 
     @abstractmethod
     def _update(self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray) -> None:
@@ -88,13 +90,13 @@ class Method(ABC):
         sizes = settings["critic_units"], self._critic_outputs(), settings["critic_width"]
         shape = Shape(inputs.size, *sizes, settings["depth"], self._critic_gain)
         self._critic = Network(inputs.clock, shape, rng)
-        self._slow_critic = self._critic.weights.first_output()
+        self._target_critic = self._critic.weights.first_output()
 
-    def _descend_critic(self, slope: np.ndarray) -> None:
-        self._critic.descend(slope, self._rate("critic_learning_rate"))
-        pairs = zip(self._slow_critic, self._critic.weights.first_output(), strict=True)
+    def _step_critic(self, gradient: np.ndarray) -> None:
+        self._critic.optimiser_step(gradient, self._rate("critic_learning_rate"))
+        pairs = zip(self._target_critic, self._critic.weights.first_output(), strict=True)
         tau = self._settings["tau"]
-        self._slow_critic = Weights(*(slow + tau * (new - slow) for slow, new in pairs))
+        self._target_critic = Weights(*(old + tau * (new - old) for old, new in pairs))
 
     def _scheduled(self, name: str) -> float:
         first, last = self._settings[name], self._settings[f"final_{name}"]
@@ -104,14 +106,14 @@ class Method(ABC):
         return self._settings[name] * (1 - self._progress) ** self._settings["decay"]
 
     @property
-    def _pace(self) -> float:
+    def _horizon_factor(self) -> float:
         """Below 1 in a long episode, where an action tells later, and a change adds up for longer.
 
         It is the power on each λ, and a factor on the actor's learning rate.
         """
         return min(_SHORT_EPISODE / len(self.actor.inputs.left), 1.0)
 
-    def _deviation(self, steps: Any, dial: np.ndarray) -> np.ndarray:
+    def _std(self, steps: Any, raw_log_std: np.ndarray) -> np.ndarray:
         """The s.d. of the exploration at one step, or at steps [step, 1, 1].
 
         Wide noise makes a gradient easy to see, and does no harm while there is time to undo it.
@@ -121,11 +123,11 @@ class Method(ABC):
         log_std = self._scheduled("log_std") - self._settings["narrowing"] / np.sqrt(left)
         return np.exp(log_std).astype(np.float32)
 
-    def _deviations(self, dial: np.ndarray) -> np.ndarray:
-        return self._deviation(np.arange(len(dial))[:, None, None], dial)
+    def _stds(self, raw_log_std: np.ndarray) -> np.ndarray:
+        return self._std(np.arange(len(raw_log_std))[:, None, None], raw_log_std)
 
 
-def traced(errors: np.ndarray, decay: float) -> np.ndarray:
+def discounted_sums(errors: np.ndarray, decay: float) -> np.ndarray:
     """Σⱼ decayʲ·errors[t + j] at each step t, in as many passes as the horizon has bits."""
     total, reach = errors.copy(), 1
     while reach < len(total) and decay > 1e-6:

@@ -65,25 +65,27 @@ class Network:
         self._trace: tuple[np.ndarray, ...] = ()
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
-        """The outputs at every step, remembered for `descend`."""
+        """The outputs at every step, remembered for `optimiser_step`."""
         outputs, *trace = self.weights.trace(inputs)
         self._trace = inputs, *trace
         return outputs
 
-    def descend(self, slope: np.ndarray, rate: float) -> None:
-        """Take one step of Adam, given the loss's slope in the outputs of the last call."""
+    def optimiser_step(self, gradient: np.ndarray, rate: float) -> None:
+        """Take one step of Adam, given the loss's gradient in the outputs of the last call."""
         inputs, drive, root, units = self._trace
         back = self.weights.outer.swapaxes(1, 2)
-        in_drive = back * slope if self.shape.outputs == 1 else back @ slope  # `*` is far quicker
-        in_drive *= drive
-        in_drive /= root
-        pairs = (in_drive, inputs), (slope, inputs), (slope, units)
-        in_weights = [
-            gain * (after @ before.swapaxes(1, 2)).reshape(len(slope), -1)
+        drive_gradient = (
+            back * gradient if self.shape.outputs == 1 else back @ gradient
+        )  # `*` is far quicker
+        drive_gradient *= drive
+        drive_gradient /= root
+        pairs = (drive_gradient, inputs), (gradient, inputs), (gradient, units)
+        weight_gradients = [
+            gain * (after @ before.swapaxes(1, 2)).reshape(len(gradient), -1)
             for gain, (after, before) in zip(self._gains, pairs, strict=True)
         ]
-        self.perceptron.backpropagate(np.hstack(in_weights))
-        self.perceptron.descend(rate)
+        self.perceptron.backpropagate(np.hstack(weight_gradients))
+        self.perceptron.optimiser_step(rate)
         self.weights = self._generate()
 
     def state(self) -> dict[str, Any]:

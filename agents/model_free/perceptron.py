@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_MOMENTUM, _MEMORY = 0.5, 0.99  # Adam's β₁ and β₂. More momentum overshoots a deadline's kink.
+_BETA_1, _BETA_2 = 0.5, 0.99  # Adam's. More momentum overshoots a deadline's kink.
 
 
 class Perceptron:
@@ -31,20 +31,20 @@ class Perceptron:
         weight, bias = self.layers[-1]
         return self._signals[-1] @ weight + bias
 
-    def backpropagate(self, slope: np.ndarray) -> None:
-        """Set `gradient`, given the loss's slope in the outputs of the last call."""
+    def backpropagate(self, upstream: np.ndarray) -> None:
+        """Set `gradient`, given the loss's gradient in the outputs of the last call."""
         for index in reversed(range(len(self.layers))):
             signal, (of_weight, of_bias) = self._signals[index], self._gradients[index]
-            of_weight[:], of_bias[:] = signal.T @ slope, slope.sum(axis=0)
+            of_weight[:], of_bias[:] = signal.T @ upstream, upstream.sum(axis=0)
             if index:
-                slope = slope @ self.layers[index][0].T * (1 - signal * signal)
+                upstream = upstream @ self.layers[index][0].T * (1 - signal * signal)
 
-    def descend(self, rate: float) -> None:
+    def optimiser_step(self, rate: float) -> None:
         self.updates += 1
         mean, square = self.moments
-        mean += (1 - _MOMENTUM) * (self.gradient - mean)
-        square += (1 - _MEMORY) * (self.gradient**2 - square)
-        rate *= (1 - _MEMORY**self.updates) ** 0.5 / (1 - _MOMENTUM**self.updates)
+        mean += (1 - _BETA_1) * (self.gradient - mean)
+        square += (1 - _BETA_2) * (self.gradient**2 - square)
+        rate *= (1 - _BETA_2**self.updates) ** 0.5 / (1 - _BETA_1**self.updates)
         self.parameters -= rate * mean / (np.sqrt(square) + 1e-12)
 
     def _split(self, flat: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

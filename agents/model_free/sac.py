@@ -15,13 +15,15 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from agents.model_free.method import Method, centred, traced
+from agents.model_free.method import Method, centred, discounted_sums
 from agents.model_free.replay import Replay
 
 _CURVATURE = 1.5  # the scale of C against that of b
-_LEEWAY = 0.3  # how far a state's log s.d. may lie from the schedule's
+_LOG_STD_RANGE = 0.3  # how far a state's log s.d. may lie from the schedule's
 _ENTROPY_RATE = 0.1
-_REACH = 0.5  # standard deviations: a parabola is trusted no farther from where it was fitted
+_TRUST_RADIUS = (
+    0.5  # standard deviations: a parabola is trusted no farther from where it was fitted
+)
 _OUTLIER = 5.0  # times the mean size
 _FAR = 3.0  # standard deviations of a state
 
@@ -40,14 +42,14 @@ class SAC(Method):
     def _critic_outputs(self) -> int:
         return 1 + self.actor.controls + len(self._pairs[0])
 
-    def _deviation(self, steps: Any, dial: np.ndarray) -> np.ndarray:
-        return super()._deviation(steps, dial) * np.exp(_spread(dial))
+    def _std(self, steps: Any, raw_log_std: np.ndarray) -> np.ndarray:
+        return super()._std(steps, raw_log_std) * np.exp(_log_std_offset(raw_log_std))
 
     def _update(self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray) -> None:
-        mean, dial = np.split(
+        mean, raw_log_std = np.split(
             self.actor.network.weights(self.actor.inputs(observations)), 2, axis=1
         )
-        drawn = self._basis(actions - mean, self._deviations(dial) ** 2)
+        drawn = self._basis(actions - mean, self._stds(raw_log_std) ** 2)
         self._replay.add(observations.swapaxes(1, 2), actions, rewards, drawn)
         for _ in range(self._settings["gradient_steps"]):
             batch = self._replay.sample(self._settings["batch_episodes"], self._rng)
@@ -58,22 +60,24 @@ class SAC(Method):
     ) -> None:
         """`drawn` is the parabola's basis under the policy that chose the actions."""
         inputs = self.actor.inputs(states.swapaxes(1, 2))
-        mean, dial = np.split(self.actor.network(inputs), 2, axis=1)
-        variance, terms = self._deviations(dial) ** 2, self._critic(inputs)
-        noise, reach = drawn[:, 1 : 1 + self.actor.controls], _REACH * np.sqrt(variance)
+        mean, raw_log_std = np.split(self.actor.network(inputs), 2, axis=1)
+        variance, terms = self._stds(raw_log_std) ** 2, self._critic(inputs)
+        noise, radius = drawn[:, 1 : 1 + self.actor.controls], _TRUST_RADIUS * np.sqrt(variance)
         moved = mean - (actions - noise)  # since the action was drawn
-        basis = self._basis(noise - moved.clip(-reach, reach), variance)
+        basis = self._basis(noise - moved.clip(-radius, radius), variance)
         errors = (terms * basis).sum(axis=1) - rewards
-        bonus = self._entropy_weight * _spread(dial).sum(axis=1)
-        errors[:-1] -= (self._slow_critic(inputs)[:, 0] + bonus)[1:]
-        errors = traced(centred(errors), self._scheduled("gae_lambda") ** self._pace)
+        bonus = self._entropy_weight * _log_std_offset(raw_log_std).sum(axis=1)
+        errors[:-1] -= (self._target_critic(inputs)[:, 0] + bonus)[1:]
+        errors = discounted_sums(
+            centred(errors), self._scheduled("gae_lambda") ** self._horizon_factor
+        )
         errors = centred(_without_outliers(errors))
         # The errors are set against the noise as it was drawn, which is independent of the state.
         # Today's u is not, and would let a misfit of V pass for a slope in the action.
         weights = _weights_of(inputs)
-        self._descend_critic(drawn * errors[:, None] * weights)
+        self._step_critic(drawn * errors[:, None] * weights)
         if self._progress >= self._settings["warm_up"]:
-            self._improve_actor(mean, dial, variance, terms, moved, weights)
+            self._improve_actor(mean, raw_log_std, variance, terms, moved, weights)
 
     def _basis(self, offsets: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """What V, b and C multiply."""
@@ -87,7 +91,7 @@ class SAC(Method):
     def _improve_actor(
         self,
         mean: np.ndarray,
-        dial: np.ndarray,
+        raw_log_std: np.ndarray,
         variance: np.ndarray,
         terms: np.ndarray,
         moved: np.ndarray,
@@ -97,14 +101,15 @@ class SAC(Method):
         curvature = _CURVATURE * products[:, np.equal(*self._pairs)]
         slope = _without_outliers(slope)
         size = np.sqrt(np.mean(slope * slope)) + 1e-20
-        # The critic is sound only near the actions in the buffer, so the mean is tied to them.
-        tether = self._scheduled("tether") / np.sqrt(variance)
-        in_mean = slope / size - tether * moved
-        in_spread = _without_outliers(2 * curvature * variance + self._entropy_weight) / size
-        in_dial = in_spread * _LEEWAY / (1 + dial * dial) ** 1.5
-        rate = self._rate("learning_rate") * self._pace
-        self.actor.ascend(mean, in_mean * weights, in_dial * weights, rate)
-        self._entropy_weight *= np.exp(-_ENTROPY_RATE * _spread(dial).mean()).item()
+        # The critic is sound only near the actions in the buffer, so a proximal penalty keeps the
+        # mean there.
+        proximal = self._scheduled("tether") / np.sqrt(variance)
+        mean_gradient = slope / size - proximal * moved
+        offset_gradient = _without_outliers(2 * curvature * variance + self._entropy_weight) / size
+        log_std_gradient = offset_gradient * _LOG_STD_RANGE / (1 + raw_log_std * raw_log_std) ** 1.5
+        rate = self._rate("learning_rate") * self._horizon_factor
+        self.actor.optimiser_step(mean, mean_gradient * weights, log_std_gradient * weights, rate)
+        self._entropy_weight *= np.exp(-_ENTROPY_RATE * _log_std_offset(raw_log_std).mean()).item()
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"replay": self._replay.parts, "entropy": self._entropy_weight}
@@ -125,6 +130,6 @@ def _weights_of(inputs: np.ndarray) -> np.ndarray:
     return (_FAR / np.abs(inputs).max(axis=1, keepdims=True).clip(_FAR)) ** 2
 
 
-def _spread(dial: np.ndarray) -> np.ndarray:
+def _log_std_offset(raw_log_std: np.ndarray) -> np.ndarray:
     """The log s.d., less the schedule's."""
-    return _LEEWAY * dial / np.sqrt(1 + dial * dial)
+    return _LOG_STD_RANGE * raw_log_std / np.sqrt(1 + raw_log_std * raw_log_std)

@@ -1,14 +1,11 @@
 """Guards around what training changes for the whole process."""
 
-import random
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-
-import numpy as np
 
 from srec_gym.errors import InputError
 
@@ -31,20 +28,6 @@ def checked_device(device: str) -> str:
         reason = str(error).splitlines()[0].split(". ")[0]
         raise InputError(f"device {device!r} cannot be used: {reason}") from None
     return device
-
-
-@contextmanager
-def own_randomness() -> Iterator[None]:
-    """Give the global generators back as they were: stable-baselines3 seeds and uses them."""
-    torch = loaded_torch()
-    states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
-    try:
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])  # noqa: NPY002
-        if torch:
-            torch.set_rng_state(states[2])
 
 
 @contextmanager

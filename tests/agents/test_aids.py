@@ -4,8 +4,8 @@ import torch
 from firms import DEVELOPER, HOMEOWNER, SUPPLIER
 
 import agents
-from agents.aids.choices import Pieces
-from agents.aids.nominal_plan import Outlook
+from agents.aids.choices import Aids
+from agents.aids.nominal_plan import NominalPlan
 from agents.aids.shaping import potential, shaped_reward
 from agents.learners.pathwise import TORCH, PathwiseLearner
 from srec_gym import TASKS, Market, rules, simulate
@@ -37,7 +37,7 @@ def test_shaping_is_a_potential_plus_a_term_of_mean_zero(fields):
     from srec_gym.dynamics import transition
 
     market, rng = Market(**fields), np.random.default_rng(0)
-    outlook, schedule = Outlook(market), schedule_of(market)
+    plan, schedule = NominalPlan(market), schedule_of(market)
     nodes, weights = np.polynomial.hermite_e.hermegauss(7)
     shocks, weights = (
         np.reshape(np.meshgrid(*[one] * schedule.shocks), (schedule.shocks, -1))
@@ -48,7 +48,7 @@ def test_shaping_is_a_potential_plus_a_term_of_mean_zero(fields):
         point = rng.uniform([-100, 0, 0, -500], [900, schedule.cap[step], 1_000, 500])
         bank, price, generation, trading = point[:, None] * np.ones(len(weights))
         ledger = tuple(share * bank for share in (0.8, 1.0)[2 - (market.certificate_life or 0) :])
-        shaped = shaped_reward(outlook, step, bank, price, generation, trading, shocks, ledger)
+        shaped = shaped_reward(plan, step, bank, price, generation, trading, shocks, ledger)
         moved = transition(
             schedule.terms[step],
             bank,
@@ -60,18 +60,18 @@ def test_shaping_is_a_potential_plus_a_term_of_mean_zero(fields):
             shocks[-1],
             ledger,
         )
-        change = potential(outlook, step + 1, moved.bank, moved.price) - potential(
-            outlook, step, bank, price
+        change = potential(plan, step + 1, moved.bank, moved.price) - potential(
+            plan, step, bank, price
         )
         assert weights @ shaped == pytest.approx(
             weights @ (moved.profit + change), rel=1e-9, abs=1e-6
         )
-    assert not potential(outlook, market.steps, bank, price).any()
+    assert not potential(plan, market.steps, bank, price).any()
 
 
 def test_shaping_shifts_every_policy_by_one_constant_and_removes_noise():
     market = Market()
-    outlook = Outlook(market)
+    plan = NominalPlan(market)
     for policy in (
         rules.CertaintyEquivalent(market),
         rules.Baseline(market),
@@ -80,22 +80,22 @@ def test_shaping_shifts_every_policy_by_one_constant_and_removes_noise():
         moves = list(rollout(market, policy, 4_000, 0))
         profit = sum(move.result.profit for move in moves)
         shaped = sum(
-            shaped_reward(outlook, *move[:3], *move.result[2:4], move.shocks) for move in moves
+            shaped_reward(plan, *move[:3], *move.result[2:4], move.shocks) for move in moves
         )
         gap = profit - shaped
         assert gap.mean() == pytest.approx(
-            potential(outlook, 0, np.zeros(1), np.full(1, 150))[0], abs=4 * gap.std() / 63
+            potential(plan, 0, np.zeros(1), np.full(1, 150))[0], abs=4 * gap.std() / 63
         )
         assert shaped.std() < profit.std()
 
 
 @pytest.mark.parametrize("kind", ["plain", "pace"])
 @pytest.mark.parametrize("fields", MARKETS)
-def test_pieces_are_finite_legal_and_alike_in_numpy_and_torch(fields, kind):
+def test_aids_are_finite_legal_and_alike_in_numpy_and_torch(fields, kind):
     market, rng = Market(**fields), np.random.default_rng(0)
     arrays, tensors, limits = (
-        Pieces(market, kind, kind),
-        Pieces(market, kind, kind, TORCH),
+        Aids(market, kind, kind),
+        Aids(market, kind, kind, TORCH),
         scaling_of(market),
     )
     for step in 0, market.steps_per_period - 1, market.steps - 1:
@@ -116,7 +116,7 @@ def test_pieces_are_finite_legal_and_alike_in_numpy_and_torch(fields, kind):
 
 
 def test_paced_actions_can_shut_down():
-    generation, _ = Pieces(Market(), "pace", "pace").rates(
+    generation, _ = Aids(Market(), "pace", "pace").rates(
         0, np.array([400.0]), np.array([100.0]), np.zeros((1, 2))
     )
     assert generation == 0
@@ -126,7 +126,7 @@ def test_paced_actions_can_shut_down():
 def test_with_no_correction_the_pace_is_the_certainty_equivalent_rule(fields):
     market, rng = Market(**fields | {"periods": 1, "sell_ahead": True}), np.random.default_rng(0)
     bank, price = rng.uniform([0, 50], [0.4 * scaling_of(market).bank_unit, 290], (50, 2)).T
-    paced = Pieces(market, "pace", "pace").rates(1, bank, price, np.zeros((50, 2)))
+    paced = Aids(market, "pace", "pace").rates(1, bank, price, np.zeros((50, 2)))
     assert np.array(paced) == pytest.approx(
         np.array(rules.CertaintyEquivalent(market)(1, bank, price)), abs=1e-6
     )

@@ -10,7 +10,7 @@ import agents
 import oracle
 from agents.model_free import PPO, SAC, Method, play
 from agents.model_free.inputs import Inputs
-from agents.model_free.method import traced
+from agents.model_free.method import discounted_sums
 from agents.model_free.network import Network, Shape
 from agents.tracks import MOST_EPISODES, UNAIDED
 from srec_gym import TASKS, InputError, Market, SRECVectorEnv, simulate
@@ -40,7 +40,7 @@ def trained_on(env, algorithm, batches):
     settings = agents.default_settings(algorithm, plain=True)
     method = METHODS[algorithm](env.single_action_space, settings, np.random.default_rng(0))
     for batch in range(batches):
-        method.practise(env, batch / batches)
+        method.collect_and_update(env, batch / batches)
     return method.actor
 
 
@@ -91,13 +91,13 @@ def test_each_finds_the_textbook_regulator(algorithm, limit):
 
 @pytest.mark.parametrize("algorithm", METHODS)
 def test_train_hands_over_nothing_of_the_market(algorithm, monkeypatch):
-    handed, practise = [], Method.practise
+    handed, collect_and_update = [], Method.collect_and_update
 
     def spy(method, env, progress):
         handed.append((method, env))
-        return practise(method, env, progress)
+        return collect_and_update(method, env, progress)
 
-    monkeypatch.setattr(Method, "practise", spy)
+    monkeypatch.setattr(Method, "collect_and_update", spy)
     agents.train(algorithm, SHORT, plain=True, **TINY)
     method, env = handed[0]
     assert vars(env).keys() == {"single_action_space", "reset", "step"}
@@ -132,7 +132,7 @@ def test_the_networks_gradient_is_that_of_finite_differences():
         nudges = 1e-3 * np.eye(len(start))
         expected = [(loss(start + one) - loss(start - one)) / 2e-3 for one in nudges]
         loss(start)
-        network.descend(slope, 0.0)
+        network.optimiser_step(slope, 0.0)
         assert network.perceptron.gradient == pytest.approx(expected, abs=2e-3)
 
 
@@ -141,7 +141,7 @@ def test_the_networks_gradient_is_that_of_finite_differences():
 def test_traces_are_discounted_sums(steps, decay):
     errors = np.random.default_rng(0).normal(size=(steps, 3))
     expected = [sum(decay**j * one for j, one in enumerate(errors[t:])) for t in range(steps)]
-    assert traced(errors, decay) == pytest.approx(np.array(expected), abs=1e-5)
+    assert discounted_sums(errors, decay) == pytest.approx(np.array(expected), abs=1e-5)
 
 
 STILL = {"generation_noise": 0, "volatility": 0, "generation_impact": 0, "trade_impact": 0}
