@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.analyst.advise.holdings import Holdings, vintage_name
-from experiments.analyst.advise.orders import Band, band, orders_at, orders_nearby
+from experiments.analyst.advise.orders import PriceRange, orders_at, orders_nearby, price_range
 from experiments.analyst.calendar import days_of, days_of_period
 from experiments.reports.tables import dollars
 from oracle import Solution, expiry
@@ -18,9 +18,9 @@ from srec_gym.envs.validation import checked_start
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
-from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
+from srec_gym.model.ledger import ledger_of, new_ledger
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import MarketPolicy, Rates
+from srec_gym.policy import CheckedPolicy
 from srec_gym.simulation import Paths, simulate
 
 
@@ -42,8 +42,8 @@ class Advice:
     trading_rate: float
     order: int  # whole SRECs to buy, negative to sell
     rounding_cost: float  # of trading `order`, and not the plan's fraction
-    sell: Band | None
-    buy: Band | None
+    sell: PriceRange | None
+    buy: PriceRange | None
     nearby: dict[float, int]  # the order at other prices
     marginal_value: float
     expected_profit: float
@@ -147,7 +147,10 @@ def advise(solution: Solution, state: State, quote: float, paths: int, seed: int
     if quote > price and whole > 0:  # the plan would buy at the penalty, but not above it
         whole, loss = 0.0, 0.0
     start = {"bank": bank, "price": price, "vintages": state.vintages if any(ledger[:-1]) else None}
-    policy = _OrderFirst(solution, step, generation, whole / market.dt)
+
+    def order_first(now: int, *at: Any) -> Any:
+        return (generation, whole / market.dt) if now == step else solution.rates_at(now, *at)
+
     lapsing = expiry.width(solution, step, **start)
     return Advice(
         state,
@@ -156,17 +159,17 @@ def advise(solution: Solution, state: State, quote: float, paths: int, seed: int
         trading,
         order=int(whole),
         rounding_cost=loss,
-        sell=band(solution, _with_one_to_sell(market, state), -1),
-        buy=band(solution, state, 1),
+        sell=price_range(solution, _with_one_to_sell(market, state), -1),
+        buy=price_range(solution, state, 1),
         nearby=orders_nearby(solution, state),
         marginal_value=solution.marginal_value(step, bank, price),
         expected_profit=solution.value(step, bank, price) - lapsing,
         expiry_cost=lapsing,
-        paths=simulate(market, policy, paths, seed, step=step, **start),
+        paths=simulate(market, CheckedPolicy(order_first), paths, seed, step=step, **start),
     )
 
 
-def cautions(market: Market, state: State, quote: float) -> list[str]:
+def mismatches(market: Market, state: State, quote: float) -> list[str]:
     """Where the question does not fit the market."""
     found, trades = [], costs_of(market).trading
     if quote > state.price:
@@ -192,22 +195,3 @@ def _with_one_to_sell(market: Market, state: State) -> State:
     if not waits_for_one(market, state):
         return state
     return state._replace(bank=1.0, ledger=new_ledger(market, 1.0))
-
-
-class _OrderFirst(MarketPolicy):
-    """Given rates at one step, and the plan at all others."""
-
-    def __init__(self, solution: Solution, step: int, generation: float, trading: float) -> None:
-        super().__init__(solution.market)
-        self._plan, self._step = solution, step
-        self._generation, self._trading = generation, trading
-
-    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        return self._rates_by_vintage(step, bank, price, ())
-
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
-        if step != self._step:
-            return self._plan.rates_at(step, bank, price, ledger)
-        return np.full_like(bank, self._generation), np.full_like(bank, self._trading)

@@ -28,7 +28,7 @@ class Orders(NamedTuple):
     loss: np.ndarray  # dollars given up against the plan's fraction
 
 
-class Band(NamedTuple):
+class PriceRange(NamedTuple):
     """The prices at which to buy, or to sell. An end is None if there is none."""
 
     above: float | None
@@ -61,7 +61,7 @@ def orders_at(solution: Solution, state: State, prices: np.ndarray) -> Orders:
     return Orders(generation, trading, whole, np.maximum(losses.min(axis=0) - loss(trading), 0.0))
 
 
-def price_ladder(solution: Solution, state: State) -> tuple[np.ndarray, np.ndarray]:
+def orders_by_price(solution: Solution, state: State) -> tuple[np.ndarray, np.ndarray]:
     """Prices from 0 to the cap, the state's own among them, and the order at each."""
     cap = schedule_of(solution.market).cap[state.step]
     prices = np.union1d(np.linspace(0.0, cap, _PRICES), state.price)
@@ -76,12 +76,12 @@ def orders_nearby(solution: Solution, state: State) -> dict[float, int]:
     return {price: int(order) for price, order in zip(prices, orders, strict=True)}
 
 
-def band(solution: Solution, state: State, side: int) -> Band | None:
+def price_range(solution: Solution, state: State, side: int) -> PriceRange | None:
     """Where the order is to buy (`side` 1) or sell (−1). Of several stretches, the nearest.
 
     Each price is tried as the market's own, because a new price also changes what waiting is worth.
     """
-    prices, orders = price_ladder(solution, state)
+    prices, orders = orders_by_price(solution, state)
     acts = side * orders > 0
     if not acts.any():
         return None
@@ -97,7 +97,7 @@ def band(solution: Solution, state: State, side: int) -> Band | None:
             inside, outside = between[last], between[last + 1]
         return float(inside)
 
-    return Band(
+    return PriceRange(
         edge(prices[lower[-1] + 1], prices[lower[-1]]) if len(lower) else None,
         edge(prices[higher[0] - 1], prices[higher[0]]) if len(higher) else None,
     )

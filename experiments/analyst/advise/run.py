@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from experiments.analyst.advise import wording
-from experiments.analyst.advise.advice import Advice, advise, cautions, checked_state
+from experiments.analyst.advise.advice import Advice, advise, checked_state, mismatches
 from experiments.analyst.advise.holdings import read_holdings
-from experiments.analyst.advise.orders import price_ladder
+from experiments.analyst.advise.orders import orders_by_price
 from experiments.analyst.cache import cached_solution
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_beside, writing_into
@@ -33,7 +33,7 @@ def advise_firm(
     holdings = read_holdings(bank, market, step // market.steps_per_period)
     state = checked_state(market, step, holdings, quote)
     require_room(market, paths, step)
-    warnings = [*holdings.warnings, *cautions(market, state, quote)]
+    warnings = [*holdings.warnings, *mismatches(market, state, quote)]
     named = out is not None and out.suffix == ".html"
     if out is not None:
         writable_folder(out.parent if named else out)
@@ -46,7 +46,7 @@ def advise_firm(
     contents = results("advise", market=market, **advice.facts, warnings=warnings)
     lines = wording.instructions(advice)
     expiring = wording.expiry_table(advice, by_vintage=holdings.vintages is not None)
-    tables = [*filter(None, [expiring]), wording.outlook_table(advice)]
+    tables = [*filter(None, [expiring]), wording.forecast_table(advice)]
     parts: list[Table | str] = [wording.situation(advice), "", *lines, *tables]
     if out is not None:
         page = out if named else out / "report.html"
@@ -63,13 +63,13 @@ def _write_page(path: Path, solution: Solution, advice: Advice, now: list[Table 
     from experiments.analyst.charts import fan_charts, order_chart
     from experiments.reports.page import Plot, Section, write_page
 
-    ladder = order_chart(*price_ladder(solution, advice.state), advice.state.price, advice.order)
+    orders = order_chart(*orders_by_price(solution, advice.state), advice.state.price, advice.order)
     fans = fan_charts(advice.paths, wording.chooses_generation(advice))
     by_price = "The order for this decision, were the market's price another."
     futures = "The median of the simulated futures, with the middle 50% and 90% of them."
     sections = [
         Section("Now", now),
-        Section("At other prices", [Plot("orders", ladder, by_price)]),
+        Section("At other prices", [Plot("orders", orders, by_price)]),
         Section("The plan from here", [Plot("plan", fans, futures)]),
     ]
     write_page(path, "What to do now", wording.situation(advice), sections, advice.market)

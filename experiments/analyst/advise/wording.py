@@ -4,7 +4,7 @@ import math
 
 from experiments.analyst.advise.advice import Advice, waits_for_one
 from experiments.analyst.advise.holdings import vintage_name, vintage_year
-from experiments.analyst.advise.orders import Band
+from experiments.analyst.advise.orders import PriceRange
 from experiments.analyst.calendar import days_of, days_of_period, spelt, spelt_span
 from experiments.reports.tables import Table, dollars, number, significant
 from srec_gym.market import Market
@@ -56,7 +56,7 @@ def expiry_table(advice: Advice, by_vintage: bool) -> Table | None:
     return Table(header, rows, caption, labels=2) if rows else None
 
 
-def outlook_table(advice: Advice) -> Table:
+def forecast_table(advice: Advice) -> Table:
     facts, rows = advice.facts, []
     if advice.owes:
         due = schedule_of(advice.market).requirement[advice.period]
@@ -120,23 +120,23 @@ def _limit(advice: Advice) -> str:
 def _prices(advice: Advice) -> str:
     sell = "Once you hold one, sell" if waits_for_one(advice.market, advice.state) else "Sell"
     sides = [("Buy", advice.buy), (sell, advice.sell)]
-    said = [f"{verb} {_stretch(band)}." for verb, band in sides if band]
+    said = [f"{verb} {_prices_in(prices)}." for verb, prices in sides if prices]
     if not said:
         return "No price up to the penalty would call for a trade in this decision."
     cap = dollars(schedule_of(advice.market).cap[advice.state.step])
-    if advice.buy == Band(None, None):
+    if advice.buy == PriceRange(None, None):
         return f"Buy at any price up to the penalty of {cap}."
-    if advice.sell == Band(None, None):
+    if advice.sell == PriceRange(None, None):
         return said[-1]
     return " ".join([*said, "At other prices, hold."])
 
 
-def _stretch(band: Band) -> str:
-    if band.above is None:
-        return "at any price" if band.below is None else f"below {dollars(band.below)}"
-    if band.below is None:
-        return f"above {dollars(band.above)}"
-    return f"between {dollars(band.above)} and {dollars(band.below)}"
+def _prices_in(prices: PriceRange) -> str:
+    if prices.above is None:
+        return "at any price" if prices.below is None else f"below {dollars(prices.below)}"
+    if prices.below is None:
+        return f"above {dollars(prices.above)}"
+    return f"between {dollars(prices.above)} and {dollars(prices.below)}"
 
 
 def _nearby(advice: Advice) -> str:

@@ -12,10 +12,7 @@ from experiments.analyst.generation import readings_of
 from experiments.analyst.histories import Files, account_of, doubts_about, read_histories
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
-from experiments.reports.output import (
-    writable_folder,
-    writing_into,
-)
+from experiments.reports.output import writable_folder, writing_into
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.results import results, write_csv, write_json
 from experiments.sheets import Choices
@@ -60,9 +57,9 @@ def backtest_files(
     accounts, table = list(map(account_of, read.values())), backtest.totals_table(totals)
     lead = f"{len(history.surprises)} decisions, from {history.dates[0]} to {history.dates[-2]}."
     plot = Plot("replay", replay_charts(replays), "Each policy's price includes its own impact.")
-    cautions = [f"Note: {warning}." for warning in warnings]
+    notes = [f"Note: {warning}." for warning in warnings]
     sections = [
-        Section("Outcome", [table, *cautions]),
+        Section("Outcome", [table, *notes]),
         Section("Step by step", [plot]),
         Section("Data", accounts),
     ]
