@@ -42,7 +42,6 @@ class CheckedPolicy:
         return generation, _checked_rate("trading", trading, step, bank, price)
 
     __call__ = rates_at
-    handling = property(lambda self: self.run_info)
 
 
 def _checked_rate(

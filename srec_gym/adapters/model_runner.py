@@ -64,10 +64,6 @@ class ModelRunner:
         self.run_info.compare_markets(self._setup.market, market, transfer)
 
     @property
-    def handling(self) -> RunInfo:
-        return self.run_info
-
-    @property
     def is_wrapped(self) -> bool:
         return self._wrap is not None
 
@@ -178,6 +174,3 @@ def _remedy(source: Market | None, market: Market, by_market: bool, movable: boo
     cause = made_for(source, market) if source else "it may have been made for another market"
     remedy = f"; to run it here, {ASK_FOR_TRANSFER}" if movable else ""
     return f"{cause[0].upper()}{cause[1:]}{remedy}"
-
-
-Player = ModelRunner
