@@ -6,6 +6,7 @@ Importing the package registers the env ids. Everything else loads on first use.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from srec_gym.moved import find_moved_modules
 from srec_gym.tasks import TASKS, register_tasks
 
 if TYPE_CHECKING:
@@ -43,11 +44,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"srec_gym.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"srec_gym.{name}")
-    raise AttributeError(f"module 'srec_gym' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'srec_gym' has no attribute {name!r}")
+    module = import_module(f"srec_gym.{_HOMES.get(name, name)}")
+    return getattr(module, name) if name in _HOMES else module
 
 
 def __dir__() -> list[str]:
@@ -55,3 +55,4 @@ def __dir__() -> list[str]:
 
 
 register_tasks()
+find_moved_modules()

@@ -6,7 +6,7 @@ from srec_gym.model.costs import ARRAYS, FLOATS, Ops
 from srec_gym.model.ledger import Ledger, book
 from srec_gym.model.schedule import Terms
 
-__all__ = ["ARRAYS", "FLOATS", "Ops", "Transition", "allowed_rates", "transition"]
+__all__ = ["ARRAYS", "FLOATS", "Ops", "Transition", "allowed_rates", "post_decision", "transition"]
 
 
 class Transition(NamedTuple):
@@ -27,18 +27,17 @@ class Transition(NamedTuple):
 
     def info(self) -> dict[str, Any]:
         """The fields by name, spelt out because `_asdict` is slow."""
-        bank, price, generation, trading, profit, sales, making, trade, fine, short, _, _ = self
         info = {
-            "bank": bank,
-            "price": price,
-            "generation": generation,
-            "trading": trading,
-            "profit": profit,
-            "sales": sales,
-            "generation_cost": making,
-            "trading_cost": trade,
-            "penalty": fine,
-            "shortfall": short,
+            "bank": self.bank,
+            "price": self.price,
+            "generation": self.generation,
+            "trading": self.trading,
+            "profit": self.profit,
+            "sales": self.sales,
+            "generation_cost": self.generation_cost,
+            "trading_cost": self.trading_cost,
+            "penalty": self.penalty,
+            "shortfall": self.shortfall,
         }
         if self.ledger:
             info["expired"] = self.expired
@@ -58,6 +57,13 @@ def allowed_rates(
     elif not terms.short_selling:
         trading = at_least(trading, -generation - at_least(bank, 0.0) / terms.dt)
     return generation, trading
+
+
+def post_decision(
+    terms: Terms, bank: Any, price: Any, generation: Any, trading: Any
+) -> tuple[Any, Any]:
+    """The bank and price that allowed rates lead to, before noise, bounds and any deadline."""
+    return _move(terms, bank, price, generation, trading, 0.0, 0.0)
 
 
 def transition(
@@ -81,43 +87,36 @@ def transition(
     At a deadline, cost += P·max(R − b', 0), and then b' = max(b' − R, 0), less what expires.
     Nothing expires unless the bank's `ledger` is given.
     """
-    at_least, at_most = ops
-    dt = terms.dt
+    at_least, at_most = ops.at_least, ops.at_most  # faster than unpacking a named tuple
     if terms.limited:
         generation, trading = allowed_rates(terms, bank, generation, trading, ops)
 
-    weight = dt * terms.discount
+    weight = terms.dt * terms.discount
     extra = at_least(generation - terms.baseline, 0.0)
-    generating, trades = terms.costs
-    generation_cost = generating.cost(extra, price, weight, ops)
-    trading_cost = trades.cost(trading, price, weight, ops)
+    costs = terms.costs
+    generation_cost = costs.generation.cost(extra, price, weight, ops)
+    trading_cost = costs.trading.cost(trading, price, weight, ops)
     sales = trading * price * -weight
     profit = sales - generation_cost - trading_cost
 
-    generated = generation * dt + terms.bank_sd * generation_shock
-    bought = trading * dt
-    bank = bank + generated + bought
+    bank, price = _move(terms, bank, price, generation, trading, generation_shock, price_shock)
+    price = at_most(at_least(price, 0.0), terms.next_cap)
     surprise = 0.0
-    if terms.extra_shock:
+    if terms.uncertain_requirement:
         surprise = terms.requirement_sd * requirement_shock
         bank = bank - surprise
-    if terms.pull:
-        price = price + terms.pull * (terms.long_run_price - price)
-    price = price + (terms.trade_impact * bought - terms.generation_impact * generated)
-    price = price + (terms.price_sd * price_shock + terms.drift * dt)
-    price = at_most(at_least(price, 0.0), terms.next_cap)
 
     if terms.deadline:
         surplus = bank - terms.due
         bank = at_least(surplus, terms.bank_floor)
         shortfall = bank - surplus
-        penalty = shortfall * (terms.fine * terms.discount)
+        penalty = shortfall * (terms.penalty * terms.discount)
         profit = profit - penalty
     else:
         shortfall, penalty = 0.0 * extra, 0.0 * extra
     expired = 0.0
     if ledger:
-        used = at_least(-bought, 0.0) + surprise + terms.due
+        used = at_least(-trading * terms.dt, 0.0) + surprise + terms.due
         ledger, expired = book(terms, ledger, bank, used, ops)
         bank = ledger[-1]
     fields = (
@@ -126,3 +125,14 @@ def transition(
         shortfall, expired, ledger,
     )  # fmt: skip
     return tuple.__new__(Transition, fields)  # twice as fast as calling the class
+
+
+def _move(
+    terms: Terms, bank: Any, price: Any, generation: Any, trading: Any, epsilon: Any, z: Any
+) -> tuple[Any, Any]:
+    dt = terms.dt
+    generated, bought = generation * dt + terms.bank_sd * epsilon, trading * dt
+    if terms.reverts:
+        price = price + terms.pull * (terms.long_run_price - price)
+    price = price + (terms.trade_impact * bought - terms.generation_impact * generated)
+    return bank + generated + bought, price + (terms.price_sd * z + terms.drift * dt)

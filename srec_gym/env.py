@@ -6,10 +6,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy import array, ndarray  # by name, because a lookup in `np` is slow beside a step
 from numpy.typing import ArrayLike
 
 from srec_gym.dynamics import FLOATS, Transition, transition
-from srec_gym.envs import validation as calls
+from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import State, draw_start, opening_ledger
 from srec_gym.envs.rendering import Renderer
@@ -55,7 +56,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
     """
 
-    metadata = {"render_modes": calls.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    metadata = {"render_modes": validation.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(
         self,
@@ -66,13 +67,12 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         **fields: Any,
     ) -> None:
         super().__init__(market, fields, reward_scale)
-        self.render_mode = calls.checked_render_mode(render_mode, calls.RENDER_MODES)
+        self.render_mode = validation.checked_render_mode(render_mode, validation.RENDER_MODES)
         self.observation_space = self._scaling.observation_space()
         self.action_space = self._scaling.action_space()
         self._steps = self.market.steps
         self._terms = schedule_of(self.market).terms
         self._draws = schedule_of(self.market).shocks
-        self._clock = [self._scaling.clock(step) for step in range(self._steps + 1)]
         self._renderer = Renderer(self.market, self.metadata["render_fps"])
         self._step = self._steps
         self._bank = self._price = 0.0
@@ -98,12 +98,13 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        start = calls.checked_reset(self.market, options, 1) if options else {}
+        market = self.market
+        checked = validation.checked_reset(market, options, 1) if options else {}
+        start = {name: values[0] for name, values in checked.items()}
         super().reset(seed=seed)
-        bank, price = draw_start(self.market, self.np_random, 1, start)
-        self._step = start["step"].item() if "step" in start else 0
-        self._bank, self._price = bank.item(), price.item()
-        self._ledger = tuple(entry.item() for entry in opening_ledger(self.market, bank, start))
+        bank, price = draw_start(market, self.np_random, None, start)
+        self._step, self._bank, self._price = int(start.get("step", 0)), float(bank), float(price)
+        self._ledger = tuple(map(float, opening_ledger(market, bank, start)))
         self._start = self.state
         self._draw_shocks()
         self._history = []
@@ -115,12 +116,12 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         step = self._step
         if step == self._steps:
             raise ResetNeeded("no episode is running: call reset() before step()")
-        if type(action) is not np.ndarray or action.dtype is not _FLOAT32 or action.shape != (2,):
-            action = calls.checked_action(action, (2,))
+        if type(action) is not ndarray or action.dtype is not _FLOAT32 or action.shape != (2,):
+            action = validation.checked_action(action, (2,))
         generate, trade = action.tolist()
         if not (-1.0 <= generate <= 1.0 and -1.0 <= trade <= 1.0):
             if not (isfinite(generate) and isfinite(trade)):
-                calls.checked_action(action, (2,))
+                validation.checked_action(action, (2,))
             generate, trade = min(max(generate, -1.0), 1.0), min(max(trade, -1.0), 1.0)
 
         if self._np_random is not self._shocks_from:
@@ -139,14 +140,14 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             shocks[-1],
             self._ledger,
         )
-        self._step, self._bank, self._price = step + 1, moved.bank, moved.price
-        self._ledger = moved.ledger
+        self._step = step = step + 1
+        self._bank, self._price, self._ledger = moved.bank, moved.price, moved.ledger
         if self.render_mode is not None:
             self._history.append(moved)
             if self.render_mode == "human":
                 self.render()
         reward = moved.profit * self.reward_scale
-        return self._observe(), reward, self._step == self._steps, False, moved.info()
+        return self._observe(), reward, step == self._steps, False, moved.info()
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -167,7 +168,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
 
     def _draw_shocks(self) -> None:
         """The rest of the episode's noise at once, which is faster than step by step."""
-        self.use_shocks(self.np_random.standard_normal((self._steps - self._step, self._draws)))
+        rng = self._shocks_from = self.np_random
+        self._shocks = rng.standard_normal((self._steps - self._step, self._draws)).tolist()
 
     def _follow_generator(self) -> None:
         """Draw again, unless this is a copy whose generator was left as it was."""
@@ -177,13 +179,5 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             self._draw_shocks()
 
     def _observe(self) -> np.ndarray:
-        scaling, bank = self._scaling, self._bank
-        if scaling.ledger_width:
-            bank, price, *ledger = np.array([bank, self._price, *self._ledger])[:, None]
-            return scaling.observe(self._step, bank, price, tuple(ledger))[0]
-        if abs(bank) > scaling.max_bank:
-            bank = scaling.max_bank if bank > 0 else -scaling.max_bank
-        within, period = self._clock[self._step]
-        return np.array(
-            (within, period, bank / scaling.bank_unit, self._price / scaling.price_unit), _FLOAT32
-        )
+        columns = self._scaling.features(self._step, self._bank, self._price, self._ledger, FLOATS)
+        return array(columns, _FLOAT32)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.parameters import fields as kinds
+from srec_gym.parameters import fields as types
 from srec_gym.parameters.horizon import Horizon
 from srec_gym.parameters.market_file import FORMAT_1_FIELDS, format_market, read_market
 from srec_gym.storage import StrPath, write_atomically
@@ -37,45 +37,45 @@ class Market(Horizon):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    requirement: kinds.PerPeriod = _field(500.0, "SRECs due at the end of a period")
-    penalty: kinds.PerPeriod = _field(300.0, "dollars per missing SREC; also caps the price")
-    baseline: kinds.Profile = _field(500.0, "SRECs a year generated at no cost")
-    generation_noise: kinds.Profile = _field(10.0, "s.d. of a year's generation, SRECs")
-    drift: kinds.SignedProfile = _field(0.0, "trend of the price, dollars a year")
-    volatility: kinds.Profile = _field(10.0, "s.d. of a year's price change, dollars")
-    generation_impact: kinds.NonNegative = _field(0.01, "dollars off the price per SREC generated")
-    trade_impact: kinds.NonNegative = _field(0.01, "dollars on the price per SREC bought")
-    generation_cost: kinds.Slope = _field(
+    requirement: types.PerPeriod = _field(500.0, "SRECs due at the end of a period")
+    penalty: types.PerPeriod = _field(300.0, "dollars per missing SREC; also caps the price")
+    baseline: types.Profile = _field(500.0, "SRECs a year generated at no cost")
+    generation_noise: types.Profile = _field(10.0, "s.d. of a year's generation, SRECs")
+    drift: types.SignedProfile = _field(0.0, "trend of the price, dollars a year")
+    volatility: types.Profile = _field(10.0, "s.d. of a year's price change, dollars")
+    generation_impact: types.NonNegative = _field(0.01, "dollars off the price per SREC generated")
+    trade_impact: types.NonNegative = _field(0.01, "dollars on the price per SREC bought")
+    generation_cost: types.Slope = _field(
         0.6, "x SRECs a year above the baseline cost this times x^2/2, dollars a year"
     )
-    trading_cost: kinds.Slope = _field(
+    trading_cost: types.Slope = _field(
         0.6, "trading x SRECs a year costs this times x^2/2, dollars a year"
     )
-    initial_bank: kinds.SignedStart = _field(0.0, "SRECs held at the start")
-    initial_price: kinds.Start = _field(150.0, "dollars per SREC at the start")
-    short_selling: kinds.Switch = _field(True, "may the firm sell SRECs that it does not have?")
-    discount_rate: kinds.NonNegative = _field(0.0, "a year, continuous: 0.05 is 5%")
-    start_date: kinds.OptionalDate = _field(None, "first day of the first period")
-    trading_fee: kinds.TwoWay = _field(0.0, "dollars per SREC traded, or [buy, sell]")
-    commission: kinds.TwoWayShare = _field(0.0, "share of the price: 0.07 is 7%; or [buy, sell]")
-    trading_limit: kinds.OptionalTwoWay = _field(None, "most SRECs a year traded, or [buy, sell]")
-    extra_generation_limit: kinds.OptionalNonNegative = _field(
+    initial_bank: types.SignedStart = _field(0.0, "SRECs held at the start")
+    initial_price: types.Start = _field(150.0, "dollars per SREC at the start")
+    short_selling: types.Switch = _field(True, "may the firm sell SRECs that it does not have?")
+    discount_rate: types.NonNegative = _field(0.0, "a year, continuous: 0.05 is 5%")
+    start_date: types.OptionalDate = _field(None, "first day of the first period")
+    trading_fee: types.TwoWay = _field(0.0, "dollars per SREC traded, or [buy, sell]")
+    commission: types.TwoWayShare = _field(0.0, "share of the price: 0.07 is 7%; or [buy, sell]")
+    trading_limit: types.OptionalTwoWay = _field(None, "most SRECs a year traded, or [buy, sell]")
+    extra_generation_limit: types.OptionalNonNegative = _field(
         None, "most SRECs a year above the baseline"
     )
-    sell_ahead: kinds.Switch = _field(True, "may the firm sell SRECs before they are in its bank?")
-    generation_curve: kinds.OptionalCurve = _field(
+    sell_ahead: types.Switch = _field(True, "may the firm sell SRECs before they are in its bank?")
+    generation_curve: types.OptionalCurve = _field(
         None, "marginal cost, as points [SRECs a year above the baseline, dollars per SREC]"
     )
-    trading_curve: kinds.OptionalSignedCurve = _field(
+    trading_curve: types.OptionalSignedCurve = _field(
         None, "marginal cost above the price, as points [SRECs a year bought, dollars per SREC]"
     )
-    requirement_noise: kinds.PerPeriod = _field(0.0, "s.d. of a year's surprise in the SRECs due")
-    price_reversion: kinds.NonNegative = _field(0.0, "a year: the pull towards long_run_price")
-    long_run_price: kinds.OptionalPerPeriod = _field(None, "dollars per SREC that it reverts to")
-    certificate_life: kinds.OptionalLife = _field(
+    requirement_noise: types.PerPeriod = _field(0.0, "s.d. of a year's surprise in the SRECs due")
+    price_reversion: types.NonNegative = _field(0.0, "a year: the pull towards long_run_price")
+    long_run_price: types.OptionalPerPeriod = _field(None, "dollars per SREC that it reverts to")
+    certificate_life: types.OptionalLife = _field(
         None, "periods in which an SREC can be used, counting its first"
     )
-    profile_start_month: kinds.OptionalMonth = _field(
+    profile_start_month: types.OptionalMonth = _field(
         None, "month (1 to 12) in which profiles begin; they then stay put when start_date moves"
     )
 

@@ -1,4 +1,4 @@
-"""Simple policies in closed form: the marks that a learner has to beat."""
+"""Simple policies in closed form: the baselines that a learner has to beat."""
 
 from collections.abc import Callable
 
@@ -43,8 +43,8 @@ class CertaintyEquivalent(MarketPolicy):
     """Plan the rest of the period as if there were no noise and no impact; replan each step.
 
     With τ the time and H the baseline output left in the period, it closes the gap R − b − H at
-    the steady pace (R − b − H)/τ, by the cheapest mix of generating and trading. A certificate's
-    worth λ is held within [0, P]. With quadratic costs,
+    the steady pace (R − b − H)/τ, by the cheapest mix of generating and trading. The
+    shadow price λ is held within [0, P]. With quadratic costs,
     λ = clip(((R − b − H)/τ + S/γ) / (1/ζ + 1/γ), 0, P), and g = h + λ/ζ, Γ = (λ − S)/γ.
     """
 

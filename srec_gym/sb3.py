@@ -9,7 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from srec_gym.envs import validation as calls
+from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import Batch, State
 from srec_gym.errors import require_count
@@ -61,7 +61,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
         return self.batch.state
 
     def reset(self) -> np.ndarray:
-        starts = [calls.checked_reset(self.market, options, 1) for options in self._options]
+        starts = [validation.checked_reset(self.market, options, 1) for options in self._options]
         if self._seeds[0] is not None:
             self.rng = np.random.default_rng(self._seeds[0])
         self.batch.reset(self.rng)
@@ -75,7 +75,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         if not self._started:
             raise ResetNeeded("call reset() before step()")
-        self._actions = calls.checked_action(actions, (self.num_envs, 2))
+        self._actions = validation.checked_action(actions, (self.num_envs, 2))
 
     def step_wait(self) -> VecEnvStepReturn:
         reward, infos = self._advance(self._actions)

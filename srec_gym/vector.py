@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from srec_gym.envs import validation as calls
+from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import Batch, State
 from srec_gym.envs.rendering import BatchRenderer
@@ -48,7 +48,9 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
         if max_episode_steps is not None:
             require_count("max_episode_steps", max_episode_steps, least=self.market.steps)
         self.num_envs = require_count("num_envs", num_envs)
-        self.render_mode = calls.checked_render_mode(render_mode, self.metadata["render_modes"])
+        self.render_mode = validation.checked_render_mode(
+            render_mode, self.metadata["render_modes"]
+        )
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -77,7 +79,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask!r}")
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every copy once before a masked reset")
-        start = calls.checked_reset(self.market, options, self.num_envs)
+        start = validation.checked_reset(self.market, options, self.num_envs)
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:
                 raise InputError(f"seed must be one int or {self.num_envs}, not {len(seed)}")
@@ -91,7 +93,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
     def step(self, actions: np.ndarray) -> Step:
         if not self._started:
             raise ResetNeeded("call reset() before step()")
-        actions = calls.checked_action(actions, (self.num_envs, 2))
+        actions = validation.checked_action(actions, (self.num_envs, 2))
         batch = self._batch
         waiting = batch.ended()
         if waiting.any():

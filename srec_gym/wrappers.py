@@ -54,7 +54,7 @@ class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
 
 
 class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
-    """Choose from an even grid: action `i * trading + j` is generation level i, trading level j."""
+    """Choose from an even grid: action `i * trading + j` is generation rate i, trading rate j."""
 
     def __init__(self, env: gym.Env, generation: int = 11, trading: int = 11) -> None:
         RecordConstructorArgs.__init__(self, generation=generation, trading=trading)
@@ -63,8 +63,8 @@ class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
         box = env.action_space
         if not isinstance(box, Box):
             raise InputError(f"DiscreteActions needs an env with a box of actions, not {box}")
-        levels = map(np.linspace, box.low, box.high, counts)
-        self._grid = np.stack(np.meshgrid(*levels, indexing="ij"), axis=-1).reshape(-1, 2)
+        rates = map(np.linspace, box.low, box.high, counts)
+        self._grid = np.stack(np.meshgrid(*rates, indexing="ij"), axis=-1).reshape(-1, 2)
         self.action_space = Discrete(len(self._grid))
         if env.has_wrapper_attr("market"):
             _scaling(env).stamped(self.action_space)

@@ -26,23 +26,27 @@ class State(NamedTuple):
         return vintages_of(self.ledger)
 
 
-def opening_ledger(market: Market, bank: np.ndarray, fixed: Mapping[str, np.ndarray]) -> Ledger:
+def opening_ledger(market: Market, bank: Any, fixed: Mapping[str, np.ndarray]) -> Ledger:
     return ledger_of(fixed["vintages"]) if "vintages" in fixed else new_ledger(market, bank)
 
 
 def draw_start(
-    market: Market, rng: np.random.Generator, count: int, fixed: Mapping[str, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Starting banks and prices. What is `fixed` is drawn too, so that later noise is the same."""
-    bank, price = (
-        rng.uniform(start[0], start[1], count)
-        if isinstance(start, tuple)
-        else np.full(count, start)
-        for start in (market.initial_bank, market.initial_price)
-    )
+    market: Market, rng: np.random.Generator, count: int | None, fixed: Mapping[str, Any]
+) -> tuple[Any, Any]:
+    """Starting banks and prices: `count` of each, or two numbers if that is None.
+
+    What is `fixed` is drawn too, so that later noise is the same.
+    """
+    bank, price = _draw(market.initial_bank, rng, count), _draw(market.initial_price, rng, count)
     if "step" in fixed:
         price = np.minimum(price, schedule_of(market).cap[fixed["step"]])
     return fixed.get("bank", bank), fixed.get("price", price)
+
+
+def _draw(start: Any, rng: np.random.Generator, count: int | None) -> Any:
+    if isinstance(start, tuple):
+        return rng.uniform(start[0], start[1], count)
+    return start if count is None else np.full(count, start)
 
 
 class Batch:

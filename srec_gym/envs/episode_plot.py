@@ -21,7 +21,7 @@ def _short(value: float, _: int) -> str:
     return f"{value:z.6g}"
 
 
-class Picture:
+class EpisodePlot:
     def __init__(self, market: Market, window: bool) -> None:
         self._window = window
         if window:

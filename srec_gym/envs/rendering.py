@@ -12,22 +12,22 @@ from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
 
 if TYPE_CHECKING:
-    from srec_gym.envs.episode_plot import Picture
+    from srec_gym.envs.episode_plot import EpisodePlot
 
 
 class Renderer:
     def __init__(self, market: Market, fps: int = 10) -> None:
         self.market = market
         self.fps = fps
-        self._picture: Picture | None = None
+        self._picture: EpisodePlot | None = None
 
     def render(self, mode: str, start: State, history: Sequence[Transition]) -> Any:
         if mode == "ansi":
             return self._text(start, history)
         if self._picture is None:
-            from srec_gym.envs.episode_plot import Picture
+            from srec_gym.envs.episode_plot import EpisodePlot
 
-            self._picture = Picture(self.market, window=mode == "human")
+            self._picture = EpisodePlot(self.market, window=mode == "human")
         self._picture.update(*start[:3], history)
         return self._picture.show(1 / self.fps) if mode == "human" else self._picture.pixels()
 

@@ -1,7 +1,7 @@
 """Between physical units and the env's observations, actions and rewards."""
 
 import json
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Space
 
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.model.costs import costs_of
+from srec_gym.model.costs import ARRAYS, Ops, costs_of
 from srec_gym.model.ledger import Ledger, new_ledger
 from srec_gym.model.schedule import schedule_of
 
@@ -23,6 +23,8 @@ class Scaling:
     def __init__(self, market: Market) -> None:
         schedule = schedule_of(market)
         self.market = market
+        self._stamp = json.dumps(market.to_dict())
+        self._horizon = market.steps_per_period, market.periods
         self.price_unit = float(schedule.penalty.max()) or 1.0
         stake = float((schedule.penalty * schedule.requirement).max())
         self.reward_scale = 150 / stake if stake else 1e-3
@@ -36,16 +38,17 @@ class Scaling:
         slope = min((piece.slope for piece in trades.pieces), default=0.0)
         friction = max(slope - market.trade_impact * horizon, slope / 2)
         future_trading = min(
-            self.price_unit * horizon / friction + horizon * trades.widest(0)
+            self.price_unit * horizon / friction + horizon * trades.max_rate(0)
             if friction
             else np.inf,
-            horizon * trades.widest(2 * self.price_unit),
+            horizon * trades.max_rate(2 * self.price_unit),
         ) * (1 + max((piece.share for piece in trades.pieces), default=0.0))
-        worth_trading = self.price_unit + market.trade_impact * future_trading
-        worth_generating = self.price_unit + market.generation_impact * future_trading
+        trading_margin = self.price_unit + market.trade_impact * future_trading
+        generation_margin = self.price_unit + market.generation_impact * future_trading
         # A firm that cannot use a control still gets a box for it.
-        self.max_trading = trades.widest(worth_trading) or 1.0
-        self.max_generation = float(schedule.baseline.max()) + extra.widest(worth_generating) or 1.0
+        self.max_trading = trades.max_rate(trading_margin) or 1.0
+        most_extra = extra.max_rate(generation_margin)
+        self.max_generation = float(schedule.baseline.max()) + most_extra or 1.0
 
         # With no requirement, a period's trading; or less, if the firm can acquire only less.
         turnover = min(self.max_trading, self.max_generation + trades.high)
@@ -63,6 +66,9 @@ class Scaling:
         self.expiry_binds = life < market.periods
         self.ledger_width = life - 1 if self.expiry_binds else 0
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Scaling.__init__(self, state["market"])  # an earlier release may have pickled it
+
     def observation_space(self) -> Box:
         bank = self.max_bank / self.bank_unit
         low = [0, 0, -bank, 0] + [-bank] * self.ledger_width
@@ -74,29 +80,40 @@ class Scaling:
 
     def stamped(self, space: AnySpace) -> AnySpace:
         """Write the market on a space. A saved model keeps its spaces, and so knows its market."""
-        setattr(space, MARKET_STAMP, self._market_as_json)
+        setattr(space, MARKET_STAMP, self._stamp)
         return space
-
-    @cached_property
-    def _market_as_json(self) -> str:
-        return json.dumps(self.market.to_dict())
 
     def clock(self, step: Any) -> tuple[Any, Any]:
         """The shares of the period and of the periods that have passed; (0, 1) at the end."""
-        period, within = divmod(step, self.market.steps_per_period)
-        return within / self.market.steps_per_period, period / self.market.periods
+        steps, periods = self._horizon
+        return step % steps / steps, step // steps / periods
+
+    def features(
+        self, step: Any, bank: Any, price: Any, ledger: Ledger = (), ops: Ops = ARRAYS
+    ) -> tuple[Any, ...]:
+        """The observation's columns, for any kind of number. With no `ledger`, the bank is new."""
+        at_least, at_most = ops.at_least, ops.at_most
+        most, unit = self.max_bank, self.bank_unit
+        within, period = self.clock(step)
+        columns = (
+            within,
+            period,
+            at_most(at_least(bank, -most), most) / unit,
+            price / self.price_unit,
+        )
+        if not self.ledger_width:
+            return columns
+        older = (ledger or new_ledger(self.market, bank))[:-1]
+        return (*columns, *[at_most(at_least(held, -most), most) / unit for held in older])
 
     def observe(
         self, step: int | np.ndarray, bank: np.ndarray, price: np.ndarray, ledger: Ledger = ()
     ) -> np.ndarray:
-        """The env's observations. With no `ledger`, the banks count as new."""
-        observation = np.empty((len(bank), 4 + self.ledger_width), np.float32)
-        observation[:, 0], observation[:, 1] = self.clock(step)
-        observation[:, 2] = bank.clip(-self.max_bank, self.max_bank) / self.bank_unit
-        observation[:, 3] = price / self.price_unit
-        if self.ledger_width:
-            older = np.transpose((ledger or new_ledger(self.market, bank))[:-1])
-            observation[:, 4:] = older.clip(-self.max_bank, self.max_bank) / self.bank_unit
+        """`features` as the rows that a batch of envs returns."""
+        columns = self.features(step, bank, price, ledger)
+        observation = np.empty((len(bank), len(columns)), np.float32)
+        for index, column in enumerate(columns):
+            observation[:, index] = column
         return observation
 
     def state(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

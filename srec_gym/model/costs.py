@@ -72,9 +72,9 @@ class Curve:
             level += slope * near + sign * fee[side]
             pieces.append(Piece(low, high, near, level, sign * commission[side], slope + rise))
         self.pieces = tuple(pieces)
-        plain = all(piece[2:] == (0, 0, 0, slope) for piece in pieces)
-        self._half_slope = 0.5 * slope if plain else None
-        self.quadratic = plain and math.isinf(self.high) and not -math.inf < self.low < 0
+        linear = all(piece[2:] == (0, 0, 0, slope) for piece in pieces)
+        self._half_slope = 0.5 * slope if linear else None
+        self.quadratic = linear and math.isinf(self.high) and not -math.inf < self.low < 0
 
     def cost(self, rate: Any, price: Any, years: Any = 1.0, ops: Ops = ARRAYS) -> Any:
         """The dollars for holding a rate within the limits: the curve's integral from 0."""
@@ -86,11 +86,11 @@ class Curve:
             total = total + along * (level + share * price + 0.5 * slope * along)
         return total * years
 
-    def rate(self, worth: Any, price: Any = 0.0, ops: Ops = ARRAYS) -> Any:
-        """The rate whose marginal cost is `worth`. Of several, the one nearest to 0."""
-        total = 0.0 * (worth + price)
+    def rate(self, marginal: Any, price: Any = 0.0, ops: Ops = ARRAYS) -> Any:
+        """The rate whose marginal cost is this one. Of several, the one nearest to 0."""
+        total = 0.0 * (marginal + price)
         for low, high, near, level, share, slope in self.pieces:
-            margin = worth - (level + share * price)
+            margin = marginal - (level + share * price)
             if slope > 0:
                 along = ops.at_most(ops.at_least(margin / slope, low - near), high - near)
             else:
@@ -107,9 +107,11 @@ class Curve:
             above = np.where((low <= rate) & (rate < high), here, above)
         return below[()], above[()]
 
-    def widest(self, worth: float) -> float:
-        """The largest size of rate that a worth of either sign, up to this one, can buy."""
-        return max(abs(self.rate(sign * worth, 0.0, FLOATS)) for sign in (1.0, -1.0))
+    def max_rate(self, marginal: float) -> float:
+        """The largest size of rate whose marginal cost, of either sign, is within this one."""
+        return max(abs(self.rate(sign * marginal, 0.0, FLOATS)) for sign in (1.0, -1.0))
+
+    widest = max_rate
 
 
 class Costs(NamedTuple):
@@ -119,14 +121,11 @@ class Costs(NamedTuple):
     trading: Curve  # on top of the price itself
 
     def rates(
-        self, worth: Any, price: Any, ops: Ops = ARRAYS, trading_worth: Any = None
+        self, shadow_price: Any, price: Any, ops: Ops = ARRAYS, trading_worth: Any = None
     ) -> tuple[Any, Any]:
-        """Extra generation and trading, when one more SREC is worth `worth` dollars.
-
-        With price impact, a bought SREC has a `trading_worth` of its own.
-        """
-        margin = (worth if trading_worth is None else trading_worth) - price
-        return self.generation.rate(worth, price, ops), self.trading.rate(margin, price, ops)
+        """Extra generation and trading, when one more SREC is worth `shadow_price` dollars."""
+        margin = (shadow_price if trading_worth is None else trading_worth) - price
+        return self.generation.rate(shadow_price, price, ops), self.trading.rate(margin, price, ops)
 
 
 @lru_cache(maxsize=32)

@@ -48,7 +48,7 @@ def book(terms: Terms, ledger: Ledger, bank: Any, used: Any, ops: Ops) -> tuple[
     at_least, at_most = ops
     older = [entry - used for entry in ledger[:-1]]
     # A later surprise can take back an earlier one, so what overdraws an entry is remembered.
-    if not terms.extra_shock:
+    if not terms.uncertain_requirement:
         older = [at_least(entry, 0.0) for entry in older]
     if not terms.deadline:
         return (*older, bank), 0.0 * abs(bank)

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     long_run_price: Any
     next_cap: Any  # the highest price after the step
     due: Any  # the requirement on a period's last step, else 0
-    fine: Any  # the penalty on a period's last step, discounted to the step's start, else 0
+    penalty: Any  # P on a period's last step, discounted to the step's start, else 0
     bank_floor: Any  # 0 on a period's last step, else −∞
     discount: Any  # from the step's start back to time 0
     deadline: bool  # does a period end here?
@@ -33,7 +33,12 @@ class Terms(NamedTuple):
     short_selling: bool
     sell_ahead: bool
     limited: bool  # can a rate be cut?
-    extra_shock: bool  # is there a surprise in the requirement?
+    uncertain_requirement: bool
+    reverts: bool = True  # can `pull` be other than 0?
+
+    @property
+    def fine(self) -> Any:
+        return self.penalty
 
 
 class Schedule:
@@ -48,7 +53,7 @@ class Schedule:
         self.steps_left = market.steps_per_period - steps % market.steps_per_period
         self.deadline = self.steps_left == 1
         self.cap = self.penalty[self.period]
-        self._turn = _share_of_profile_gone(market)
+        self._phase = _profile_phase(market)
         self.baseline = self._spread(market.baseline)
         self.drift = self._spread(market.drift)
         self.bank_sd = np.sqrt(self._spread(market.generation_noise, power=2) * market.dt)
@@ -75,6 +80,9 @@ class Schedule:
             ]
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Schedule.__init__(self, state["market"])  # an earlier release may have pickled it
+
     @cached_property
     def _constant(self) -> tuple[Any, ...]:
         market, costs = self.market, costs_of(self.market)
@@ -83,7 +91,7 @@ class Schedule:
         return (
             *(market.dt, market.generation_impact, market.trade_impact, self.pull, costs),
             *(market.short_selling, market.sell_ahead, bool(limited)),
-            self.shocks == 3,
+            *(self.shocks == 3, self.pull > 0),
         )
 
     @cached_property
@@ -113,12 +121,12 @@ class Schedule:
         periods, steps = self.market.periods, self.market.steps_per_period
         if isinstance(profile, tuple) and isinstance(profile[0], tuple):
             return np.concatenate(
-                [_average(np.power(p, power), steps, self._turn) for p in profile]
+                [_average(np.power(p, power), steps, self._phase) for p in profile]
             )
-        return np.tile(_average(np.atleast_1d(profile) ** power, steps, self._turn), periods)
+        return np.tile(_average(np.atleast_1d(profile) ** power, steps, self._phase), periods)
 
 
-def _share_of_profile_gone(market: Market) -> float:
+def _profile_phase(market: Market) -> float:
     """How far into a profile that is tied to the calendar a period starts. Months are twelfths."""
     start = market.start_date
     if start is None or market.profile_start_month is None:
@@ -127,9 +135,9 @@ def _share_of_profile_gone(market: Market) -> float:
     return ((start.month - market.profile_start_month) % 12 + (start.day - 1) / days) / 12
 
 
-def _average(levels: np.ndarray, steps: int, turn: float) -> np.ndarray:
-    """Average equally long `levels` onto equally long steps, from the share `turn` on and round."""
-    whole, part = divmod(round(turn * len(levels), 9), 1)
+def _average(levels: np.ndarray, steps: int, phase: float) -> np.ndarray:
+    """Average equally long `levels` onto equally long steps, as a cycle from `phase` on."""
+    whole, part = divmod(round(phase * len(levels), 9), 1)
     levels = np.roll(levels, -int(whole))
     if steps % len(levels) == 0 and not part:
         return np.repeat(levels, steps // len(levels))

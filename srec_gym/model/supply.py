@@ -13,11 +13,11 @@ class Supply:
 
     def __init__(self, market: Market) -> None:
         self._costs = costs = costs_of(market)
-        self._rivals = [_steeper(costs.trading, piece.slope) for piece in costs.generation.pieces]
+        self._combined = [_steeper(costs.trading, piece.slope) for piece in costs.generation.pieces]
 
-    def at(self, worth: Any, price: Any, ops: Ops = ARRAYS) -> Any:
-        """The net rate that pays, when one more SREC is worth `worth` dollars."""
-        extra, trading = self._costs.rates(worth, price, ops)
+    def at(self, shadow_price: Any, price: Any, ops: Ops = ARRAYS) -> Any:
+        """The net rate that pays, when one more SREC is worth `shadow_price` dollars."""
+        extra, trading = self._costs.rates(shadow_price, price, ops)
         return extra + trading
 
     def split(self, net: Any, price: Any, ops: Ops = ARRAYS) -> tuple[Any, Any]:
@@ -29,10 +29,10 @@ class Supply:
         at_least, at_most = ops
         generating, trades = self._costs
         extra = 0.0 * (net + price)
-        for piece, rival in zip(generating.pieces, self._rivals, strict=True):
+        for piece, combined in zip(generating.pieces, self._combined, strict=True):
             beyond = net - piece.low
             alone = piece.level + piece.share * price + piece.slope * beyond
-            along = beyond - rival.rate(alone - price, price, ops)
+            along = beyond - combined.rate(alone - price, price, ops)
             extra = extra + at_most(at_least(along, 0.0), piece.high - piece.low)
         return extra, at_most(at_least(net - extra, trades.low), trades.high)
 
@@ -50,13 +50,13 @@ class QuadraticSupply(Supply):
         self.slope = 1 / generation + 1 / trading
         self.price_share = 1 / (trading * self.slope)
 
-    def rates(self, worth: Any, price: Any) -> tuple[Any, Any]:
-        """`Costs.rates`, faster, for a worth of at least 0."""
-        return worth / self._slopes[0], (worth - price) / self._slopes[1]
+    def rates(self, shadow_price: Any, price: Any) -> tuple[Any, Any]:
+        """`Costs.rates`, faster, for a shadow price of at least 0."""
+        return shadow_price / self._slopes[0], (shadow_price - price) / self._slopes[1]
 
     def meet(self, net: Any, price: Any, penalty: Any) -> tuple[Any, Any]:
-        worth = (net + price / self._slopes[1]) / self.slope
-        return self.rates(worth.clip(0, penalty), price)
+        shadow_price = (net + price / self._slopes[1]) / self.slope
+        return self.rates(shadow_price.clip(0, penalty), price)
 
 
 def _steeper(curve: Curve, slope: float) -> Curve:

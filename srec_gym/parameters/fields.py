@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -15,13 +14,13 @@ from srec_gym.errors import is_finite_number
 _LARGEST, _SMALLEST, _STEEPEST = 1e15, 1e-15, 1e30
 
 
-def _plain(value: Any) -> Any:
+def _as_python(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _numbers(value: Any, *, depth: int = 0, least: float = -np.inf, most: float = _LARGEST) -> Any:
     """A number, or lists of numbers nested at most `depth` deep, as floats and tuples."""
-    value = _plain(value)
+    value = _as_python(value)
     if isinstance(value, list | tuple) and depth > 0:
         if not value:
             raise ValueError("must not be an empty list")
@@ -55,7 +54,7 @@ def _slope(value: Any) -> float:
 
 
 def _count(value: Any, *, most: float = np.inf) -> int:
-    value = _plain(value)
+    value = _as_python(value)
     if not is_finite_number(value) or value != int(value) or value < 1:
         raise ValueError(f"must be a whole number of at least 1, not {value!r}")
     if value > most:
@@ -111,7 +110,7 @@ def _date(value: Any) -> datetime.date | None:
 
 
 def _checked(check: Callable[..., Any], **limits: float) -> BeforeValidator:
-    return BeforeValidator(lambda value: partial(check, **limits)(value))
+    return BeforeValidator(lambda value: check(value, **limits))
 
 
 def _optional(check: Callable[..., Any], **limits: float) -> BeforeValidator:

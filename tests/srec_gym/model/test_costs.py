@@ -42,13 +42,13 @@ def test_the_cost_is_the_integral_that_the_fields_describe(market, price):
 
 
 @given(traders(), st.floats(0, 300), st.floats(-80, 80))
-def test_the_rate_bought_is_the_most_profitable(market, price, worth):
+def test_the_rate_bought_is_the_most_profitable(market, price, marginal):
     curve = costs_of(market).trading
-    tried, rate = RATES.clip(curve.low, curve.high), curve.rate(worth, price)
-    gains = worth * tried - curve.cost(tried, price)
-    assert worth * rate - curve.cost(rate, price) > gains.max() - 1e-8
+    tried, rate = RATES.clip(curve.low, curve.high), curve.rate(marginal, price)
+    gains = marginal * tried - curve.cost(tried, price)
+    assert marginal * rate - curve.cost(rate, price) > gains.max() - 1e-8
     below, above = curve.marginal(round(rate, 9), price)
-    assert below - 1e-8 <= worth <= above + 1e-8
+    assert below - 1e-8 <= marginal <= above + 1e-8
 
 
 def test_a_fee_leaves_a_band_of_no_trading():
