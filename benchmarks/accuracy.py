@@ -54,7 +54,8 @@ def main() -> None:
         )
     print(
         Table(
-            ["Market", "Seconds", "MB", "Aim ($)", "Stated error ($)", "Largest gap ($)"], rows
+            ["Market", "Seconds", "MB", "Tolerance ($)", "Stated error ($)", "Largest gap ($)"],
+            rows,
         ).markdown()
     )
 

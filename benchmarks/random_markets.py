@@ -1,7 +1,7 @@
 """Markets drawn from the ranges that real firms have:  python benchmarks/random_markets.py [COUNT]
 
-Each is solved at its default aim, and compared with a finer solution. Times are CPU seconds on one
-thread, over the default market's, so a busy machine does little harm.
+Each is solved at its default tolerance, and compared with a finer solution. Times are CPU seconds
+on one thread, over the default market's, so a busy machine does little harm.
 """
 
 import sys
@@ -93,13 +93,13 @@ def main(count: int) -> None:
             gap = gap_to_finer(solution, 1.3, steps=20, states=2_500, seed=1)
             times.append(seconds / unit)
             gaps.append(gap / oracle.default_tolerance(market))
-            end = "within the aim" if gaps[-1] <= 1 else "beyond the aim"
+            end = "within the tolerance" if gaps[-1] <= 1 else "beyond the tolerance"
             note = f"{times[-1]:.1f} default solves, gap {gaps[-1]:.2f}"
         print(seed, end, note, "" if market.volatility else "(no price noise)", flush=True)
         ends[end] += 1
     rows = [
         [name, *(f"{x:.2f}" for x in np.percentile(figures, [50, 90, 100]))]
-        for name, figures in (("Default solves", times), ("Gap over the aim", gaps))
+        for name, figures in (("Default solves", times), ("Gap over the tolerance", gaps))
     ]
     print(machine(), dict(ends), sep="\n", end="\n\n")
     print(Table(["Of those checked", "Median", "90%", "Largest"], rows).markdown())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.dp.threads import Cores
+from oracle.dp.threads import ThreadPool
 from oracle.regret.losses import step_regret
 from oracle.solution import Solution
 from srec_gym.adapters.wrapped_rollout import Wrap
@@ -65,9 +65,9 @@ def evaluate(
     policy, run_info = prepare(policy, market, wrap, deterministic, transfer)
     regret, profit, by_step = np.zeros(paths), np.zeros(paths), np.zeros(market.steps)
     generation_regret = expiry_regret = compliance = 0.0
-    with Cores(threads) as cores:
+    with ThreadPool(threads) as pool:
         for step, bank, price, *_, result in rollout(market, policy, paths, seed):
-            lost, generating, expiry = step_regret(solution, step, bank, price, result, cores)
+            lost, generating, expiry = step_regret(solution, step, bank, price, result, pool)
             discount = schedule.discount[step]
             regret += discount * lost
             by_step[step] = discount * lost.sum() / paths

@@ -57,12 +57,12 @@ class Solution(ValueFunction):
         """The part of `error` that a finer grid would remove."""
         return gap_to_finer(self) / (1 - FINER**-SMOOTH_ORDER)
 
-    def warn_if_short_of(self, aim: float) -> None:
-        """Warn if the grid's error was measured, and is above the default `aim`."""
-        if (error := self.__dict__.get("grid_error", 0.0)) > aim:
+    def warn_if_short_of(self, tolerance: float) -> None:
+        """Warn if the grid's error was measured, and is above the default `tolerance`."""
+        if (error := self.__dict__.get("grid_error", 0.0)) > tolerance:
             warnings.warn(
-                f"the values may be off by about ${significant(error)}, since the usual aim of "
-                f"${significant(aim)} is out of reach for this market",
+                f"the values may be off by about ${significant(error)}, since the default "
+                f"tolerance of ${significant(tolerance)} is out of reach for this market",
                 stacklevel=4,
             )
 

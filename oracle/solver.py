@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracle.dp.crew import Crew
-from oracle.dp.error_estimate import COARSER, CREASED_ORDER, NEAREST, SMOOTH_ORDER, Ladder
+from oracle.dp.error_estimate import COARSER, KINKED_ORDER, NEAREST, SMOOTH_ORDER, Richardson
 from oracle.dp.induction import MAX_NODES, backward_induction
 from oracle.dp.table_store import BYTES_PER_NODE, MEMORY_LIMIT, Memory
+from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import default_tolerance
 from oracle.solution import AccuracyError, Solution
 from srec_gym.envs.scaling import scaling_of
@@ -22,13 +22,13 @@ from srec_gym.model.schedule import schedule_of
 Progress = Callable[[int, int], None]
 
 _LEAST_RESOLUTION = 0.3
-_FALLBACK = 1_000  # times the default aim, or 0.15% of the summed P·R
-_MARGIN = 0.4  # of the target, for a pass to aim at: a near miss costs a whole pass more
-_LONGEST_STRIDES = 1.15 / COARSER, 1.3, 2.0, 2.5  # from each pass's resolution to the next's
-_MAX_REFINEMENTS = len(_LONGEST_STRIDES)
+_FALLBACK = 1_000  # times the default tolerance, or 0.15% of the summed P·R
+_MARGIN = 0.4  # of the target, for a pass to try for: a near miss costs a whole pass more
+_LARGEST_FACTORS = 1.15 / COARSER, 1.3, 2.0, 2.5  # from each pass's resolution to the next's
+_MAX_REFINEMENTS = len(_LARGEST_FACTORS)
 
 
-class _CreasedError(AccuracyError):
+class _KinkError(AccuracyError):
     """The value's kinks stand in the way, and not a limit that the caller could raise."""
 
 
@@ -67,31 +67,31 @@ def solve(
         resolution *= max(_LEAST_RESOLUTION, (default_tolerance(market) / target) ** 0.25)
     _require_memory(market, resolution, memory)
 
-    with Crew(threads) as crew:
-        passes = _Passes(market, resolution, memory, crew, progress)
+    with ThreadPool(threads) as pool:
+        passes = _Passes(market, resolution, memory, pool, progress)
         if tolerance is not None:
             return _refined(passes, resolution, target, with_expiry=True)
         solution = passes.run(resolution) if _smooth(market) else None
         if solution is None or solution.rough:
             del solution
-            solution = _as_near_as_can_be(passes, resolution, target)
+            solution = _best_in_reach(passes, resolution, target)
     if solution.expiry_width > target:
         warnings.warn(_expiry_bounds(solution), stacklevel=2)
     return solution
 
 
-def _as_near_as_can_be(passes: "_Passes", resolution: float, aim: float) -> Solution:
-    """Meet the default aim. No one asked for it, so the finest grid in reach will also do."""
+def _best_in_reach(passes: "_Passes", resolution: float, tolerance: float) -> Solution:
+    """Meet the default tolerance. No one asked for it, so the finest grid in reach will also do."""
     try:
-        return _refined(passes, resolution, aim)
-    except _CreasedError as refusal:
+        return _refined(passes, resolution, tolerance)
+    except _KinkError as refusal:
         finest = max(passes.finest, resolution * _LEAST_RESOLUTION)
         passes.planned = min(finest, resolution)
         try:
-            solution = _refined(passes, finest, _FALLBACK * aim, order=CREASED_ORDER)
+            solution = _refined(passes, finest, _FALLBACK * tolerance, order=KINKED_ORDER)
         except AccuracyError:
             raise refusal from None
-    solution.warn_if_short_of(aim)
+    solution.warn_if_short_of(tolerance)
     return solution
 
 
@@ -105,9 +105,9 @@ def _expiry_bounds(solution: Solution) -> str:
 def _smooth(market: Market) -> bool:
     """With quadratic costs, ample noise and many steps, the cells' own errors are enough."""
     schedule, costs, price = schedule_of(market), costs_of(market), scaling_of(market).price_unit
-    sway = sum(curve.widest(price) for curve in costs) * market.period_length
+    flexibility = sum(curve.widest(price) for curve in costs) * market.period_length
     bank_sd, price_sd = np.hypot(schedule.bank_sd, schedule.requirement_sd), schedule.price_sd
-    noise = min(bank_sd.min() / (sway or 1.0), price_sd.min() / price / 2)
+    noise = min(bank_sd.min() / (flexibility or 1.0), price_sd.min() / price / 2)
     ample = noise * math.sqrt(market.steps_per_period) > 0.007
     return ample and market.steps_per_period >= 30 and all(curve.quadratic for curve in costs)
 
@@ -116,10 +116,15 @@ class _Passes:
     """Solves one market at one resolution after another, and reports on the whole."""
 
     def __init__(
-        self, market: Market, unit: float, memory: Memory, crew: Crew, progress: Progress | None
+        self,
+        market: Market,
+        unit: float,
+        memory: Memory,
+        pool: ThreadPool,
+        progress: Progress | None,
     ) -> None:
         self.market, self.memory = market, memory
-        self._unit, self.crew, self._progress = unit, crew, progress
+        self._unit, self.pool, self._progress = unit, pool, progress
         self._done = 0.0
         self.max_nodes = MAX_NODES * max(unit, 1.0) ** 2
         self.planned = unit  # the resolution that may take that many
@@ -135,9 +140,9 @@ class _Passes:
             nonlocal crowded
             self._done, crowded = self._done + weight, crowded + out_of_nodes
             if crowded > 1:
-                aim = default_tolerance(self.market) / self._unit**4
-                raise _CreasedError(
-                    f"a tolerance of ${significant(aim)} needs more than "
+                tolerance = default_tolerance(self.market) / self._unit**4
+                raise _KinkError(
+                    f"a tolerance of ${significant(tolerance)} needs more than "
                     f"{self.max_nodes:,.0f} nodes in a step. {_kinks(self.market)}"
                 )
             if self._progress is not None:
@@ -147,7 +152,7 @@ class _Passes:
             self.market,
             resolution,
             self.memory.limit,
-            self.crew,
+            self.pool,
             on_step,
             self.max_nodes / self.planned**2,
         )
@@ -164,12 +169,14 @@ def _refined(
     order: float = SMOOTH_ORDER,
 ) -> Solution:
     """Two quick, coarse passes show how fine a grid the target needs, or that none will do."""
-    ladder = Ladder(passes.run(least * COARSER**2, least * COARSER, least), passes.crew.size)
+    richardson = Richardson(
+        passes.run(least * COARSER**2, least * COARSER, least), passes.pool.size
+    )
     plan = [least * COARSER, least]
     for refinement in range(_MAX_REFINEMENTS + 1):
         solution = passes.run(*plan)
-        ladder.add(solution)
-        estimate = ladder.estimate(order)
+        richardson.add(solution)
+        estimate = richardson.estimate(order)
         target = tolerance - (solution.expiry_width if with_expiry else 0.0)
         if target <= 0:  # no grid narrows that
             raise AccuracyError(
@@ -181,23 +188,23 @@ def _refined(
             solution.grid_error = estimate.error
             return solution
         # Refuse only what would be out of reach even if errors fell fast from here on.
-        hopeful = max(estimate.refinement_for(target, 2 if refinement else 4), 1.0)
+        least_factor = max(estimate.refinement_for(target, 2 if refinement else 4), 1.0)
         nodes = max(len(grid.bank) * len(grid.price) for grid in solution.stages.grids)
-        cramped = nodes * hopeful**2 * BYTES_PER_NODE > passes.memory.largest_table
-        if cramped or refinement == _MAX_REFINEMENTS:
+        out_of_memory = nodes * least_factor**2 * BYTES_PER_NODE > passes.memory.largest_table
+        if out_of_memory or refinement == _MAX_REFINEMENTS:
             break
-        if nodes * hopeful**2 > 2 * passes.max_nodes:
+        if nodes * least_factor**2 > 2 * passes.max_nodes:
             break
         # Coarse passes tend to overstate the error, and a pass can cost the fourth power.
         finer = max(estimate.refinement_for(_MARGIN * target, 3.5), 1 / NEAREST)
-        plan = [max(solution.resolution * min(finer, _LONGEST_STRIDES[refinement]), least)]
+        plan = [max(solution.resolution * min(finer, _LARGEST_FACTORS[refinement]), least)]
         del solution
     cause = (
         "A finer grid would not fit in memory: raise the limit"
-        if cramped
+        if out_of_memory
         else _kinks(passes.market)
     )
-    raise (AccuracyError if cramped else _CreasedError)(
+    raise (AccuracyError if out_of_memory else _KinkError)(
         f"the error is still about ${significant(estimate.error)}, above the tolerance of "
         f"${significant(tolerance)}. {cause}, or accept a tolerance of "
         f"${significant(1.5 * estimate.error + tolerance - target)}"

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.dp.crew import Crew
-from oracle.kernels.judging import Axis, Scale, judge_cells
-from oracle.kernels.knots import Allowance, demands, redistribute, split, thin
+from oracle.dp.threads import ThreadPool
+from oracle.kernels.cell_errors import Axis, Scale, estimate_errors
+from oracle.kernels.knots import Allowance, cells_needed, redistribute, split, thin
 from oracle.kernels.records import Surface
 
-_AIMED_ROUNDS = 5  # a kink that has not been caught by then runs across the grid's lines
+_BRACKETING_ROUNDS = 5  # a kink that has not been caught by then runs across the grid's lines
 _MAX_ROUNDS = 16
 _SIDES = np.arange(2)
-_PART = 48  # bank cells that one thread judges at a time
+_PART = 48  # bank cells that one thread takes at a time
 
 
 class Accuracy(NamedTuple):
@@ -23,25 +23,25 @@ class Accuracy(NamedTuple):
 
     allowance: Allowance
     scale: Scale
-    patience: float  # a cell within this many tolerances can wait for the next step's knots
+    refine_above: float  # a cell within this many tolerances can wait for the next step's knots
     bank: Axis
     price: Axis
     max_nodes: float
-    slanted: bool  # do the kinks in the price run across the grid's lines, and stay sharp?
+    oblique_kinks: bool  # do the kinks in the price run across the grid's lines, and stay sharp?
 
 
 class Fit(NamedTuple):
     surface: Surface
-    demand: tuple[np.ndarray, np.ndarray]  # by axis, as `demands` gives it
+    needed: tuple[np.ndarray, np.ndarray]  # by axis, as `cells_needed` gives it
     limited: bool = False  # did the limit on nodes stand in the way?
-    settled: bool = True  # or else the limit on rounds did
+    converged: bool = True  # or else the limit on rounds did
 
     def knots(self, axis: int) -> np.ndarray:
         """The fewest knots that would do as well."""
-        return redistribute(self.surface[axis], self.demand[axis])
+        return redistribute(self.surface[axis], self.needed[axis])
 
     def kink_cells(self, axis: int) -> np.ndarray:
-        return (self.demand[axis] < 0).nonzero()[0]
+        return (self.needed[axis] < 0).nonzero()[0]
 
     def kinks(self, axis: int) -> np.ndarray:
         """A row for each kink, with the knots on either side of it."""
@@ -53,7 +53,7 @@ def fit(
     bank: np.ndarray,
     price: np.ndarray,
     accuracy: Accuracy,
-    crew: Crew,
+    pool: ThreadPool,
 ) -> Fit:
     """Sample a function on the knots given, and split the cells that are too coarse.
 
@@ -68,20 +68,20 @@ def fit(
         reports = np.empty((2, len(bank) - 1)), np.empty((2, len(price) - 1))
         parts = 2 * math.ceil(len(bank) / (2 * _PART))
         work = len(bank) * len(price) / (8 * parts)
-        crew.run(judge_cells, parts, work, parts, surface, axes, accuracy.scale, reports)
-        across = demands(bank, reports[0], axes[0], allowance)
-        along = demands(price, reports[1], axes[1], allowance)
+        pool.run(estimate_errors, parts, work, parts, surface, axes, accuracy.scale, reports)
+        across = cells_needed(bank, reports[0], axes[0], allowance)
+        along = cells_needed(price, reports[1], axes[1], allowance)
         excess = math.sqrt(np.abs(across).sum() * np.abs(along).sum() / accuracy.max_nodes)
         if excess > 1:
             across, along = across / excess, along / excess
-        coarse = max(across.max(), along.max(), 1.0) ** 4 > accuracy.patience
+        coarse = max(across.max(), along.max(), 1.0) ** 4 > accuracy.refine_above
         full = coarse and len(bank) * len(price) > accuracy.max_nodes
         if not coarse or full or round_ == _MAX_ROUNDS:
             return Fit(surface, (across, along), bool(excess > 1 or full), not coarse)
-        aimed = round_ <= _AIMED_ROUNDS
-        bank = np.sort(split(bank, surface.table[::2], reports[0], across, axes[0], aimed))
-        aimed &= not accuracy.slanted  # pinning one at a point would only breed more
-        price = np.sort(split(price, surface.table.T[::2], reports[1], along, axes[1], aimed))
+        bracketing = round_ <= _BRACKETING_ROUNDS
+        bank = np.sort(split(bank, surface.table[::2], reports[0], across, axes[0], bracketing))
+        bracketing &= not accuracy.oblique_kinks  # pinning one at a point would only breed more
+        price = np.sort(split(price, surface.table.T[::2], reports[1], along, axes[1], bracketing))
 
 
 def merged(*groups: tuple[ArrayLike, ArrayLike]) -> np.ndarray:

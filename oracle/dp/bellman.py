@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from oracle.dp.crew import Crew
 from oracle.dp.expectation import Noise, expectation
 from oracle.dp.step_problem import curve_tables, make_stage, step_of
+from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import step_tolerance
-from oracle.kernels.greedy import fill_twists, sweep
+from oracle.kernels.nodes import fill_mixed_derivatives, samples_of, sweep
 from oracle.kernels.records import Stage, Surface
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
@@ -24,23 +24,30 @@ class Operators:
         self.tolerance = tolerance  # dollars, for one step
         self.schedule, self.scaling = schedule_of(market), scaling_of(market)
         # The widths, in bank and price, within which a kink's place is worth next to nothing.
-        trifle, price, bank = tolerance / 32, self.scaling.price_unit, self.scaling.max_bank
+        negligible, price, bank = tolerance / 32, self.scaling.price_unit, self.scaling.max_bank
         traded = max(self.scaling.max_trading * market.dt, bank / 500)
-        self.hairs = max(trifle / price, 1e-14 * bank), max(trifle / traded, 1e-12 * price)
+        self.kink_widths = (
+            max(negligible / price, 1e-14 * bank),
+            max(negligible / traded, 1e-12 * price),
+        )
         # Either side of a threshold in the price, the better rates must win by a clear margin.
-        self.kink_widths = self.hairs[0], 30 * self.hairs[1]
+        self.bracket_widths = self.kink_widths[0], 30 * self.kink_widths[1]
         self.noise = [self._noise(terms) for terms in self.schedule.terms]
         # A coarse grid still gets exact decisions, or recomputing a step would move its values.
         self._decision_tolerance = min(tolerance, step_tolerance(market))
         self._curves = curve_tables(costs_of(market))
 
-    def stage(self, index: int, future: Surface, crew: Crew) -> Stage:
+    def stage(self, index: int, future: Surface, pool: ThreadPool) -> Stage:
         """The decision problem of the step whose W this is."""
         last = index == self.market.steps - 1
         step = step_of(
-            self.schedule.terms[index], self.scaling, last, self.hairs[0], self._decision_tolerance
+            self.schedule.terms[index],
+            self.scaling,
+            last,
+            self.kink_widths[0],
+            self._decision_tolerance,
         )
-        return make_stage(step, self._curves, future, crew)
+        return make_stage(step, self._curves, future, pool)
 
     def final_value(self) -> Surface:
         """V after the last deadline, which is 0."""
@@ -48,35 +55,37 @@ class Operators:
         price = np.linspace(0.0, self.top_price(-1), 5)
         return Surface(bank, price, np.zeros((2 * len(price), 2 * len(bank))))
 
-    def expected_cost(self, index: int, later: Surface, crew: Crew, out: Surface) -> Surface:
+    def expected_cost(self, index: int, later: Surface, pool: ThreadPool, out: Surface) -> Surface:
         """Fill `out` with W, from the next step's V."""
         schedule = self.schedule
         if schedule.deadline[index]:
             later = _before_handing_in(later, schedule.terms[index].due, schedule.cap[index])
-        expectation(later, self.noise[index], schedule.step_discount, self.tolerance, crew, out)
+        expectation(later, self.noise[index], schedule.step_discount, self.tolerance, pool, out)
         return out
 
     def least_cost(
-        self, index: int, stage: Stage, known: Surface | None, crew: Crew, out: Surface
+        self, index: int, stage: Stage, known: Surface | None, pool: ThreadPool, out: Surface
     ) -> Surface:
         """Fill `out` with V. The nodes of `known`, which must be among its own, are copied."""
         bank, price, table = out
         if self._pinned(index):
             price, known = 0 * price, None
-        known = known or Surface(bank[:0], np.full(2, -1.0), table)
-        crew.run(sweep, len(price), len(bank), stage, bank, price, self.kink_widths, known, table)
-        crew.run(fill_twists, len(price), len(bank) / 40, out, self.hairs[0])
+        known = known or Surface(bank[:0], price[:0], table)
+        banks, prices = map(samples_of, (bank, price), known, self.bracket_widths)
+        nodes = Surface(bank, price, table)
+        pool.run(sweep, len(price), len(bank), stage, banks, prices, known, nodes)
+        pool.run(fill_mixed_derivatives, len(price), len(bank) / 40, out, self.kink_widths[0])
         if self._pinned(index):
             table[1::2] = 0.0
         return out
 
     def _noise(self, terms: Terms) -> Noise:
-        """A step's noise. Less than a hair's breadth counts as none."""
-        bank_hair, price_hair = self.hairs
+        """A step's noise. Less than a kink width counts as none."""
+        bank_width, price_width = self.kink_widths
         shared_sd = terms.generation_impact * terms.bank_sd
         bank_sd = math.hypot(terms.bank_sd, terms.requirement_sd)
         price_sd = math.hypot(terms.price_sd, shared_sd)
-        bank_sd, price_sd = bank_sd * (bank_sd > bank_hair), price_sd * (price_sd > price_hair)
+        bank_sd, price_sd = bank_sd * (bank_sd > bank_width), price_sd * (price_sd > price_width)
         both = bank_sd * price_sd
         return Noise(bank_sd, price_sd, -shared_sd * terms.bank_sd / both if both else 0.0)
 

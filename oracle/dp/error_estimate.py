@@ -4,31 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.dp.crew import Crew
 from oracle.dp.induction import MAX_NODES, backward_induction
 from oracle.dp.table_store import MEMORY_LIMIT
-from oracle.dp.threads import Cores
-from oracle.dp.tolerance import own_scale
+from oracle.dp.threads import ThreadPool
+from oracle.dp.tolerance import firm_scale
 from oracle.dp.value_function import ValueFunction
-from oracle.kernels.judging import slack
+from oracle.kernels.cell_errors import error_weight
 from srec_gym.model.schedule import schedule_of
 
 COARSER, FINER = 0.6, 1.5  # resolutions against which a solution measures its error, over its own
 NEAREST = 0.8  # a coarser solution nearer than this says little about the error
 SMOOTH_ORDER = 3.5  # smooth values converge as the fourth power; this leaves a margin
-CREASED_ORDER = 2.0  # at best, where creases cross the grid's cells
+KINKED_ORDER = 2.0  # at best, where kinks cut across the grid's cells
 _SPARE = 4  # times the solver's budget of nodes, for a grid that checks it
 _ORDERS = np.linspace(1.0, SMOOTH_ORDER, 26)
 
 
-class Probe:
+class SampleStates:
     """States over the whole reach of a solution's grid. Most fall where its knots are dense."""
 
     def __init__(
         self, solution: ValueFunction, steps: int = 60, states: int = 1_000, seed: int = 0
     ) -> None:
         market, rng = solution.market, np.random.default_rng(seed)
-        self._scale, self._states = own_scale(market), []
+        self._scale, self._states = firm_scale(market), []
 
         def among(knots: np.ndarray) -> np.ndarray:
             return np.interp(rng.uniform(0, len(knots) - 1, states), range(len(knots)), knots)
@@ -50,27 +49,29 @@ class Probe:
 
         # Steps that have to be recomputed are cheap only in order.
         whole = len(solution.stages.tables) == len(solution.stages)
-        with Cores(threads if whole else 1) as cores:
-            cores.run(fill, *values.shape)
+        with ThreadPool(threads if whole else 1) as pool:
+            pool.run(fill, *values.shape)
         return values.ravel()
 
     def gap(self, values: np.ndarray, others: np.ndarray) -> float:
         """The largest difference, in dollars at the firm's own scale."""
-        return float((np.abs(values - others) / slack(values, self._banks, self._scale)).max())
+        return float(
+            (np.abs(values - others) / error_weight(values, self._banks, self._scale)).max()
+        )
 
 
-def gap_to_finer(solution: ValueFunction, times: float = FINER, **probing: int) -> float:
-    """The largest difference from a finer grid's values. `probing` is as for `Probe`."""
+def gap_to_finer(solution: ValueFunction, times: float = FINER, **sampling: int) -> float:
+    """The largest difference from a finer grid's values. `sampling` is as for `SampleStates`."""
     resolution = times * solution.resolution
     # The solver may have spent a full budget on coarse cells, and a starved grid is no yardstick.
     max_nodes = _SPARE * MAX_NODES / min(solution.resolution, 1.0) ** 2
-    with Crew() as crew:
+    with ThreadPool() as pool:
         found = backward_induction(
-            solution.market, resolution, MEMORY_LIMIT, crew, max_nodes=max_nodes
+            solution.market, resolution, MEMORY_LIMIT, pool, max_nodes=max_nodes
         )
     finer = ValueFunction(solution.market, *found)
-    probe = Probe(finer, **probing)
-    return probe.gap(probe.values(finer), probe.values(solution))
+    states = SampleStates(finer, **sampling)
+    return states.gap(states.values(finer), states.values(solution))
 
 
 class Estimate(NamedTuple):
@@ -81,16 +82,16 @@ class Estimate(NamedTuple):
         return float((self.error / target) ** (1 / max(self.order, least_order)))
 
 
-class Ladder:
+class Richardson:
     """The values of ever finer solutions, at the same states."""
 
     def __init__(self, first: ValueFunction, threads: int) -> None:
-        self._probe, self._threads = Probe(first), threads
-        self._rungs: dict[float, np.ndarray] = {}
+        self._states, self._threads = SampleStates(first), threads
+        self._values: dict[float, np.ndarray] = {}
         self.add(first)
 
     def add(self, solution: ValueFunction) -> None:
-        self._rungs[solution.resolution] = self._probe.values(solution, self._threads)
+        self._values[solution.resolution] = self._states.values(solution, self._threads)
 
     def estimate(self, highest_order: float) -> Estimate:
         """The finest one's error, by Richardson's rule.
@@ -98,7 +99,7 @@ class Ladder:
         The gap to a coarser solution is that one's error less this one's. A third solution, if
         there is one, shows how fast errors fall.
         """
-        fine = max(self._rungs)
+        fine = max(self._values)
         coarse = self._below(fine)
         assert coarse is not None
         gap, order = self._gap(fine, coarse), SMOOTH_ORDER
@@ -109,7 +110,7 @@ class Ladder:
         return Estimate(gap / ((fine / coarse) ** order - 1), order)
 
     def _below(self, resolution: float) -> float | None:
-        return max((r for r in self._rungs if r <= 1.001 * NEAREST * resolution), default=None)
+        return max((r for r in self._values if r <= 1.001 * NEAREST * resolution), default=None)
 
     def _gap(self, fine: float, coarse: float) -> float:
-        return self._probe.gap(self._rungs[fine], self._rungs[coarse])
+        return self._states.gap(self._values[fine], self._values[coarse])

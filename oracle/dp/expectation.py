@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.dp.crew import Crew
+from oracle.dp.threads import ThreadPool
 from oracle.kernels.records import Surface
 from oracle.kernels.smoothing import Band, add_covariance, add_term, band, fill_band
 
@@ -13,7 +13,7 @@ _MAX_TERMS = 24
 
 
 class Noise(NamedTuple):
-    """What one step adds to the bank and the price that a decision aims at."""
+    """What one step adds to the post-decision bank and price."""
 
     bank_sd: float
     price_sd: float
@@ -21,7 +21,7 @@ class Noise(NamedTuple):
 
 
 def expectation(
-    after: Surface, noise: Noise, discount: float, tolerance: float, crew: Crew, out: Surface
+    after: Surface, noise: Noise, discount: float, tolerance: float, pool: ThreadPool, out: Surface
 ) -> None:
     """Fill the table of `out` with W(b, S) = β·E[after(b + s·X, S + t·Y)], on its knots.
 
@@ -36,21 +36,21 @@ def expectation(
     bank_sd, price_sd, correlation = noise
     sizes = np.empty((2, len(price)))
     for order in range(_MAX_TERMS):
-        across = _weights(after.bank, bank, bank_sd, order, 1.0, crew)
-        along = _weights(after.price, price, price_sd, order, 0.0, crew)
+        across = _weights(after.bank, bank, bank_sd, order, 1.0, pool)
+        along = _weights(after.price, price, price_sd, order, 0.0, pool)
         factor = discount * correlation**order / math.factorial(order)
         term = after.table, across, along, factor, order == 0, table, sizes
-        crew.run(add_term, len(price), len(bank) / 3, *term)
-        largest, most_twisted = sizes.max(axis=1).tolist()
+        pool.run(add_term, len(price), len(bank) / 3, *term)
+        largest, largest_mixed = sizes.max(axis=1).tolist()
         if abs(correlation) * largest < 0.05 * tolerance:
             break
         if order == 0:
             # The next term is the covariance times W_bS, and the one after is ρ times smaller.
             covariance = correlation * bank_sd * price_sd
-            size = abs(covariance) * most_twisted
+            size = abs(covariance) * largest_mixed
             if size * abs(correlation) < 2 * tolerance and abs(correlation) < 0.03:
                 with_slopes = size * (1 + 100 * abs(correlation)) > 15 * tolerance
-                crew.run(add_covariance, len(price), len(bank) / 20, out, covariance, with_slopes)
+                pool.run(add_covariance, len(price), len(bank) / 20, out, covariance, with_slopes)
                 break
     # W is linear beyond its ends, as `after` is, and with the very same slopes.
     table[0::2, 1], table[1::2, 1] = discount * after.table[0, 1], 0.0
@@ -58,9 +58,14 @@ def expectation(
 
 
 def _weights(
-    knots: np.ndarray, targets: np.ndarray, sd: float, order: int, outer_slope: float, crew: Crew
+    knots: np.ndarray,
+    targets: np.ndarray,
+    sd: float,
+    order: int,
+    outer_slope: float,
+    pool: ThreadPool,
 ) -> Band:
     matrix = band(knots, targets, sd)
     work = matrix[2].size / (4 * len(targets))
-    crew.run(fill_band, len(targets), work, knots, targets, sd, order, outer_slope, matrix)
+    pool.run(fill_band, len(targets), work, knots, targets, sd, order, outer_slope, matrix)
     return matrix

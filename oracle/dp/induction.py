@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.dp import initial_knots as placement
+from oracle.dp import initial_knots
 from oracle.dp.adaptive_fit import Accuracy, Fit, fit
 from oracle.dp.bellman import Operators
-from oracle.dp.crew import Crew
 from oracle.dp.table_store import BYTES_PER_NODE, Grid, Memory, Stages
-from oracle.dp.threads import Arena
-from oracle.dp.tolerance import own_scale, step_tolerance
-from oracle.kernels.judging import Axis, Scale
+from oracle.dp.threads import Arena, ThreadPool
+from oracle.dp.tolerance import firm_scale, step_tolerance
+from oracle.kernels.cell_errors import Axis, Scale
 from oracle.kernels.knots import Allowance
 from oracle.kernels.records import Stage, Surface
 from srec_gym.market import Market
@@ -32,7 +31,7 @@ def backward_induction(
     market: Market,
     resolution: float,
     memory_limit: float,
-    crew: Crew,
+    pool: ThreadPool,
     on_step: Callable[[bool], None] | None = None,
     max_nodes: float = MAX_NODES,
 ) -> Induction:
@@ -43,7 +42,7 @@ def backward_induction(
     operators = Operators(market, step_tolerance(market) / resolution**4)
     memory = Memory(memory_limit, market.steps)
     wanted, fitting = max_nodes * resolution**2, memory.largest_table / BYTES_PER_NODE
-    fitter = _Fitter(operators, resolution, min(wanted, fitting), crew)
+    fitter = _Fitter(operators, resolution, min(wanted, fitting), pool)
     final = operators.final_value()
     later = Fit(final, (np.ones(len(final.bank) - 1), np.ones(len(final.price) - 1)))
     grids: list[Grid] = []
@@ -52,7 +51,7 @@ def backward_induction(
     for index in reversed(range(market.steps)):
         bank, price = later.knots(0) + operators.schedule.terms[index].due, later.knots(1)
         future = fitter.expected_cost(index, later, bank, price)
-        stage = operators.stage(index, future.surface, crew)
+        stage = operators.stage(index, future.surface, pool)
         grids.append(Grid(*future.surface[:2], *later.surface[:2]))
         table = future.surface.table
         spare += memory.kept / market.steps
@@ -60,8 +59,8 @@ def backward_induction(
             fitter.keep(table)
             kept[index], spare = stage, spare - table.nbytes
         # Several optima at most prices mean kinks in V, which the cells' errors understate.
-        rough |= _share_rugged(stage) > 0.3
-        rough |= any(one.limited or not one.settled for one in (future, later))
+        rough |= _nonconvex_share(stage) > 0.3
+        rough |= any(one.limited or not one.converged for one in (future, later))
         if index > 0:
             later = fitter.least_cost(index, stage, future, bank, price)
         if on_step is not None:
@@ -70,23 +69,24 @@ def backward_induction(
     return Induction(Stages(operators, grids[::-1], tables, kept), resolution, bool(rough))
 
 
-def _share_rugged(stage: Stage) -> float:
-    return np.count_nonzero(stage.rugged[:, 0] < stage.rugged[:, 1]) / len(stage.rugged)
+def _nonconvex_share(stage: Stage) -> float:
+    regions = stage.impact_regions
+    return np.count_nonzero(regions["first"] < regions["last"]) / len(regions)
 
 
 class _Fitter:
     """Applies each operator on knots that it starts from a guess, and refines."""
 
     def __init__(
-        self, operators: Operators, resolution: float, max_nodes: float, crew: Crew
+        self, operators: Operators, resolution: float, max_nodes: float, pool: ThreadPool
     ) -> None:
         market = operators.market
-        self._operators, self._resolution, self._crew = operators, resolution, crew
-        self._hairs = operators.hairs
-        leeway = max(1.0, min(market.steps_per_period, 50) / 3)
-        self._allowance = Allowance(operators.tolerance, leeway)
+        self._operators, self._resolution, self._pool = operators, resolution, pool
+        self._kink_widths = operators.kink_widths
+        transient_factor = max(1.0, min(market.steps_per_period, 50) / 3)
+        self._allowance = Allowance(operators.tolerance, transient_factor)
         # Errors flow in from a little way outside, as the bank grows.
-        self._scale = Scale(*(1.6 * size for size in own_scale(market)))
+        self._scale = Scale(*(1.6 * size for size in firm_scale(market)))
         self._max_nodes = max_nodes
         self._quadratic = all(curve.quadratic for curve in costs_of(market))
         self._kept, self._scratch = Arena(), [Arena(), Arena()]
@@ -96,42 +96,48 @@ class _Fitter:
     def expected_cost(self, index: int, later: Fit, bank: np.ndarray, price: np.ndarray) -> Fit:
         """W, from the next step's V and the knots that suit it."""
         terms = self._operators.schedule.terms[index]
-        noise, (bank_hair, price_hair) = self._operators.noise[index], self._hairs
+        noise, (bank_width, price_width) = self._operators.noise[index], self._kink_widths
         # Without noise on an axis, V's own knots spare W a second interpolation.
         bank = bank if noise.bank_sd else later.surface.bank + terms.due
         price = price if noise.price_sd else later.surface.price
         kinks = later.kinks(0) + terms.due
         if terms.deadline:
-            kinks = np.concatenate([placement.hair_around([terms.due], bank_hair), kinks])
-        bank = placement.smoothed_knots(bank, kinks, noise.bank_sd, bank_hair, self._resolution)
+            kinks = np.concatenate([initial_knots.bracket([terms.due], bank_width), kinks])
+        bank = initial_knots.smoothed_knots(
+            bank, kinks, noise.bank_sd, bank_width, self._resolution
+        )
         if noise.price_sd and self._last_future and self._alike(index):
             price = self._last_future.knots(1)  # noise leaves W much as it was
-        bounds = placement.hair_around([0.0, later.surface.price[-1]], price_hair)
+        bounds = initial_knots.bracket([0.0, later.surface.price[-1]], price_width)
         kinks = np.concatenate([bounds, later.kinks(1)])
-        price = placement.smoothed_knots(price, kinks, noise.price_sd, price_hair, self._resolution)
-        apply = partial(self._operators.expected_cost, index, later.surface, self._crew)
+        price = initial_knots.smoothed_knots(
+            price, kinks, noise.price_sd, price_width, self._resolution
+        )
+        apply = partial(self._operators.expected_cost, index, later.surface, self._pool)
 
         def sample(bank: np.ndarray, price: np.ndarray, _: Surface | None) -> Surface:
             return apply(_borrowed(self._kept, bank, price))
 
         accuracy = self._accuracy(index, smoothed=False)
-        self._last_future = fit(sample, bank, price, accuracy, self._crew)
+        self._last_future = fit(sample, bank, price, accuracy, self._pool)
         return self._last_future
 
     def least_cost(
         self, index: int, stage: Stage, future: Fit, bank: np.ndarray, price: np.ndarray
     ) -> Fit:
         """V, from this step's W and the knots that suited the next step's V."""
-        operators, price_hair = self._operators, self._hairs[1]
-        bank = placement.bank_knots(operators, index, bank, future)
-        price = placement.price_knots(stage, price, future, operators.top_price(index), price_hair)
+        operators, price_width = self._operators, self._kink_widths[1]
+        bank = initial_knots.bank_knots(operators, index, bank, future)
+        price = initial_knots.price_knots(
+            stage, price, future, operators.top_price(index), price_width
+        )
 
         def sample(bank: np.ndarray, price: np.ndarray, known: Surface | None) -> Surface:
             self._scratch.reverse()  # `known` is still in the other one
             out = _borrowed(self._scratch[0], bank, price)
-            return operators.least_cost(index, stage, known, self._crew, out)
+            return operators.least_cost(index, stage, known, self._pool, out)
 
-        return fit(sample, bank, price, self._accuracy(index, smoothed=True), self._crew)
+        return fit(sample, bank, price, self._accuracy(index, smoothed=True), self._pool)
 
     def _alike(self, index: int) -> bool:
         """Do this step and the next end under one cap on the price, with much the same noise?"""
@@ -144,21 +150,29 @@ class _Fitter:
         now, before = self._operators.noise[index], self._operators.noise[max(index - 1, 0)]
         bank, price = (
             Axis(
-                blur=min(now[axis], before[axis]) / self._resolution,
+                noise=min(now[axis], before[axis]) / self._resolution,
                 smoothing=2 * before[axis] * smoothed,
-                hair=self._operators.kink_widths[axis],
+                kink_width=self._operators.bracket_widths[axis],
                 kinked=not self._quadratic,
             )
             for axis in range(2)
         )
         # Features move fast near a deadline, and stay sharp without noise.
         steps_left = self._operators.schedule.steps_left[index]
-        patience = min(steps_left / 2, self._allowance.leeway if bank.blur and price.blur else 6.0)
+        refine_above = min(
+            steps_left / 2, self._allowance.transient_factor if bank.noise and price.noise else 6.0
+        )
         market = self._operators.market
         faint = now.price_sd < 1e-4 * self._operators.top_price(index)
-        slanted = faint and market.trade_impact + market.generation_impact > 0
+        oblique_kinks = faint and market.trade_impact + market.generation_impact > 0
         return Accuracy(
-            self._allowance, self._scale, max(patience, 2.5), bank, price, self._max_nodes, slanted
+            self._allowance,
+            self._scale,
+            max(refine_above, 2.5),
+            bank,
+            price,
+            self._max_nodes,
+            oblique_kinks,
         )
 
 

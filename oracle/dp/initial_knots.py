@@ -17,21 +17,21 @@ _AROUND_KINK = np.array([0.0, 0.4, 0.8, 1.2, 1.7, 2.2, 2.7, 3.3, 4.0, 4.9, REACH
 _PAIR = np.array([-0.5, 0.5])
 
 
-def hair_around(points: np.ndarray | list[float], hair: float) -> np.ndarray:
+def bracket(points: np.ndarray | list[float], kink_width: float) -> np.ndarray:
     """A kink's two knots, for each point."""
-    return np.add.outer(points, hair * _PAIR)
+    return np.add.outer(points, kink_width * _PAIR)
 
 
 def smoothed_knots(
-    knots: np.ndarray, kinks: np.ndarray, sd: float, hair: float, resolution: float
+    knots: np.ndarray, kinks: np.ndarray, sd: float, kink_width: float, resolution: float
 ) -> np.ndarray:
     """Knots for W along one axis, from those that suit V and from the pairs around its kinks.
 
     Noise rounds each kink off, and leaves nothing much finer than itself.
     """
     if not sd:
-        return merged((kinks.ravel(), hair / 8), (knots, 0.6 * hair))
-    room = np.full(len(knots), max(0.2 * sd / max(resolution, 1.0), hair))
+        return merged((kinks.ravel(), kink_width / 8), (knots, 0.6 * kink_width))
+    room = np.full(len(knots), max(0.2 * sd / max(resolution, 1.0), kink_width))
     room[-1] = 0.0
     parts = max(1, int(resolution))
     clusters = np.add.outer(kinks[:, 0], sd * _cluster(parts)).ravel()
@@ -47,11 +47,11 @@ def _cluster(parts: int) -> np.ndarray:
 
 def bank_knots(operators: Operators, index: int, knots: np.ndarray, future: Fit) -> np.ndarray:
     """Knots for V, over the range of banks beyond which it is linear."""
-    terms, hair = operators.schedule.terms[index], operators.hairs[0]
+    terms, kink_width = operators.schedule.terms[index], operators.kink_widths[0]
     low, high = _bank_range(operators.schedule, operators.scaling, index)
     kinks = _kinks_carried_back(terms, future)
     if not (terms.short_selling and terms.sell_ahead):
-        kinks = np.append(kinks, hair_around(_sold_out(terms), hair))
+        kinks = np.append(kinks, bracket(_sold_out(terms), kink_width))
     kinks = kinks[(kinks > low) & (kinks < high)]
     knots = _traced_back(terms, future, knots)
     knots = knots[(knots > low) & (knots < high)]
@@ -60,12 +60,12 @@ def bank_knots(operators: Operators, index: int, knots: np.ndarray, future: Fit)
     # Knots that nearly coincide would turn the optimiser's small errors into large slopes.
     edges = np.concatenate([[low], knots, [high]])
     gaps = edges[1:] - edges[:-1]
-    room = np.maximum(0.05 * np.maximum(gaps[:-1], gaps[1:]), 4 * hair)
-    return merged((np.array([low, high]), 0.0), (kinks, hair / 8), (knots, room))
+    room = np.maximum(0.05 * np.maximum(gaps[:-1], gaps[1:]), 4 * kink_width)
+    return merged((np.array([low, high]), 0.0), (kinks, kink_width / 8), (knots, room))
 
 
 def price_knots(
-    stage: Stage, knots: np.ndarray, future: Fit, top: float, hair: float
+    stage: Stage, knots: np.ndarray, future: Fit, top: float, kink_width: float
 ) -> np.ndarray:
     """Knots for V, from a price of 0 to `top`."""
     knots = knots * (top / knots[-1])
@@ -75,20 +75,20 @@ def price_knots(
         return knots
     kinks = (kinks - stage.step.price_added) / stage.step.price_kept
     kinks = kinks[(kinks > 0) & (kinks < top)]
-    return merged((knots[[0, -1]], 0.0), (kinks, hair / 8), (knots[1:-1], 4 * hair))
+    return merged((knots[[0, -1]], 0.0), (kinks, kink_width / 8), (knots[1:-1], 4 * kink_width))
 
 
-def _traced_back(terms: Terms, future: Fit, aims: np.ndarray) -> np.ndarray:
-    """The banks from which a firm, at a middling price, aims at these."""
+def _traced_back(terms: Terms, future: Fit, targets: np.ndarray) -> np.ndarray:
+    """The banks from which a firm, at a middling price, moves to these."""
     bank, price, table = future.surface
     row = min(price.searchsorted(price[-1] / 2), len(price) - 1)
-    worth = -np.interp(aims, bank, table[2 * row, 1::2])
-    extra, trading = terms.costs.rates(worth, price[row])
+    shadow_price = -np.interp(targets, bank, table[2 * row, 1::2])
+    extra, trading = terms.costs.rates(shadow_price, price[row])
     net = terms.baseline + extra + trading
     if not (terms.short_selling and terms.sell_ahead):
         least = 0.0 if terms.sell_ahead else terms.baseline
-        net = np.where(aims < least * terms.dt, np.maximum(net, least), net)
-    return np.sort(aims - terms.dt * net)
+        net = np.where(targets < least * terms.dt, np.maximum(net, least), net)
+    return np.sort(targets - terms.dt * net)
 
 
 def _kinks_carried_back(terms: Terms, future: Fit) -> np.ndarray:
@@ -122,7 +122,7 @@ def _ends(curve: Curve) -> list[float]:
 
 
 def _corners(costs: Costs, price: np.ndarray) -> list[tuple[float, np.ndarray, np.ndarray]]:
-    """Each net rate, above the baseline, that holds for a range of worths; and that range."""
+    """Each net rate above the baseline that holds over a range of shadow prices, with the range."""
     corners = []
     for extra in _ends(costs.generation):
         lowest, highest = costs.generation.marginal(extra, price)

@@ -2,9 +2,15 @@
 
 import numpy as np
 
-from oracle.dp.crew import Crew
+from oracle.dp.threads import ThreadPool
 from oracle.kernels.curves import PIECE
-from oracle.kernels.hazards import MAX_DIPS, SWAY, find_hazards, spread_rugged
+from oracle.kernels.nonconvexity import (
+    IMPACT_REGION,
+    MAX_SPANS,
+    SPAN,
+    find_nonconvexity,
+    widen_impact_regions,
+)
 from oracle.kernels.records import Control, Stage, Step, Surface
 from srec_gym.envs.scaling import Scaling
 from srec_gym.model.costs import Costs, Curve, Piece
@@ -13,26 +19,29 @@ from srec_gym.model.schedule import Terms
 Tables = tuple[np.ndarray, np.ndarray]
 
 
-def make_stage(step: Step, curves: Tables, future: Surface, crew: Crew) -> Stage:
+def make_stage(step: Step, curves: Tables, future: Surface, pool: ThreadPool) -> Stage:
     rows = len(future.price)
-    hazards = np.zeros((rows, MAX_DIPS, 3)), np.empty((rows - 1, SWAY + 1))
-    stage = Stage(step, *curves, future, *hazards)
-    crew.run(find_hazards, rows, len(future.bank) / 12, stage)
-    spread_rugged(stage)
+    regions = np.empty(rows - 1, IMPACT_REGION)
+    regions[:] = np.inf, -np.inf, np.inf, -np.inf, 0.0
+    stage = Stage(step, *curves, future, np.zeros((rows, MAX_SPANS), SPAN), regions)
+    pool.run(find_nonconvexity, rows, len(future.bank) / 12, stage)
+    widen_impact_regions(stage, regions.copy())
     return stage
 
 
-def step_of(terms: Terms, scaling: Scaling, last: bool, hair: float, tolerance: float) -> Step:
+def step_of(
+    terms: Terms, scaling: Scaling, last: bool, kink_width: float, tolerance: float
+) -> Step:
     # Generation up to the baseline is free, so it can only hurt through a later price.
     harmless = terms.generation_impact == 0 or last
-    give = 0.0
+    inverse_curvature = 0.0
 
     def control(curve: Curve, low: float, reach: float, span: float) -> Control:
-        nonlocal give
+        nonlocal inverse_curvature
         slope = min((piece.slope for piece in curve.pieces), default=0.0)
-        stiffness = 1e-5 * tolerance / (terms.dt * span**2)
-        give += 1 / (slope + stiffness) if curve.pieces else 0.0
-        return Control(low, curve.high, reach, slope, stiffness)
+        regularisation = 1e-5 * tolerance / (terms.dt * span**2)
+        inverse_curvature += 1 / (slope + regularisation) if curve.pieces else 0.0
+        return Control(low, curve.high, reach, slope, regularisation)
 
     generating, trades = terms.costs
     most = min(scaling.max_generation - terms.baseline, generating.high)
@@ -49,9 +58,9 @@ def step_of(terms: Terms, scaling: Scaling, last: bool, hair: float, tolerance: 
         trading=trading,
         short_sales=np.inf if terms.short_selling else 0.0,
         early_sales=np.inf if terms.sell_ahead else 0.0,
-        give=max(give, 1e-100),
-        free_give=1 / extra.stiffness,
-        hair=hair,
+        inverse_curvature=max(inverse_curvature, 1e-100),
+        free_inverse_curvature=1 / extra.regularisation,
+        kink_width=kink_width,
         tolerance=tolerance,
     )
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.dp.bellman import Operators
-from oracle.dp.crew import Crew
+from oracle.dp.threads import ThreadPool
 from oracle.kernels.records import Stage, Surface
 
 BYTES_PER_NODE = 32
@@ -67,29 +67,29 @@ class Stages(Sequence[Stage]):
             return [self[step] for step in steps]
         stage = self._ready.get(steps) or self._recomputed.get(steps)
         if stage is None:
-            with Crew() as crew:
-                stage = self._kept(steps, crew) if steps in self.tables else self._run(steps, crew)
+            with ThreadPool() as pool:
+                stage = self._kept(steps, pool) if steps in self.tables else self._run(steps, pool)
         return stage
 
-    def _kept(self, index: int, crew: Crew) -> Stage:
+    def _kept(self, index: int, pool: ThreadPool) -> Stage:
         if index not in self._ready:
             future = Surface(self.grids[index].bank, self.grids[index].price, self.tables[index])
-            self._ready[index] = self.operators.stage(index, future, crew)
+            self._ready[index] = self.operators.stage(index, future, pool)
         return self._ready[index]
 
-    def _run(self, index: int, crew: Crew) -> Stage:
+    def _run(self, index: int, pool: ThreadPool) -> Stage:
         """Recompute the steps from the next one kept back to this one, and forget other runs."""
         kept = next(step for step in range(index, len(self)) if step in self.tables)
         run = {step: stage for step, stage in self._recomputed.items() if index < step < kept}
         self._recomputed = {}
         start = min(run, default=kept)
-        stage = run.get(start) or self._kept(kept, crew)
+        stage = run.get(start) or self._kept(kept, pool)
         for step in reversed(range(index, start)):
             grid = self.grids[step]
             later = _blank(grid.later_bank, grid.later_price)
-            self.operators.least_cost(step + 1, stage, None, crew, later)
-            future = self.operators.expected_cost(step, later, crew, _blank(grid.bank, grid.price))
-            stage = run[step] = self.operators.stage(step, future, crew)
+            self.operators.least_cost(step + 1, stage, None, pool, later)
+            future = self.operators.expected_cost(step, later, pool, _blank(grid.bank, grid.price))
+            stage = run[step] = self.operators.stage(step, future, pool)
         self._recomputed = run
         return stage
 

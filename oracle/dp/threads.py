@@ -14,8 +14,8 @@ from srec_gym.errors import require_count
 
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _BLOCK = 1 << 20  # numbers
-_WORTH_A_THREAD = 3_000  # states; below this, the hand-over costs more than it saves
-_WORTH_A_TURN = 8_000  # likewise, for cutting a thread's share into pieces that others may take
+_LEAST_PER_THREAD = 3_000  # states; below this, the hand-over costs more than it saves
+_LEAST_PER_SLICE = 8_000  # likewise, for cutting a thread's share into pieces that others may take
 
 
 def usable_cores() -> int:
@@ -50,34 +50,34 @@ class Arena:
         self._used += table.size
 
 
-class Cores:
-    """Runs a Python function over a range of rows. No result depends on the number of threads."""
+class ThreadPool:
+    """Runs a function over a range of rows. No result depends on the number of threads."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self._threads = thread_count(threads)
-        self._pool = ThreadPoolExecutor(self._threads)
+        self.size = thread_count(threads)
+        self._executor = ThreadPoolExecutor(max(self.size - 1, 1))  # the caller works too
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._executor.shutdown(cancel_futures=True)
 
     def run(self, work: Callable[..., None], rows: int, row_size: float, *arguments: Any) -> None:
         """Call `work(first, last, *arguments)` on slices that cover `range(rows)`."""
         size = rows * row_size
-        threads = max(1, min(self._threads, rows, int(size // _WORTH_A_THREAD)))
+        threads = max(1, min(self.size, rows, int(size // _LEAST_PER_THREAD)))
         if threads == 1:
             work(0, rows, *arguments)
             return
-        parts = min(rows, threads * int(min(max(size // (threads * _WORTH_A_TURN), 1), 8)))
+        parts = min(rows, threads * int(min(max(size // (threads * _LEAST_PER_SLICE), 1), 8)))
         slices = iter(list(pairwise(rows * part // parts for part in range(parts + 1))))
 
         def take_turns() -> None:
             for first, last in slices:
                 work(first, last, *arguments)
 
-        others = [self._pool.submit(take_turns) for _ in range(threads - 1)]
+        others = [self._executor.submit(take_turns) for _ in range(threads - 1)]
         try:
             take_turns()
         finally:

@@ -1,10 +1,10 @@
-"""The accuracy that a solve aims at, unless it is told otherwise."""
+"""The accuracy of a solve, unless it is told otherwise."""
 
 import math
 
 import numpy as np
 
-from oracle.kernels.judging import Scale
+from oracle.kernels.cell_errors import Scale
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
@@ -12,7 +12,7 @@ from srec_gym.model.schedule import schedule_of
 
 
 def default_tolerance(market: Market) -> float:
-    """The error in dollars that `solve` aims to stay under: 1.5 millionths of the summed P·R.
+    """The error in dollars that `solve` allows by default: 1.5 millionths of the summed P·R.
 
     R is held between a fifth of what the firm turns over in a period, and 20 times what its
     decisions can move, so that the tolerance is neither out of reach nor blind to them. A firm
@@ -21,7 +21,7 @@ def default_tolerance(market: Market) -> float:
     return 1.5e-6 * float(_prices(market) @ _quantities(market))
 
 
-def own_scale(market: Market) -> Scale:
+def firm_scale(market: Market) -> Scale:
     """A value or a bank beyond this belongs to a far larger firm, and may err in proportion."""
     quantities, held = _quantities(market), float(np.abs(market.initial_bank).max())
     bank = max(5 * quantities.max(), 2 * quantities.sum(), 2 * held)
@@ -60,5 +60,5 @@ def _quantities(market: Market) -> np.ndarray:
     if not (turnover or schedule.requirement.any()):  # a pure trader
         turnover = trading or 1.0
     least = max(turnover / 5, baseline - costs.generation.high) * market.period_length
-    sway = (generating + trading) * market.period_length or math.inf
-    return np.maximum(schedule.requirement, least).clip(None, 20 * sway)
+    flexibility = (generating + trading) * market.period_length or math.inf
+    return np.maximum(schedule.requirement, least).clip(None, 20 * flexibility)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle.dp.table_store import Stages
-from oracle.kernels.greedy import decide
+from oracle.kernels.greedy import BANK_SLOPE, COST, decide
 from srec_gym.market import Market
 from srec_gym.policy import MarketPolicy, Rates
 
@@ -22,12 +22,12 @@ class ValueFunction(MarketPolicy):
 
     def value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
         """The expected profit from this state to the end, in dollars of that step."""
-        return 0.0 - self._at_states(self._decide, 5, step, bank, price)[2]
+        return 0.0 - self._at_states(self._decide, 5, step, bank, price)[COST]
 
     def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
         """What one more certificate in the bank is worth, in dollars: ∂value/∂bank."""
-        worth = -self._at_states(self._decide, 5, step, bank, price)[3]
-        return np.maximum(worth, 0.0) + 0.0
+        shadow_price = -self._at_states(self._decide, 5, step, bank, price)[BANK_SLOPE]
+        return np.maximum(shadow_price, 0.0) + 0.0
 
     @property
     def nodes(self) -> int:

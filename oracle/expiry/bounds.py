@@ -8,7 +8,7 @@ Both are zero on a path that expiry leaves alone, so the width has none of the p
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.dp.threads import Cores
+from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
 from oracle.regret.losses import step_losses
 from srec_gym.dynamics import Transition
@@ -39,11 +39,11 @@ def width(
         return 0.0
     lost = np.zeros(require_count("paths", paths, least=2))
     start = {"bank": bank, "price": price, "vintages": vintages}
-    with Cores(1) as cores:
+    with ThreadPool(1) as pool:
         for move in rollout(market, solution, paths, seed, step, **start):
             if schedule.period[move.step] == market.periods - 1:
                 break
-            losses = _deviation_losses(solution, move, cores)
+            losses = _deviation_losses(solution, move, pool)
             losses += lapse_losses(solution, move.step, move.result)
             lost += losses * (schedule.discount[move.step] / schedule.discount[step])
     return float(lost.mean() + _STANDARD_ERRORS * lost.std(ddof=1) / paths**0.5)
@@ -60,12 +60,12 @@ def lapse_losses(solution: ValueFunction, step: int, result: Transition) -> np.n
     return lost
 
 
-def _deviation_losses(solution: ValueFunction, move: Move, cores: Cores) -> np.ndarray:
+def _deviation_losses(solution: ValueFunction, move: Move, pool: ThreadPool) -> np.ndarray:
     """The step's losses, which are exactly zero where it kept to the solution's own rates."""
     taken = np.array([move.result.generation, move.result.trading])
     own = solution._rates(move.step, move.bank, move.price)
     lost, changed = np.zeros(len(move.bank)), ~np.isclose(taken, own, 1e-9, 1e-9).all(axis=0)
     if changed.any():
         bank, price, generation, trading = (x[changed] for x in (move.bank, move.price, *taken))
-        lost[changed] = step_losses(solution, move.step, bank, price, generation, trading, cores)[0]
+        lost[changed] = step_losses(solution, move.step, bank, price, generation, trading, pool)[0]
     return lost

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from oracle.kernels.compilation import inner
+from oracle.kernels.records import record_of
 
-_FIELDS = "low", "high", "near", "level", "share", "slope", "cost", "cost_share"
-PIECE = np.dtype([(name, float) for name in _FIELDS])
+PIECE = record_of("low", "high", "near", "level", "share", "slope", "cost", "cost_share")
 
 
 @inner
@@ -51,13 +51,19 @@ def marginal(curve: np.ndarray, rate: float, price: float, side: float) -> float
 
 @inner
 def supply(
-    curve: np.ndarray, price: float, low: float, high: float, at: float, worth: float, fall: float
+    curve: np.ndarray,
+    price: float,
+    low: float,
+    high: float,
+    at: float,
+    shadow_price: float,
+    fall: float,
 ) -> float:
     """The rate in [low, high] whose marginal cost meets a worth of `worth − fall·(rate − at)`."""
     for place in range(len(curve)):
         piece = curve[np.uint64(place)]
         start, end = max(piece.low, low), min(piece.high, high)
-        excess, slope = on_piece(piece, at, price) - worth, piece.slope + fall
+        excess, slope = on_piece(piece, at, price) - shadow_price, piece.slope + fall
         if start <= end and excess + slope * (end - at) > 0:
             return start if excess + slope * (start - at) >= 0 else at - excess / slope
     return high

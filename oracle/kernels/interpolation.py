@@ -51,8 +51,8 @@ def interpolate(surface: Surface, bank: float, price: float, i: int, j: int) -> 
     # Under a linear cost the faintest wiggle would be a local optimum, and trap the descent.
     # And a narrow cell would turn small errors in values into large ones in slopes, which grow.
     if (b - d0[0]) * (b - d1[0]) > 0:
-        held = _held(b, d0[0], d1[0], table[np.uint64(2 * j)], i)
-        b, bb = held, bb * (held == b)
+        limited = _limited(b, d0[0], d1[0], table[np.uint64(2 * j)], i)
+        b, bb = limited, bb * (limited == b)
     column, row, two = np.uint64(2 * i), np.uint64(2 * j + 1), np.uint64(2)
     lower_left, lower_right = table[row, column], table[row, column + two]
     upper_left, upper_right = table[row + two, column], table[row + two, column + two]
@@ -60,8 +60,8 @@ def interpolate(surface: Surface, bank: float, price: float, i: int, j: int) -> 
     if not least <= s <= max(max(lower_left, lower_right), max(upper_left, upper_right)):
         below = _along_bank(table, 2 * j + 1, 2 * i, x, per_width)
         above = _along_bank(table, 2 * j + 3, 2 * i, x, per_width)
-        held = _held(s, below, above, table[:, column], j)
-        s, ss = held, ss * (held == s)
+        limited = _limited(s, below, above, table[:, column], j)
+        s, ss = limited, ss * (limited == s)
     if bank != inside_b:
         value, bb, bs = value + b * (bank - inside_b), 0.0, 0.0
     if price != inside_s:
@@ -78,7 +78,7 @@ def knot_slope(surface: Surface, i: int, price: float, j: int) -> float:
 
 
 @inner
-def _held(slope: float, start: float, end: float, line: np.ndarray, cell: int) -> float:
+def _limited(slope: float, start: float, end: float, line: np.ndarray, cell: int) -> float:
     """`slope`, held between those at a cell's ends, unless the knots beside it show a turn."""
     at = 2 * cell + 1
     before = line[np.uint64(max(at - 2, 1))] - line[np.uint64(at)]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oracle.kernels.cell_errors import ERROR, LINE, NARROW, Axis
 from oracle.kernels.compilation import inner, kernel
-from oracle.kernels.judging import ERROR, LINE, NARROW, Axis
 
 _SLOWEST_COARSENING = 0.6
 
@@ -15,30 +15,32 @@ class Allowance(NamedTuple):
     """How far a surface may be off."""
 
     tolerance: float  # dollars, for errors that paths meet at every step
-    leeway: float  # how many tolerances an error may be, if paths meet it only briefly
+    transient_factor: float  # how many tolerances an error may be, if paths meet it only briefly
 
 
 @kernel
-def demands(knots: np.ndarray, report: np.ndarray, axis: Axis, allowance: Allowance) -> np.ndarray:
+def cells_needed(
+    knots: np.ndarray, report: np.ndarray, axis: Axis, allowance: Allowance
+) -> np.ndarray:
     """For each cell, the cells that would just meet the tolerance.
 
-    A hair has 0, or −1 if its kink is worth keeping.
+    A cell of kink width has 0, or −1 if its kink is worth keeping.
     """
-    cells, leeway = len(knots) - 1, allowance.leeway
-    demand = np.empty(cells)
+    cells, transient_factor = len(knots) - 1, allowance.transient_factor
+    needed = np.empty(cells)
     for cell in range(cells):
         width, error = knots[cell + 1] - knots[cell], report[ERROR, cell] / allowance.tolerance
         before = knots[cell] - knots[max(cell - 1, 0)]
         after = knots[min(cell + 2, cells)] - knots[cell + 1]
-        if width <= 2 * axis.hair:
-            demand[cell] = -1.0 if error * max(before, after) > 1 else 0.0
+        if width <= 2 * axis.kink_width:
+            needed[cell] = -1.0 if error * max(before, after) > 1 else 0.0
             continue
-        blurred = width / (axis.blur + 1e-100)
-        error *= min(blurred * max(blurred, 1 / leeway), 1.0)
+        relative_width = width / (axis.noise + 1e-100)
+        error *= min(relative_width * max(relative_width, 1 / transient_factor), 1.0)
         if max(before, after) <= NARROW * width:  # only a bound: split it, to find out
-            error = min(error, 16 * leeway)
-        demand[cell] = max(math.sqrt(math.sqrt(error)), _SLOWEST_COARSENING)
-    return demand
+            error = min(error, 16 * transient_factor)
+        needed[cell] = max(math.sqrt(math.sqrt(error)), _SLOWEST_COARSENING)
+    return needed
 
 
 @kernel
@@ -46,27 +48,31 @@ def split(
     knots: np.ndarray,
     lines: np.ndarray,
     report: np.ndarray,
-    demand: np.ndarray,
+    needed: np.ndarray,
     axis: Axis,
-    aimed: bool,
+    bracketing: bool,
 ) -> np.ndarray:
     """The knots, in no order, with more in each cell that is too coarse.
 
     Each of `lines` has the values and slopes along this axis, at one knot of the other.
-    An `aimed` split also puts two knots around what looks like a kink.
+    With `bracketing`, it also puts two knots around what looks like a kink.
     """
     out, count = np.empty(11 * len(knots)), 1
     out[0] = knots[0]
-    for cell in range(len(demand)):
+    for cell in range(len(needed)):
         start, width = knots[cell], knots[cell + 1] - knots[cell]
-        parts = max(math.ceil(min(demand[cell], 8.0) - 0.25), 1)
+        parts = max(math.ceil(min(needed[cell], 8.0) - 0.25), 1)
         at, spread = np.nan, 0.0
-        if parts > 1 and aimed:
+        if parts > 1 and bracketing:
             at, spread = _kink_in(knots, lines[int(report[LINE, cell])], cell, axis)
         for side in range(-1, 2, 2):
-            if start + 0.25 * axis.hair < at + side * spread < start + width - 0.25 * axis.hair:
+            if (
+                start + 0.25 * axis.kink_width
+                < at + side * spread
+                < start + width - 0.25 * axis.kink_width
+            ):
                 out[count], count = at + side * spread, count + 1
-                parts = min(parts, 2 if spread <= axis.hair else 4)
+                parts = min(parts, 2 if spread <= axis.kink_width else 4)
         for part in range(1, parts):
             knot = start + width * part / parts
             if not abs(knot - at) < 2 * spread:
@@ -83,39 +89,41 @@ def _kink_in(knots: np.ndarray, line: np.ndarray, cell: int, axis: Axis) -> tupl
     beside = 0.0
     for side in range(-1, 2, 2):
         other = cell + side
-        while 0 <= other < len(knots) - 1 and knots[other + 1] - knots[other] <= 2 * axis.hair:
+        while (
+            0 <= other < len(knots) - 1 and knots[other + 1] - knots[other] <= 2 * axis.kink_width
+        ):
             other += side
         if 0 <= other < len(knots) - 1:
             turn = abs(line[2 * other + 3] - line[2 * other + 1])
             beside = max(beside, turn / (knots[other + 1] - knots[other]))
     at = (d1 * width - (f1 - f0)) / (d1 - d0)
-    spread = max(0.5 * beside * width * width / abs(d1 - d0), 0.5 * axis.hair)
+    spread = max(0.5 * beside * width * width / abs(d1 - d0), 0.5 * axis.kink_width)
     if not (-spread < at < width + spread and spread < 0.1 * width):
         return np.nan, 0.0
     return knots[cell] + at, spread
 
 
 @kernel
-def redistribute(knots: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """Knots over the same range, so placed that each cell meets one unit of demand.
+def redistribute(knots: np.ndarray, needed: np.ndarray) -> np.ndarray:
+    """Knots over the same range, so placed that each cell just meets the tolerance.
 
-    The hairs that hold a kink stay where they are.
+    The cells that hold a kink stay where they are.
     """
     total = 4.0
-    for wanted in demand:
+    for wanted in needed:
         total += abs(wanted) + 1
     out, count, first = np.empty(int(total)), 1, 0
     out[0] = knots[0]
-    while first < len(demand):
+    while first < len(needed):
         last, total = first, 0.0
-        while last < len(demand) and demand[last] >= 0:
-            total, last = total + demand[last], last + 1
-        cells = max(math.ceil(total - 0.25), 3 if last - first == len(demand) else 1)
+        while last < len(needed) and needed[last] >= 0:
+            total, last = total + needed[last], last + 1
+        cells = max(math.ceil(total - 0.25), 3 if last - first == len(needed) else 1)
         cell, met = first, 0.0
         for knot in range(1, cells):
-            while cell < last - 1 and met + demand[cell] < total * knot / cells:
-                met, cell = met + demand[cell], cell + 1
-            share = (total * knot / cells - met) / demand[cell]
+            while cell < last - 1 and met + needed[cell] < total * knot / cells:
+                met, cell = met + needed[cell], cell + 1
+            share = (total * knot / cells - met) / needed[cell]
             out[count], count = knots[cell] + share * (knots[cell + 1] - knots[cell]), count + 1
         last = max(last, first + 1)
         out[count], count, first = knots[last], count + 1, last

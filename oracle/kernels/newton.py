@@ -8,15 +8,17 @@ import numpy as np
 from oracle.kernels.compilation import inner
 from oracle.kernels.curves import marginal, on_piece, place_of, supply
 from oracle.kernels.interpolation import Local, interpolate
-from oracle.kernels.rates import Floors, aim, allowed, running_cost
-from oracle.kernels.records import SLIVER, Stage, Step
+from oracle.kernels.rates import Floors, allowed, post_decision, running_cost
+from oracle.kernels.records import NARROW_CELL, Stage, Step
 
 _MAX_EVALUATIONS = 150
 _MAX_IDLE_STEPS = 5
-_FIRM = 10.0  # up to this ratio of W's curvature to the firm's own, Newton's method does not stall
+_WELL_CONDITIONED = (
+    10.0  # up to this ratio of W's curvature to the firm's own, Newton's method does not stall
+)
 
 
-class Rest(NamedTuple):
+class Minimum(NamedTuple):
     """Where Newton's method stopped, with Q and W's gradient."""
 
     extra: float
@@ -24,13 +26,13 @@ class Rest(NamedTuple):
     cost: float
     bank_slope: float
     price_slope: float
-    settled: bool  # or else it stalled
-    firm: bool  # held there by the firm's own costs
+    converged: bool  # or else it stalled
+    well_conditioned: bool  # held there by the firm's own costs
     i: int
     j: int
 
 
-class _Probe(NamedTuple):
+class _Trial(NamedTuple):
     """Q and its slope, at a share of the way along a Newton step."""
 
     at: float
@@ -41,7 +43,7 @@ class _Probe(NamedTuple):
 
 
 @inner
-def come_to_rest(
+def newton_minimum(
     stage: Stage,
     bank: float,
     price: float,
@@ -50,40 +52,40 @@ def come_to_rest(
     t: float,
     i: int,
     j: int,
-    wary: bool,
-) -> Rest:
+    safeguarded: bool,
+) -> Minimum:
     """Newton's method, with a line search if it overshoots."""
     step, future = stage.step, stage.future
     x, t = allowed(step, floors, max(x, step.extra.low), t)
-    to_x, to_t, length, idle, lenience = x, t, 1.0, 0, 50.0
+    to_x, to_t, length, idle, looseness = x, t, 1.0, 0, 50.0
     best, gain, tolerance, bank_slope, price_slope = np.inf, 0.0, step.tolerance, 0.0, 0.0
-    low = high = _Probe(0.0, 0.0, 0.0, i, j)
+    low = high = _Trial(0.0, 0.0, 0.0, i, j)
     came_from = i
     for evaluation in range(_MAX_EVALUATIONS):
         dx, dtrade = to_x - x, to_t - t
         try_x, try_t = to_x - (1 - length) * dx, to_t - (1 - length) * dtrade
-        aim_b, aim_s = aim(step, bank, price, try_x, try_t)
-        w = interpolate(future, aim_b, aim_s, i, j)
+        post_b, post_s = post_decision(step, bank, price, try_x, try_t)
+        w = interpolate(future, post_b, post_s, i, j)
         running = running_cost(stage, price, try_x, try_t)
         tried, i, j = running + w.value, w.i, w.j
-        if wary and length == 1 and abs(i - low.i) > 1 and tried < best < np.inf:
+        if safeguarded and length == 1 and abs(i - low.i) > 1 and tried < best < np.inf:
             slope = _slope_along(stage, w, price, try_x, try_t, dx, dtrade, -1.0)
             rise = tried - best
             # Has it leapt over a hill? Then there may be a better minimum on this side.
             if min(rise - slope, 1.5 * rise - 0.25 * (low.slope + slope)) > tolerance:
                 to_x, to_t, gain = x + 0.4 * dx, t + 0.4 * dtrade, 0.4 * gain
-                low = _Probe(0.0, best, 0.4 * low.slope, low.i, low.j)
+                low = _Trial(0.0, best, 0.4 * low.slope, low.i, low.j)
                 continue
         if length < 1 or tried >= best - 0.01 * gain - 1e-3 * tolerance:
             slope = _slope_along(stage, w, price, try_x, try_t, dx, dtrade, -1.0)
-            worse, level = tried > best + 0.1 * tolerance, 0.3 * min(lenience, 1.0) * gain
+            worse, level = tried > best + 0.1 * tolerance, 0.3 * min(looseness, 1.0) * gain
             if worse or slope > level or (length < 1 and slope < -level):
-                here = _Probe(length, tried, slope, i, j)
+                here = _Trial(length, tried, slope, i, j)
                 low, high = (low, here) if slope > 0 or worse else (here, high)
                 left = high.at - low.at
-                newton = length - slope / _bend_along(step, w, try_x, dx, dtrade)
+                newton = length - slope / _curvature_along(step, w, try_x, dx, dtrade)
                 inside = low.at < newton < high.at
-                inside &= abs(newton - length) < 0.4 * min(lenience, 1.0) * left
+                inside &= abs(newton - length) < 0.4 * min(looseness, 1.0) * left
                 # Unless Q is smooth here, the next step has to start from inside the kink.
                 idle_cell = low.i == high.i and low.j == high.j
                 idle_cell &= -low.slope * left < 1e-3 * tolerance
@@ -96,9 +98,9 @@ def come_to_rest(
                     break
 
         if length < 1:  # loose searches would zigzag along a kink for ever
-            lenience *= 0.02
+            looseness *= 0.02
         idle += best - tried < 1e-3 * tolerance
-        back = x + t - try_x - try_t if wary and abs(i - came_from) > 1 else 0.0
+        back = x + t - try_x - try_t if safeguarded and abs(i - came_from) > 1 else 0.0
         x, t, best, bank_slope, price_slope, came_from = try_x, try_t, tried, w.b, w.s, i
         tolerance = step.tolerance + 1e-12 * abs(w.value)
         to_x, to_t, change = _newton_step(stage, w, price, x, t, floors)
@@ -106,26 +108,33 @@ def come_to_rest(
         if idle == _MAX_IDLE_STEPS:
             break
         if gain < tolerance:
-            to_b, to_s = aim(step, bank, price, to_x, to_t)
-            db, ds = to_b - aim_b, to_s - aim_s
+            to_b, to_s = post_decision(step, bank, price, to_x, to_t)
+            db, ds = to_b - post_b, to_s - post_s
             # Within one cell the quadratic model is good enough to trust without a look, unless
             # only W's curvature ends the step: where that fades, a faint slope runs on for free.
-            give = step.free_give if step.extra.low < to_x < 0 else step.give
+            inverse_curvature = (
+                step.free_inverse_curvature if step.extra.low < to_x < 0 else step.inverse_curvature
+            )
             width = future.bank[np.uint64(i + 1)] - future.bank[np.uint64(i)]
             short = abs(db) < 0.02 * width
-            firm = gain * (1 + step.dt * abs(w.bb) * give) < tolerance
-            near = _stays(future.bank, i, aim_b, to_b) and _stays(future.price, j, aim_s, to_s)
-            if near and (short or firm):
+            well_conditioned = gain * (1 + step.dt * abs(w.bb) * inverse_curvature) < tolerance
+            near = _stays(future.bank, i, post_b, to_b) and _stays(future.price, j, post_s, to_s)
+            if near and (short or well_conditioned):
                 bank_slope, price_slope = w.b + w.bb * db + w.bs * ds, w.s + w.bs * db + w.ss * ds
-                firm &= step.dt * abs(w.bb) * give < _FIRM and width > SLIVER * step.hair
-                return Rest(to_x, to_t, best - gain, bank_slope, price_slope, True, firm, i, j)
+                well_conditioned &= (
+                    step.dt * abs(w.bb) * inverse_curvature < _WELL_CONDITIONED
+                    and width > NARROW_CELL * step.kink_width
+                )
+                return Minimum(
+                    to_x, to_t, best - gain, bank_slope, price_slope, True, well_conditioned, i, j
+                )
         # After an overshoot, the minimum lies on the way back. Beyond may lie another valley.
         if back * (to_x + to_t - x - t) > back * back > 0:
             share = back / (to_x + to_t - x - t)
             to_x, to_t, gain = x + share * (to_x - x), t + share * (to_t - t), share * gain
         slope = _slope_along(stage, w, price, x, t, to_x - x, to_t - t, 1.0)
-        length, low = 1.0, _Probe(0.0, best, slope, i, j)
-    return Rest(x, t, best, bank_slope, price_slope, False, False, i, j)
+        length, low = 1.0, _Trial(0.0, best, slope, i, j)
+    return Minimum(x, t, best, bank_slope, price_slope, False, False, i, j)
 
 
 @inner
@@ -147,7 +156,7 @@ def _slope_along(
 
 
 @inner
-def _bend_along(step: Step, w: Local, x: float, dx: float, dtrade: float) -> float:
+def _curvature_along(step: Step, w: Local, x: float, dx: float, dtrade: float) -> float:
     """Q's curvature in that direction, counting only the least slope of each curve."""
     db = (dx + dtrade) * step.dt
     ds = (step.trade_impact * dtrade - step.generation_impact * dx) * step.dt
@@ -156,7 +165,7 @@ def _bend_along(step: Step, w: Local, x: float, dx: float, dtrade: float) -> flo
 
 
 @inner
-def _between(low: _Probe, high: _Probe) -> float:
+def _between(low: _Trial, high: _Trial) -> float:
     """Where the two tangents cross, which finds a kink at once; failing that, the middle."""
     width = high.at - low.at
     share = (high.slope - (high.cost - low.cost) / width) / (high.slope - low.slope)
@@ -189,7 +198,7 @@ def _newton_step(
             fall = max(xx - 2 * xt + tt, 0.0) + own
         else:
             slope, fall = slope_x - xt * per_total * excess, (determinant + xx * own) * per_total
-        fall += step.extra.stiffness
+        fall += step.extra.regularisation
         to_x = supply(stage.extra_curve, price, step.extra.low, step.extra.high, x, -slope, fall)
         if not cornered:
             to_t = floors.net - to_x if sliding else t - (excess + xt * (to_x - x)) * per_total
@@ -209,16 +218,16 @@ def _newton_step(
         heading, sliding, cornered = 0, True, False
     dx, dtrade = to_x - x, to_t - t
     # As a sum of squares, since a kink makes the three terms huge and nearly cancel.
-    bend = ((tt * dtrade + xt * dx) ** 2 + determinant * dx * dx) * per_tt
-    bend -= step.trading.least_slope * dtrade * dtrade
-    return to_x, to_t, (slope_x * dx + slope_t * dtrade + 0.5 * bend) * step.dt
+    curvature = ((tt * dtrade + xt * dx) ** 2 + determinant * dx * dx) * per_tt
+    curvature -= step.trading.least_slope * dtrade * dtrade
+    return to_x, to_t, (slope_x * dx + slope_t * dtrade + 0.5 * curvature) * step.dt
 
 
 @inner
 def _convex_hessian(step: Step, w: Local) -> tuple[float, float, float, float]:
     """W's Hessian in the rates, with trading's least slope, made convex; and its determinant."""
     dt, psi, eta = step.dt, step.generation_impact, step.trade_impact
-    own = step.trading.least_slope + step.trading.stiffness
+    own = step.trading.least_slope + step.trading.regularisation
     xx = dt * (w.bb - 2 * psi * w.bs + psi * psi * w.ss)
     xt = dt * (w.bb + (eta - psi) * w.bs - psi * eta * w.ss)
     tt = dt * (w.bb + 2 * eta * w.bs + eta * eta * w.ss) + own

@@ -48,7 +48,7 @@ def moved(step: Step, floors: Floors, x: float, t: float, by: float) -> tuple[fl
 
 
 @inner
-def aim(step: Step, bank: float, price: float, x: float, t: float) -> tuple[float, float]:
+def post_decision(step: Step, bank: float, price: float, x: float, t: float) -> tuple[float, float]:
     generation = step.baseline + x
     push = step.trade_impact * t - step.generation_impact * generation
     return (

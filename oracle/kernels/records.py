@@ -4,14 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-SLIVER = 1e3  # hairs; differences across a narrower cell are mostly rounding
+NARROW_CELL = 1e3  # kink widths; differences across a narrower cell are mostly rounding
+
+
+def record_of(*fields: str) -> np.dtype:
+    """The type of an array whose columns have names."""
+    return np.dtype((np.record, [(name, float) for name in fields]))
 
 
 class Surface(NamedTuple):
     """A bicubic Hermite surface: linear beyond its bank knots, flat beyond its price knots.
 
     `table[2j + q, 2i + p]` is the derivative ∂ᵖ/∂bᵖ ∂ᑫ/∂Sᑫ at `bank[i]` and `price[j]`.
-    A kink lies between two knots that coincide, or are a hair apart.
+    A kink lies between two knots that coincide, or are one kink width apart.
     """
 
     bank: np.ndarray
@@ -26,7 +31,7 @@ class Control(NamedTuple):
     high: float
     reach: float  # no optimal rate is larger in size
     least_slope: float  # of its marginal cost
-    stiffness: float  # a slope too small to matter, which keeps Newton's step finite
+    regularisation: float  # a slope too small to matter, which keeps Newton's step finite
 
 
 class Step(NamedTuple):
@@ -42,9 +47,9 @@ class Step(NamedTuple):
     trading: Control
     short_sales: float  # the most that a firm may sell beyond its bank and its output: ∞ or 0
     early_sales: float  # likewise, beyond its bank alone
-    give: float  # the most that the net rate can rise for a dollar of worth
-    free_give: float  # the same, below the baseline
-    hair: float  # the width of a kink in the bank
+    inverse_curvature: float  # the most that the net rate can rise per dollar of shadow price
+    free_inverse_curvature: float  # the same, below the baseline
+    kink_width: float  # the width of a kink in the bank
     tolerance: float
 
 
@@ -54,6 +59,6 @@ class Stage(NamedTuple):
     step: Step
     extra_curve: np.ndarray  # as `curves` reads them
     trading_curve: np.ndarray
-    future: Surface  # W: the expected cost to come, by the state that the decision aims at
-    dips: np.ndarray  # these two say where there may be several optima: see `hazards`
-    rugged: np.ndarray
+    future: Surface  # W: the expected cost to come, by post-decision state
+    concave_spans: np.ndarray  # these two say where there may be several optima: see `nonconvexity`
+    impact_regions: np.ndarray

@@ -7,7 +7,6 @@ import numpy as np
 from oracle.kernels.compilation import inner, kernel, summing_kernel
 from oracle.kernels.interpolation import FIRST_CELL, locate
 from oracle.kernels.records import Surface
-from oracle.kernels.sharing import Shift, take_row, taken_row
 
 Band = tuple[np.ndarray, np.ndarray, np.ndarray]
 Four = tuple[float, float, float, float]
@@ -28,7 +27,7 @@ def band(knots: np.ndarray, targets: np.ndarray, sd: float) -> Band:
     """
     first, offsets = np.empty(len(targets), np.int64), np.empty(len(targets) + 1, np.int64)
     low = high = offsets[0] = FIRST_CELL
-    beside = 1 if sd else 0  # a cell's bulge is read from the knots beside it
+    beside = 1 if sd else 0  # a cell's quartic term is read from the knots beside it
     for k in range(len(targets)):
         low = locate(knots, targets[k] - REACH * sd, low)
         high = locate(knots, targets[k] + REACH * sd, high)
@@ -39,7 +38,8 @@ def band(knots: np.ndarray, targets: np.ndarray, sd: float) -> Band:
 
 @kernel
 def fill_band(
-    shift: Shift,
+    first: int,
+    last: int,
     knots: np.ndarray,
     targets: np.ndarray,
     sd: float,
@@ -48,16 +48,15 @@ def fill_band(
     matrix: Band,
 ) -> None:
     """Weigh the data by the density times the Hermite polynomial of this `order`."""
-    first, offsets, weights = matrix
-    while take_row(shift):
-        k = taken_row(shift)
+    starts, offsets, weights = matrix
+    for k in range(first, last):
         for at in range(offsets[k], offsets[k + 1]):
             weights[0, at] = weights[1, at] = 0.0
         count = (offsets[k + 1] - offsets[k]) // 2
         # A₀…A₄ are antiderivatives of zʲ·Heₘ(z)·φ(z), at the start of the piece.
         a0 = a1 = a2 = a3 = a4 = 0.0
         for piece in range(count + 1):
-            knot = first[k] + piece
+            knot = starts[k] + piece
             z = 40.0 if piece == count else (knots[knot] - targets[k]) / sd
             z = 40.0 if z > REACH else z if z >= -REACH else -40.0  # with no noise, 0/0 is behind
             density = math.exp(-0.5 * z * z) * _PEAK if abs(z) < 40 else 0.0
@@ -103,12 +102,14 @@ def fill_band(
             weights[1, at + 1] += 3 * u2 - 2 * u1
             if r <= _NARROW and 1 < piece < count - 1:
                 u4 = c * u3 + r * (c**3 * z1 + r * (3 * c * c * z2 + r * (3 * c * z3 + r * z4)))
-                _add_bulge(knots, knot, u2 - 2 * u3 + u4, weights[0], at)
-                _add_bulge(knots, knot, (2 * u1 - 6 * u2 + 4 * u3) / width, weights[1], at)
+                _add_quartic(knots, knot, u2 - 2 * u3 + u4, weights[0], at)
+                _add_quartic(knots, knot, (2 * u1 - 6 * u2 + 4 * u3) / width, weights[1], at)
 
 
 @inner
-def _add_bulge(knots: np.ndarray, right: int, weight: float, weights: np.ndarray, at: int) -> None:
+def _add_quartic(
+    knots: np.ndarray, right: int, weight: float, weights: np.ndarray, at: int
+) -> None:
     """Weigh the multiple of u²·(1 − u)² that takes a cell's cubic through the knots beside it.
 
     That is the cubic's own error. It keeps its sign from step to step, and so would add up.
@@ -142,7 +143,8 @@ def _narrow_moments(c: float, r: float, order: int) -> tuple[float, float, float
 
 @summing_kernel
 def add_term(
-    shift: Shift,
+    first: int,
+    last: int,
     source: np.ndarray,
     across: Band,
     along: Band,
@@ -151,18 +153,17 @@ def add_term(
     table: np.ndarray,
     sizes: np.ndarray,
 ) -> None:
-    """table += factor · along · source · acrossᵀ, and note each row's largest value and twist.
+    """table += factor · along · source · acrossᵀ, and note each row's largest W and W_bS.
 
     A `fresh` table counts as zeros.
     """
     bank_first, bank_offsets, bank_weights = across
     price_first, price_offsets, price_weights = along
     columns = source.shape[1]
-    level, tilt = np.empty(columns), np.empty(columns)
-    while take_row(shift):
-        j = taken_row(shift)
+    values, price_slopes = np.empty(columns), np.empty(columns)
+    for j in range(first, last):
         for column in range(columns):
-            level[column] = tilt[column] = 0.0
+            values[column] = price_slopes[column] = 0.0
         for at in range(price_offsets[j], price_offsets[j + 1], 4):  # two knots at a time
             row = 2 * price_first[j] + at - price_offsets[j]
             skip = 2 if at + 2 < price_offsets[j + 1] else 0
@@ -176,28 +177,28 @@ def add_term(
             derive = _four(price_weights[1], at, skip, factor)
             for column in range(columns):
                 data = f0[column], d0[column], f1[column], d1[column]
-                level[column] += _dot(smooth, data)
-                tilt[column] += _dot(derive, data)
+                values[column] += _dot(smooth, data)
+                price_slopes[column] += _dot(derive, data)
         if fresh:
             for column in range(table.shape[1]):
                 table[2 * j, column] = table[2 * j + 1, column] = 0.0
-        largest = most_twisted = 0.0
+        largest = largest_mixed = 0.0
         for i in range(len(bank_first)):
-            value = bank_slope = price_slope = twist = 0.0
+            value = bank_slope = price_slope = mixed = 0.0
             # Unsigned indices spare numba its test for negative ones.
             start, left = np.uint64(bank_offsets[i]), np.uint64(2 * bank_first[i])
             for k in range(np.uint64(bank_offsets[i + 1]) - start):
                 for_value, for_slope = bank_weights[0, start + k], bank_weights[1, start + k]
-                value += for_value * level[left + k]
-                bank_slope += for_slope * level[left + k]
-                price_slope += for_value * tilt[left + k]
-                twist += for_slope * tilt[left + k]
+                value += for_value * values[left + k]
+                bank_slope += for_slope * values[left + k]
+                price_slope += for_value * price_slopes[left + k]
+                mixed += for_slope * price_slopes[left + k]
             table[2 * j, 2 * i] += value
             table[2 * j, 2 * i + 1] += bank_slope
             table[2 * j + 1, 2 * i] += price_slope
-            table[2 * j + 1, 2 * i + 1] += twist
-            largest, most_twisted = max(largest, abs(value)), max(most_twisted, abs(twist))
-        sizes[0, j], sizes[1, j] = largest, most_twisted
+            table[2 * j + 1, 2 * i + 1] += mixed
+            largest, largest_mixed = max(largest, abs(value)), max(largest_mixed, abs(mixed))
+        sizes[0, j], sizes[1, j] = largest, largest_mixed
 
 
 @inner
@@ -218,19 +219,20 @@ def _dot(a: Four, b: Four) -> float:
 
 
 @kernel
-def add_covariance(shift: Shift, surface: Surface, covariance: float, with_slopes: bool) -> None:
+def add_covariance(
+    first: int, last: int, surface: Surface, covariance: float, with_slopes: bool
+) -> None:
     """W += covariance · ∂²W/∂b∂S."""
     bank, price, table = surface
-    while take_row(shift):
-        j = taken_row(shift)
-        level, tilt = table[2 * j], table[2 * j + 1]
+    for j in range(first, last):
+        values, price_slopes = table[2 * j], table[2 * j + 1]
         for i in range(len(bank)):
-            level[np.uint64(2 * i)] += covariance * tilt[np.uint64(2 * i + 1)]
+            values[np.uint64(2 * i)] += covariance * price_slopes[np.uint64(2 * i + 1)]
         if not with_slopes:
             continue
         for i in range(1, len(bank) - 1):
-            rise = tilt[2 * i + 3] - tilt[2 * i - 1]
-            level[2 * i + 1] += covariance * rise / (bank[i + 1] - bank[i - 1])
+            rise = price_slopes[2 * i + 3] - price_slopes[2 * i - 1]
+            values[2 * i + 1] += covariance * rise / (bank[i + 1] - bank[i - 1])
         for i in range(len(bank) if 0 < j < len(price) - 1 else 0):
             rise = table[2 * j + 3, 2 * i + 1] - table[2 * j - 1, 2 * i + 1]
-            tilt[2 * i] += covariance * rise / (price[j + 1] - price[j - 1])
+            price_slopes[2 * i] += covariance * rise / (price[j + 1] - price[j - 1])

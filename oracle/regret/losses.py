@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.dp.threads import Cores
+from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
 from oracle.kernels.greedy import action_costs, decide
 from srec_gym.dynamics import Transition
@@ -18,7 +18,7 @@ def step_losses(
     price: np.ndarray,
     generation: np.ndarray,
     trading: np.ndarray,
-    cores: Cores,
+    pool: ThreadPool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each state's loss in dollars of that step, and the part of it that generation caused."""
     stage, losses = solution.stages[step], np.empty((2, len(bank)))
@@ -30,7 +30,7 @@ def step_losses(
         both, generating, trade = np.maximum(costs - best[2], 0.0)
         losses[:, first:last] = both, both * generating / (generating + trade + 1e-300)
 
-    cores.run(fill, len(bank), 1)
+    pool.run(fill, len(bank), 1)
     return losses[0], losses[1]
 
 
@@ -48,11 +48,11 @@ def step_regret(
     bank: np.ndarray,
     price: np.ndarray,
     result: Any,
-    cores: Cores,
+    pool: ThreadPool,
 ) -> StepRegret:
     """`result` has the rates, the next state and what expired, as a `Transition` does."""
     rates = result.generation, result.trading
-    lost, lost_generating = step_losses(solution, step, bank, price, *rates, cores)
+    lost, lost_generating = step_losses(solution, step, bank, price, *rates, pool)
     if solution.market.certificate_life is None:
         return StepRegret(lost, lost_generating, np.zeros_like(lost))
     expiry = expiry_losses(solution, step, result)

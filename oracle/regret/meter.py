@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle.dp.threads import Cores
+from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
 from oracle.regret.losses import step_regret
 from srec_gym.envs.batch import State
@@ -16,7 +16,7 @@ from srec_gym.model.schedule import schedule_of
 
 OUTCOME = "generation", "trading", "bank", "price", "expired"
 
-_THIS_THREAD = Cores(1)  # starts no thread, so it is safe to share and to fork
+_THIS_THREAD = ThreadPool(1)  # starts no thread, so it is safe to share and to fork
 
 
 def stacked(states: Sequence[Any]) -> State:

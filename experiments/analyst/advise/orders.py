@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle import Solution
-from oracle.dp.threads import Cores
+from oracle.dp.threads import ThreadPool
 from oracle.expiry import lapse_losses
 from oracle.regret.losses import step_losses
 from srec_gym.dynamics import allowed_rates, transition
@@ -48,8 +48,8 @@ def orders_at(solution: Solution, state: State, prices: np.ndarray) -> Orders:
     least, most = (allowed_rates(terms, bank, generation, end)[1] for end in (-math.inf, math.inf))
 
     def loss(rate: np.ndarray) -> np.ndarray:
-        with Cores(1) as cores:
-            lost, _ = step_losses(solution, step, bank, prices, generation, rate, cores)
+        with ThreadPool(1) as pool:
+            lost, _ = step_losses(solution, step, bank, prices, generation, rate, pool)
         moved = transition(terms, bank, prices, generation, rate, 0.0, 0.0, ledger=ledger)
         return lost + lapse_losses(solution, step, moved)
 

@@ -13,7 +13,7 @@ from experiments.reports.output import writable_folder, writing_beside, writing_
 from experiments.reports.results import results, write_json
 from experiments.reports.tables import Table
 from oracle import Solution
-from oracle.dp.tolerance import own_scale
+from oracle.dp.tolerance import firm_scale
 from srec_gym.market import Market
 from srec_gym.simulation import require_room
 
@@ -38,7 +38,7 @@ def advise_firm(
     if out is not None:
         writable_folder(out.parent if named else out)
     # The solver spends little on debts that the firm could not have run up.
-    indebted = state.bank < own_scale(market).floor
+    indebted = state.bank < firm_scale(market).floor
     solved = market.replace(initial_bank=state.bank) if indebted else market
     solution = cached_solution(solved, tolerance)
     advice = advise(solution, state, quote, paths, seed)

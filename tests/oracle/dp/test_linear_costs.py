@@ -73,8 +73,8 @@ def test_a_known_price_gives_the_linear_programmes_value(seed):
     banks = np.append(rng.choice(np.arange(0, 401, 25), 10), rng.uniform(0, 500, 10))
     prices = np.append(rng.choice([0, 2, 50, 150, 195, 200], 10), rng.uniform(0, 200, 10))
     exact = [linear_programme(market, *state) for state in zip(banks, prices, strict=True)]
-    aim = oracle.default_tolerance(market)
-    assert oracle.solve(market).value(0, banks, prices) == pytest.approx(exact, abs=aim)
+    tolerance = oracle.default_tolerance(market)
+    assert oracle.solve(market).value(0, banks, prices) == pytest.approx(exact, abs=tolerance)
 
 
 def test_a_search_that_starts_inside_a_kink_leaves_it():
@@ -105,7 +105,7 @@ def test_a_search_that_starts_at_the_prices_cap_leaves_it():
 
 
 ROUGH = {
-    "dips within a dip": TIERS
+    "nested concave spans": TIERS
     | {"periods": 2, "requirement": 0, "generation_noise": 10, "volatility": 30, "drift": 5},
     "a bar on a debtor's sales": {
         "requirement": 0,
@@ -138,19 +138,19 @@ def test_a_finer_grid_agrees(case):
     assert gap < oracle.default_tolerance(market)
 
 
-def test_a_near_miss_of_the_default_aim_is_answered_with_a_warning(monkeypatch, tmp_path):
+def test_a_near_miss_of_the_default_tolerance_is_answered_with_a_warning(monkeypatch, tmp_path):
     monkeypatch.setattr("oracle.solver.MAX_NODES", 30_000)
     monkeypatch.setenv("SREC_CACHE_DIR", str(tmp_path))
     market = PLAIN.replace(**ROUGH["ripples beside a bend"] | {"periods": 2})
-    aim = oracle.default_tolerance(market)
+    tolerance = oracle.default_tolerance(market)
     for _ in "solved", "cached":
         with pytest.warns(UserWarning, match="values may be off by about"):
-            assert aim < cached_solution(market, None).error < 100 * aim
+            assert tolerance < cached_solution(market, None).error < 100 * tolerance
     with pytest.raises(oracle.AccuracyError):
-        oracle.solve(market, aim)
+        oracle.solve(market, tolerance)
 
 
-def test_the_error_of_a_creased_market_is_not_understated():
+def test_the_error_of_a_market_with_oblique_kinks_is_not_understated():
     with pytest.warns(UserWarning, match="values may be off by about"):
         best = oracle.solve(random_market(123))
     assert gap_to_finer(best, 1.3) < best.error < 10 * oracle.default_tolerance(best.market)

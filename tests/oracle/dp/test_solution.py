@@ -24,13 +24,13 @@ def test_tolerance_is_met_and_the_error_estimate_is_fair():
         assert best.error <= (tolerance or oracle.default_tolerance(SMALL))
 
 
-def test_the_papers_market_meets_its_aim_unasked(solved):
+def test_the_papers_market_meets_its_tolerance_unasked(solved):
     best = solved("SREC-v0")
     assert best.error < oracle.default_tolerance(best.market)
 
 
 @pytest.mark.parametrize("seed", [9, 10, 14, 23, 27, 30, 35])
-def test_a_sample_of_real_markets_meets_its_aim(seed):
+def test_a_sample_of_real_markets_meets_its_tolerance(seed):
     market = random_market(seed)
     assert gap_to_finer(oracle.solve(market), 1.4, seed=1) < oracle.default_tolerance(market)
 

@@ -1,0 +1,58 @@
+import os
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import oracle
+from oracle.dp import threads
+from oracle.dp.threads import ThreadPool
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_each_row_is_done_once_before_a_call_returns(size):
+    def visit(first, last, visits):
+        workers.add(threading.get_ident())
+        np.sin(np.arange(20_000.0))  # lets go of the GIL
+        visits[first:last] += 1
+
+    before, workers, rng = threading.active_count(), set(), np.random.default_rng(size)
+    with ThreadPool(size) as pool:
+        for _ in range(100):
+            visits = np.zeros(rng.choice([0, 1, 2, 7, 300]))
+            pool.run(visit, len(visits), float(rng.choice([1, 100, 3000])), visits)
+            assert (visits == 1).all()
+    assert len(workers) <= size and (len(workers) > 1) == (size > 1)
+    assert threading.active_count() == before
+
+
+def test_a_workers_failure_reaches_the_caller():
+    caller, failed = threading.get_ident(), threading.Event()
+
+    def run_out_of_memory(first, last):
+        if threading.get_ident() != caller:
+            failed.set()
+            raise MemoryError("in a worker")
+        failed.wait(10)
+
+    with pytest.raises(MemoryError, match="in a worker"), ThreadPool(2) as pool:
+        pool.run(run_out_of_memory, 2, 1e6)
+
+
+def test_the_solver_runs_as_plain_python():
+    market = {"steps_per_period": 2, "trading_fee": 3, "volatility": 80, "generation_noise": 200}
+    code = f"import oracle; print(oracle.solve({market}, resolution=0.15).optimum)"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    assert float(printed) == pytest.approx(oracle.solve(market, resolution=0.15).optimum, abs=1e-3)
+
+
+@pytest.mark.parametrize("quota, cores", [("max 100000", 64), ("150000 100000", 2), (None, 64)])
+def test_a_containers_quota_limits_the_threads(quota, cores, tmp_path, monkeypatch):
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(threads, "_QUOTA", tmp_path / "cpu.max")
+    if quota:
+        threads._QUOTA.write_text(quota)
+    assert threads.thread_count(None) == cores
