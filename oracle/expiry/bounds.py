@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
-from oracle.regret.losses import step_losses
-from srec_gym.dynamics import Transition
+from oracle.regret.losses import expiry_losses, step_losses
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_count
 from srec_gym.model.schedule import schedule_of
@@ -44,20 +43,9 @@ def width(
             if schedule.period[move.step] == market.periods - 1:
                 break
             losses = _deviation_losses(solution, move, pool)
-            losses += lapse_losses(solution, move.step, move.result)
+            losses += expiry_losses(solution, move.step, move.result)
             lost += losses * (schedule.discount[move.step] / schedule.discount[step])
     return float(lost.mean() + _STANDARD_ERRORS * lost.std(ddof=1) / paths**0.5)
-
-
-def lapse_losses(solution: ValueFunction, step: int, result: Transition) -> np.ndarray:
-    """What the certificates that expired in this step were worth, in dollars of the step."""
-    bank, price, expired = np.broadcast_arrays(result.bank, result.price, result.expired)
-    lost, lapsed = np.zeros(bank.shape), expired > 0
-    if step + 1 < solution.market.steps and lapsed.any():
-        banks = np.stack([bank + expired, bank])[:, lapsed]
-        kept, left = solution.value(step + 1, banks, price[lapsed])
-        lost[lapsed] = schedule_of(solution.market).step_discount * np.maximum(kept - left, 0.0)
-    return lost
 
 
 def _deviation_losses(solution: ValueFunction, move: Move, pool: ThreadPool) -> np.ndarray:

@@ -60,6 +60,9 @@ def _representable_noise(firm: Firm, least_price: float) -> np.ndarray:
     owed, made = schedule.requirement.sum(), schedule.baseline.sum() * firm.market.dt
     faintest = 1e-11 * (owed + made + abs(kind.initial_bank) + kind.initial_bank_sd or 1.0)
     lost = (schedule.bank_sd > 0) & (schedule.bank_sd < faintest)
-    if lost.any() and faintest > 1e-4 * firm.costs.generation.widest(least_price) * firm.market.dt:
+    if (
+        lost.any()
+        and faintest > 1e-4 * firm.costs.generation.max_rate(least_price) * firm.market.dt
+    ):
         raise FloatingPointError(f"the noise of {kind.name!r} is lost in the rounding of its bank")
     return np.where(lost, faintest, schedule.bank_sd)

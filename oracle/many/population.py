@@ -75,7 +75,7 @@ class Population:
             rows.append(np.array([moved.generation, moved.trading, *money]) @ weights)
             if (terms := self._firm.terms[step]).deadline:
                 met, short = self._compliance(step, Banks(moved.bank, weights))
-                deadlines.append([min(met, 1.0), short, short * terms.fine * terms.discount])
+                deadlines.append([min(met, 1.0), short, short * terms.penalty * terms.discount])
         generation, trading, *by_step = np.transpose(rows)
         rate, shortfall, fines = np.transpose(deadlines)
         sales, *costs = (np.sum(dollars) for dollars in (*by_step, fines))

@@ -128,10 +128,10 @@ def _errors(
     )
     exposure = np.abs(fine.trading) @ firm.schedule.discount * roster.economy.dt
     years = roster.economy.periods * roster.economy.period_length
-    exposure += [years * one.costs.trading.widest(price_error) for one in roster.firms]
+    exposure += [years * one.costs.trading.max_rate(price_error) for one in roster.firms]
     turnover = np.abs(fine.sales) + fine.generation_cost + fine.trading_cost + fine.penalty
     # A glut has no turnover, and still some rounding.
-    turnover += [scale * years * one.costs.generation.widest(scale) for one in roster.firms]
+    turnover += [scale * years * one.costs.generation.max_rate(scale) for one in roster.firms]
     rate_change = float(np.abs(fine.compliance_rate - old.compliance_rate).max())
     return _Errors(
         price_error,
@@ -145,7 +145,7 @@ def _faults(
     clearing: Clearing, price: np.ndarray, trading: np.ndarray, errors: _Errors, tolerance: float
 ) -> list[str]:
     roster, scale = clearing.roster, clearing.price_scale(price)
-    extra = roster.shares @ [firm.costs.generation.widest(scale) for firm in roster.firms]
+    extra = roster.shares @ [firm.costs.generation.max_rate(scale) for firm in roster.firms]
     activity = extra + (roster.shares @ np.abs(trading)).max()
     rate_limit = 3 * tolerance + _LEAST_RATE_ERROR
     checks = [

@@ -26,7 +26,7 @@ class Firm:
         self._scaling = Scaling(self.market)
         self.price_unit, self.bank_unit = self._scaling.price_unit, self._scaling.bank_unit
         self.max_bank = self._scaling.max_bank + 20 * self.kind.initial_bank_sd
-        self.max_extra_generation = self.costs.generation.widest(self.price_unit)
+        self.max_extra_generation = self.costs.generation.max_rate(self.price_unit)
 
     def rates(self, step: int, extra: Any, valuation: Any, price: float) -> tuple[Any, Any]:
         """The generation and trading that a bid comes to, once the price is known."""
