@@ -11,15 +11,8 @@ def raw_features(
     plan: NominalPlan, step: int, bank: Any, price: Any, nominal: ShadowPrices, ledger: Ledger
 ) -> Any:
     """The env's own observation."""
-    scaling, at_least, at_most = scaling_of(plan.market), *plan.backend.ops
-    within, period = scaling.clock(step)
-    bank, *older = (
-        at_most(at_least(held, -scaling.max_bank), scaling.max_bank) / scaling.bank_unit
-        for held in (bank, *_older(plan, bank, ledger))
-    )
-    zero = 0.0 * price
-    columns = [zero + within, zero + period, bank, price / scaling.price_unit, *older]
-    return plan.backend.stack(columns, -1)
+    columns = scaling_of(plan.market).features(step, bank, price, ledger, plan.backend.ops)
+    return plan.backend.stack([0.0 * price + column for column in columns], -1)
 
 
 def pace_features(

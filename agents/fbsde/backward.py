@@ -14,9 +14,9 @@ from functools import partial
 import numpy as np
 
 from agents.fbsde.decision import state_adjoints
-from agents.fbsde.post_decision import after_noise
 from agents.fbsde.regression import Fit, regress
 from agents.fbsde.scope import bank_scale
+from srec_gym.dynamics import ARRAYS, Transition, transition
 from srec_gym.market import Market
 from srec_gym.model.schedule import Terms, schedule_of
 
@@ -79,13 +79,20 @@ def _targets(
     of_price *= (moved.price > 0) & (moved.price < terms.next_cap)
     if terms.deadline:
         short = moved.shortfall > 0
-        of_bank = np.where(short, terms.fine, of_bank * bankable)
+        of_bank = np.where(short, terms.penalty, of_bank * bankable)
         if spread := math.hypot(terms.bank_sd, terms.requirement_sd):
             # A control variate: the jump at the requirement counts by its exact chance.
             price = after_noise(terms, post_states, shocks * [[0], [1], [0]]).price
-            jump = terms.fine - discount * bankable * later(0 * price, price)[0]
+            jump = terms.penalty - discount * bankable * later(0 * price, price)[0]
             of_bank += jump * (ndtr((terms.due - post_states[0]) / spread) - short)
     return np.reshape([of_bank, of_price], (2, 2, -1)).mean(axis=1)
+
+
+def after_noise(terms: Terms, post_state: np.ndarray, shocks: np.ndarray) -> Transition:
+    """The rest of the step, under the shocks to generation, the price and the requirement."""
+    idle = terms._replace(drift=0.0, reverts=False, limited=False)
+    bank, price = post_state
+    return transition(idle, bank, price, 0.0, 0.0, shocks[0], shocks[1], ARRAYS, shocks[2])
 
 
 def _scattered(

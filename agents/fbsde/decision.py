@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.fbsde.post_decision import post_decision_state
 from agents.fbsde.regression import Fit, locate
-from srec_gym.dynamics import allowed_rates
+from srec_gym.dynamics import allowed_rates, post_decision
 from srec_gym.model.schedule import Terms
 
 _BISECTIONS = 4  # within one cell of the fit
@@ -29,7 +28,7 @@ class Decision(NamedTuple):
 
 def decide(terms: Terms, fit: Fit, bank: np.ndarray, price: np.ndarray) -> Decision:
     """Maximise the Hamiltonian, profit + p_b·(the bank's move) + p_S·(the price's move)."""
-    post_price = post_decision_state(terms, bank, price, terms.baseline, 0.0)[1]
+    post_price = post_decision(terms, bank, price, terms.baseline, 0.0)[1]
     for _ in range(_corrections(terms)):
         post_price = _decide_at(terms, fit, bank, price, post_price, 0).post_state[1]
     return _decide_at(terms, fit, bank, price, post_price, _BISECTIONS)
@@ -54,7 +53,7 @@ def state_adjoints(terms: Terms, fit: Fit, bank: np.ndarray, price: np.ndarray) 
 
 def _corrections(terms: Terms) -> int:
     """How often to redo the post-decision price: more where one step's rates move it far."""
-    extra, trading = (curve.widest(terms.next_cap) for curve in terms.costs)
+    extra, trading = (curve.max_rate(terms.next_cap) for curve in terms.costs)
     push = terms.trade_impact * trading + terms.generation_impact * (terms.baseline + extra)
     return 0 if not push else 1 if push * terms.dt < 0.02 * terms.next_cap else 4
 
@@ -83,7 +82,7 @@ def _decide_at(
                 terms, bank[cut], price[cut], idle, eager, _FLOOR_BISECTIONS
             )
     generation, trading = allowed_rates(terms, bank, *rates)
-    post_state = post_decision_state(terms, bank, price, generation, trading)
+    post_state = np.array(post_decision(terms, bank, price, generation, trading))
     return Decision(generation, trading, post_state, adjoints, shadow_price)
 
 
@@ -134,11 +133,10 @@ def _response(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The two rates that a guess's adjoints buy, and by how much they overshoot its bank."""
     post_state, of_bank, of_price = guess
-    worth = of_bank - terms.generation_impact * of_price
-    extra, trading = terms.costs.rates(
-        worth, price, trading_worth=of_bank + terms.trade_impact * of_price
-    )
-    generation = (terms.baseline + extra) * (worth >= 0)
+    of_generating = of_bank - terms.generation_impact * of_price
+    extra = terms.costs.generation.rate(of_generating, price)
+    trading = terms.costs.trading.rate(of_bank + terms.trade_impact * of_price - price, price)
+    generation = (terms.baseline + extra) * (of_generating >= 0)
     if not terms.sell_ahead:
         generation, trading = allowed_rates(terms, bank, generation, trading)
     return generation, trading, bank + (generation + trading) * terms.dt - post_state

@@ -45,17 +45,17 @@ def require_treatable(market: Market) -> None:
 def _penalty_rises(market: Market) -> bool:
     """From one deadline to any later one that its spare SRECs can reach."""
     schedule = schedule_of(market)
-    fines = schedule.penalty * schedule.discount[schedule.deadline]
+    penalties = schedule.penalty * schedule.discount[schedule.deadline]
     life = market.certificate_life or market.periods
     return any(
-        fines[period : period + life].max() > (1 + _HARMLESS_RISE) * fine
-        for period, fine in enumerate(fines)
+        penalties[period : period + life].max() > (1 + _HARMLESS_RISE) * penalty
+        for period, penalty in enumerate(penalties)
     )
 
 
 def _round_trips_pay(market: Market) -> bool:
     trades, cap = costs_of(market).trading, float(schedule_of(market).cap.max())
-    rates = min(trades.high, -trades.low, trades.widest(cap)) * np.geomspace(1e-4, 1, 50)
+    rates = min(trades.high, -trades.low, trades.max_rate(cap)) * np.geomspace(1e-4, 1, 50)
     price = np.mean(market.initial_price)
     rise = np.minimum(market.trade_impact * rates * market.dt, cap)
     gain = rates * rise - trades.cost(rates, price) - trades.cost(-rates, price)

@@ -12,7 +12,7 @@ from agents.aids.choices import Aids
 from agents.aids.nominal_plan import Backend
 from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
-from srec_gym.dynamics import Ops, transition
+from srec_gym.dynamics import Ops, post_decision, transition
 from srec_gym.envs.batch import draw_start
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
@@ -81,15 +81,15 @@ class PathwiseLearner(TorchLearner):
             )
             profit = profit + moved.profit
             if terms.deadline and (terms.bank_sd or terms.requirement_sd):
-                post_state = bank + (moved.generation + moved.trading) * terms.dt
-                profit = profit + moved.penalty - _expected_penalty(terms, post_state)
+                post_bank = post_decision(terms, bank, price, moved.generation, moved.trading)[0]
+                profit = profit + moved.penalty - _expected_penalty(terms, post_bank)
             bank, price, ledger = moved.bank, moved.price, moved.ledger
         return profit.mean()
 
 
-def _expected_penalty(terms: Terms, post_state: torch.Tensor) -> torch.Tensor:
+def _expected_penalty(terms: Terms, post_bank: torch.Tensor) -> torch.Tensor:
     """The penalty's mean over the last step's noise: the same objective, with a smooth gradient."""
     sd = math.hypot(terms.bank_sd, terms.requirement_sd)
-    z = (terms.due - post_state) / sd
+    z = (terms.due - post_bank) / sd
     shortfall = z * torch.special.ndtr(z) + torch.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
-    return shortfall * (sd * terms.fine * terms.discount)
+    return shortfall * (sd * terms.penalty * terms.discount)

@@ -6,11 +6,11 @@ from units import in_units
 
 import agents
 import oracle
-from agents.fbsde.post_decision import after_noise, post_decision_state
+from agents.fbsde.backward import after_noise
 from agents.fbsde.regression import regress
 from experiments.paper.adjoints import adjoints_and_slopes
 from srec_gym import InputError, Market, simulate
-from srec_gym.dynamics import transition
+from srec_gym.dynamics import post_decision, transition
 from srec_gym.model.schedule import schedule_of
 
 SHORT = Market(steps_per_period=4)
@@ -161,7 +161,7 @@ def test_the_two_halves_make_one_step():
     for terms in schedule_of(market).terms[-2:]:
         rates = generation, trading
         whole = transition(terms, bank, price, *rates, *shocks[:2], requirement_shock=shocks[2])
-        halves = after_noise(terms, post_decision_state(terms, bank, price, *rates), shocks)
+        halves = after_noise(terms, post_decision(terms, bank, price, *rates), shocks)
         assert whole.price.min() == 0 and whole.price.max() == 300
         for name in ("bank", "price", "shortfall"):
             assert getattr(halves, name) == pytest.approx(getattr(whole, name), abs=1e-9)
