@@ -105,7 +105,7 @@ def _expiry_bounds(solution: Solution) -> str:
 def _smooth(market: Market) -> bool:
     """With quadratic costs, ample noise and many steps, the cells' own errors are enough."""
     schedule, costs, price = schedule_of(market), costs_of(market), scaling_of(market).price_unit
-    flexibility = sum(curve.widest(price) for curve in costs) * market.period_length
+    flexibility = sum(curve.max_rate(price) for curve in costs) * market.period_length
     bank_sd, price_sd = np.hypot(schedule.bank_sd, schedule.requirement_sd), schedule.price_sd
     noise = min(bank_sd.min() / (flexibility or 1.0), price_sd.min() / price / 2)
     ample = noise * math.sqrt(market.steps_per_period) > 0.007
@@ -213,7 +213,7 @@ def _refined(
 
 def _can_be_pumped(market: Market) -> bool:
     terms, price = schedule_of(market).terms[0], scaling_of(market).price_unit
-    return bool(market.trade_impact * terms.costs.trading.widest(price) * terms.dt > price)
+    return bool(market.trade_impact * terms.costs.trading.max_rate(price) * terms.dt > price)
 
 
 def _kinks(market: Market) -> str:

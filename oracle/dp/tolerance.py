@@ -54,7 +54,7 @@ def _prices(market: Market) -> np.ndarray:
 def _quantities(market: Market) -> np.ndarray:
     """The firm's size, in SRECs, by period."""
     schedule, costs = schedule_of(market), costs_of(market)
-    generating, trading = (curve.widest(scaling_of(market).price_unit) for curve in costs)
+    generating, trading = (curve.max_rate(scaling_of(market).price_unit) for curve in costs)
     baseline = schedule.baseline.mean()
     turnover = baseline + generating * trading / (generating + trading or 1.0)
     if not (turnover or schedule.requirement.any()):  # a pure trader
