@@ -23,19 +23,19 @@ def solve_discrete(market: Market, banks: int = 401, prices: int = 16) -> float:
     )
     generation, trading = np.linspace(500, 1000, 21), np.linspace(-500, 500, 41)
     b, s, g, t = (x.ravel() for x in np.meshgrid(bank, price, generation, trading, indexing="ij"))
-    aim = transition(terms[0], b, s, g, t, 0.0, 0.0)
-    bank_nodes, bank_weights = _spread(bank, aim.bank, terms[0].bank_sd)
-    price_nodes, price_weights = _spread(price, aim.price, terms[0].price_sd)
+    reached = transition(terms[0], b, s, g, t, 0.0, 0.0)
+    bank_nodes, bank_weights = _spread(bank, reached.bank, terms[0].bank_sd)
+    price_nodes, price_weights = _spread(price, reached.price, terms[0].price_sd)
     columns = (bank_nodes[:, :, None] * prices + price_nodes[:, None, :]).ravel()
     weights = (bank_weights[:, :, None] * price_weights[:, None, :]).ravel()
     rows = np.arange(0, len(weights) + 1, 9)
     moves = sparse.csr_matrix((weights, columns, rows), shape=(len(b), banks * prices))
     states, actions = np.divmod(np.arange(len(b)), len(generation) * len(trading))
-    problem = DiscreteDP(aim.profit, moves, 1.0, states, actions)
+    problem = DiscreteDP(reached.profit, moves, 1.0, states, actions)
     # Three nodes are too few for the penalty's kink, so the last step uses its closed form.
-    z = (terms[-1].due - aim.bank) / terms[-1].bank_sd
+    z = (terms[-1].due - reached.bank) / terms[-1].bank_sd
     shortfall = terms[-1].bank_sd * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
-    last = (aim.profit - terms[-1].fine * shortfall).reshape(banks * prices, -1).max(axis=1)
+    last = (reached.profit - terms[-1].penalty * shortfall).reshape(banks * prices, -1).max(axis=1)
     values, _ = backward_induction(problem, market.steps - 1, last)
     return float(np.interp(market.initial_price, price, values[0, :prices]))
 
