@@ -82,8 +82,9 @@ def transition(
 
         cost = (C(max(g − h, 0)) + Γ·S + D(Γ, S))·dt,    C and D as in `costs`
         b'   = b + (g + Γ)·dt + ν·√dt·ε − ρ·√dt·ε₂
-        S'   = clip(S + (μ + η·Γ − ψ·g)·dt − ψ·ν·√dt·ε + σ·√dt·Z + (1 − e^(−κ·dt))·(L − S), 0, P)
+        S'   = clip(S + (μ + η·Γ − ψ·g)·dt − ψ·ν·√dt·ε + σ·√dt·Z + (1 − e^(−κ·dt))·(L − S), 0, S̄)
 
+    S̄ is the price cap, by default the penalty P.
     At a deadline, cost += P·max(R − b', 0), and then b' = max(b' − R, 0), less what expires.
     Nothing expires unless the bank's `ledger` is given.
     """

@@ -28,8 +28,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     ## Observation
     Four float32 numbers: the share of the period that has passed, the share of the periods
     that have passed, the bank over the largest requirement, and the price over the largest
-    penalty. If `certificate_life` is below `periods`, `certificate_life − 1` more follow, in the
-    bank's unit: the SRECs held that lapse by the next deadline, by the one after, and so on.
+    penalty or cap. If `certificate_life` is below `periods`, `certificate_life − 1` more follow,
+    in the bank's unit: the SRECs held that lapse by the next deadline, the one after, and so on.
 
     ## Action
     Two numbers in [−1, 1], mapped linearly to a generation rate in `[0, max_generation]` and

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and is fit to show as it is."""
 
 
+class InputWarning(UserWarning):
+    """Input that can be used, but may not mean what its author meant."""
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
     """Say that `name` is not a known `kind`, with the nearest valid name or else all of them."""
     by_lower = {option.lower(): option for option in valid}

@@ -1,22 +1,28 @@
 """A market's parameters."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
-from srec_gym.errors import InputError, unknown_name
+from srec_gym.errors import InputError, InputWarning, unknown_name
 from srec_gym.parameters import fields as types
 from srec_gym.parameters.horizon import Horizon
-from srec_gym.parameters.market_file import FORMAT_1_FIELDS, format_market, read_market
+from srec_gym.parameters.market_file import (
+    FORMAT_1_FIELDS,
+    FORMAT_3_FIELDS,
+    format_market,
+    read_market,
+)
 from srec_gym.storage import StrPath, write_atomically
 from srec_gym.tasks import TASKS
 
 MAX_STEPS = 1_000_000
-_BY_PERIOD = "requirement", "penalty", "requirement_noise", "long_run_price"
+_BY_PERIOD = "requirement", "penalty", "requirement_noise", "long_run_price", "price_cap"
 _PROFILES = "baseline", "generation_noise", "drift", "volatility"
 
 
@@ -27,8 +33,9 @@ def _field(default: Any, description: str) -> Any:
 class Market(Horizon):
     """One firm in an SREC market. The defaults are those of Shrivats and Jaimungal.
 
-    `requirement`, `penalty`, `requirement_noise` and `long_run_price` also take a list with one
-    value per period. `baseline`, `generation_noise`, `drift` and `volatility` also take a profile:
+    `requirement`, `penalty`, `price_cap`, `requirement_noise` and `long_run_price` also take a
+    list with one value per period.
+    `baseline`, `generation_noise`, `drift` and `volatility` also take a profile:
     a list of any length, spread evenly over a period, or a list of such lists, one per period.
     The two initial values also take `[low, high]`, drawn uniformly. `trading_fee`, `commission`
     and `trading_limit` also take `[buy, sell]`. A curve is linear between its points and flat
@@ -78,12 +85,28 @@ class Market(Horizon):
     profile_start_month: types.OptionalMonth = _field(
         None, "month (1 to 12) in which profiles begin; they then stay put when start_date moves"
     )
+    risk_aversion: types.NonNegative = _field(
+        0.0, "per dollar: the firm maximises the certainty equivalent of exponential utility"
+    )
+    price_cap: types.OptionalPerPeriod = _field(
+        None, "the highest price, dollars per SREC; by default, the penalty"
+    )
+    sell_lapsing: types.Switch = _field(
+        False, "where trading_limit allows no sales, may advise still sell what would lapse?"
+    )
 
     def __init__(self, /, **fields: Any) -> None:
         try:
             super().__init__(**fields)
         except ValidationError as invalid:
             raise InputError("; ".join(map(describe_invalid, invalid.errors()))) from None
+        for name in _PROFILES:
+            if self._looks_yearly(getattr(self, name)):
+                warnings.warn(_seasons_or_years(name, getattr(self, name)), InputWarning, 2)
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        unused = FORMAT_3_FIELDS & self._unused()
+        return ((name, value) for name, value in self if name not in unused)
 
     @model_validator(mode="after")
     def _check_fields_agree(self) -> Self:
@@ -97,10 +120,11 @@ class Market(Horizon):
                     f"{name} has {len(value)} entries, but periods is {self.periods}: "
                     "give one entry per period"
                 )
-        highest, cap = np.max(self.initial_price), np.ravel(self.penalty)[0]
+        bound = "penalty" if self.price_cap is None else "price_cap"
+        highest, cap = np.max(self.initial_price), np.ravel(getattr(self, bound))[0]
         if highest > cap:
             raise ValueError(
-                f"initial_price ({highest:g}) is above the first period's penalty ({cap:g}), "
+                f"initial_price ({highest:g}) is above the first period's {bound} ({cap:g}), "
                 "which caps the price"
             )
         for cost, limit in (
@@ -126,7 +150,7 @@ class Market(Horizon):
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values; `Market(**market.to_dict())` is the same market.
 
-        Fields that are None are left out, and so are those of format 2 that have their defaults.
+        Fields that are None are left out, and so are those of later formats at their defaults.
         """
         return self.model_dump(mode="json", exclude_none=True, exclude=self._unused())
 
@@ -139,14 +163,30 @@ class Market(Horizon):
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def save(self, path: StrPath, notes: Mapping[str, str] | None = None) -> None:
-        """Write a flat TOML file. Each field has a comment: its unit, then its entry of `notes`."""
+    def save(
+        self,
+        path: StrPath,
+        notes: Mapping[str, str] | None = None,
+        calibration: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write a flat TOML file. Each field has a comment: its unit, then its entry of `notes`.
+
+        `calibration` is what `srec calibrate` keeps for its next update; `load` passes over it.
+        """
         comments = {
             name: "\n".join(filter(None, [field.description, (notes or {}).get(name)]))
             for name, field in Market.model_fields.items()
         }
+        if self.price_cap is not None:
+            comments["penalty"] = comments["penalty"].replace("; also caps the price", "", 1)
         fields = self.model_dump(exclude_none=True)
-        write_atomically(path, format_market(fields, comments, self._unused()))
+        write_atomically(path, format_market(fields, comments, self._unused(), calibration or {}))
+
+    def _looks_yearly(self, profile: Any) -> bool:
+        """Whether a profile of seasons could have been meant as one value for each period."""
+        flat = isinstance(profile, tuple) and not isinstance(profile[0], tuple)
+        seasons = flat and len(set(profile)) > 1
+        return seasons and len(profile) == self.periods and not self.profile_start_month
 
     def _unused(self) -> set[str]:
         """Left out when stored, so that the market keeps its format and its results their keys."""
@@ -172,7 +212,7 @@ def as_market(source: MarketLike = None, /, **fields: Any) -> Market:
         raise InputError(f"market must be a Market, a dict, an env id or a path, not {source!r}")
     if not Path(source).suffix and not Path(source).exists():
         raise InputError(unknown_name("market id or file", str(source), TASKS))
-    return Market.load(source).replace(**fields)
+    return as_market(Market.load(source), **fields)
 
 
 def is_by_period(name: str, value: Any) -> bool:
@@ -192,6 +232,16 @@ def require_same_market(path: StrPath, saved: Market, wanted: MarketLike) -> Non
     if wanted is not None and (wanted := as_market(wanted)) != saved:
         names = ", ".join(name for name, value in saved if getattr(wanted, name) != value)
         raise InputError(f"{path} was made for another market: it differs in {names}")
+
+
+def _seasons_or_years(name: str, profile: tuple[float, ...]) -> str:
+    values, more = [f"{value:g}" for value in profile[:6]], ", ..." * (len(profile) > 6)
+    return (
+        f"{name} has {len(profile)} values, as many as there are periods, but they are read as "
+        f"seasons that repeat in every period. For one value a period, write {name} = "
+        f"[[{'], ['.join(values)}]{more}]. If seasons are meant, giving each period its own list "
+        "of them silences this warning."
+    )
 
 
 def describe_invalid(error: Mapping[str, Any]) -> str:

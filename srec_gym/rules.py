@@ -46,6 +46,7 @@ class CertaintyEquivalent(MarketPolicy):
     the steady pace (R − b − H)/τ, by the cheapest mix of generating and trading. The
     shadow price λ is held within [0, P]. With quadratic costs,
     λ = clip(((R − b − H)/τ + S/γ) / (1/ζ + 1/γ), 0, P), and g = h + λ/ζ, Γ = (λ − S)/γ.
+    Like the other rules, it is risk-neutral.
     """
 
     def __init__(self, market: Market) -> None:
@@ -57,7 +58,7 @@ class CertaintyEquivalent(MarketPolicy):
         market, schedule = self.market, self._schedule
         gap = schedule.requirement[schedule.period[step]] - bank - self._baseline_left[step]
         pace = gap / (schedule.steps_left[step] * market.dt)
-        extra, trading = supply_of(market).meet(pace, price, schedule.cap[step])
+        extra, trading = supply_of(market).meet(pace, price, schedule.penalty_at[step])
         if not market.sell_ahead:
             trading = np.maximum(trading, 0.0 - bank.clip(0) / market.dt)
             if schedule.deadline[step]:  # what is generated now comes too late to be sold

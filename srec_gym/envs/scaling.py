@@ -25,13 +25,14 @@ class Scaling:
         self.market = market
         self._stamp = json.dumps(market.to_dict())
         self._horizon = market.steps_per_period, market.periods
-        self.price_unit = float(schedule.penalty.max()) or 1.0
+        self.price_unit = float(max(schedule.penalty.max(), schedule.price_cap.max())) or 1.0
         stake = float((schedule.penalty * schedule.requirement).max())
         self.reward_scale = 150 / stake if stake else 1e-3
 
         # The optimum solves γ·Γ = λ − S − η·Y and ζ·(g − h) = λ + ψ·Y, where λ and S lie in
         # [0, P] and Y is the expected future trading. Feeding the first into itself bounds |Y|
         # by P·T/(γ − η·T); a faster mean than 2P/γ loses money, which bounds it for any η.
+        # P is the larger of penalty and cap. Risk aversion only reweights the paths behind Y.
         # For any other costs γ is the curve's least slope; one may also pay the firm to trade.
         horizon = market.periods * market.period_length
         extra, trades = costs_of(market)

@@ -42,17 +42,20 @@ class Terms(NamedTuple):
 
 
 class Schedule:
-    """Arrays over the periods (`requirement`, `penalty`) and over the steps (all others)."""
+    """Arrays by period (`requirement`, `penalty`, `price_cap`) and by step (all others)."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
         steps = np.arange(market.steps)
         self.requirement = np.broadcast_to(market.requirement, market.periods)
         self.penalty = np.broadcast_to(market.penalty, market.periods)
+        cap = market.penalty if market.price_cap is None else market.price_cap
+        self.price_cap = np.broadcast_to(cap, market.periods)
         self.period = steps // market.steps_per_period
         self.steps_left = market.steps_per_period - steps % market.steps_per_period
         self.deadline = self.steps_left == 1
-        self.cap = self.penalty[self.period]
+        self.cap = self.price_cap[self.period]
+        self.penalty_at = self.penalty[self.period]
         self._phase = _profile_phase(market)
         self.baseline = self._spread(market.baseline)
         self.drift = self._spread(market.drift)
@@ -74,7 +77,7 @@ class Schedule:
                 self.long_run_price,
                 np.append(self.cap[1:], self.cap[-1]),
                 self.deadline * self.requirement[self.period],
-                self.deadline * self.cap * self.step_discount,
+                self.deadline * self.penalty_at * self.step_discount,
                 np.where(self.deadline, 0.0, -np.inf),
                 self.discount,
             ]

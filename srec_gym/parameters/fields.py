@@ -12,10 +12,16 @@ from srec_gym.errors import is_finite_number
 
 # Far beyond any market, and near enough that products of several fields do not overflow.
 _LARGEST, _SMALLEST, _STEEPEST = 1e15, 1e-15, 1e30
+MAX_POINTS = 500  # of a curve: each adds to the time of every step
 
 
 def _as_python(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _shown(value: Any) -> str:
+    # Python refuses to print an integer of thousands of digits.
+    return "one so large" if isinstance(value, int) and abs(value) > 1e308 else repr(value)
 
 
 def _numbers(value: Any, *, depth: int = 0, least: float = -np.inf, most: float = _LARGEST) -> Any:
@@ -29,7 +35,7 @@ def _numbers(value: Any, *, depth: int = 0, least: float = -np.inf, most: float 
             raise ValueError("must be a list of numbers or a list of lists, not a mix")
         return items
     if not is_finite_number(value):
-        raise ValueError(f"must be a finite number, not {value!r}")
+        raise ValueError(f"must be a finite number, not {_shown(value)}")
     if value < least:
         raise ValueError(f"must not be negative, but is {value!r}")
     if abs(value) > most:
@@ -56,7 +62,7 @@ def _slope(value: Any) -> float:
 def _count(value: Any, *, most: float = np.inf) -> int:
     value = _as_python(value)
     if not is_finite_number(value) or value != int(value) or value < 1:
-        raise ValueError(f"must be a whole number of at least 1, not {value!r}")
+        raise ValueError(f"must be a whole number of at least 1, not {_shown(value)}")
     if value > most:
         raise ValueError(f"must be at most {most:,}, not {value!r}")
     return int(value)
@@ -79,6 +85,9 @@ def _two_way(value: Any, *, below: float = np.inf) -> Any:
 
 
 def _curve(value: Any, *, least: float = -np.inf) -> Any:
+    value = _as_python(value)
+    if isinstance(value, list | tuple) and len(value) > MAX_POINTS:
+        raise ValueError(f"has {len(value):,} points, above the limit of {MAX_POINTS}")
     points = _numbers(value, depth=2, least=least)
     if not isinstance(points, tuple) or any(np.shape(point) != (2,) for point in points):
         raise ValueError(f"must be a list of points [rate, dollars per SREC], not {value!r}")

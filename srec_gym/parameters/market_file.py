@@ -1,66 +1,62 @@
 """Markets as flat, commented TOML."""
 
-import textwrap
-import tomllib
-from collections.abc import Mapping, Set
+import re
+from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
 from typing import Any
 
 from srec_gym.errors import InputError
-from srec_gym.storage import check_version, decode_text, read_limited
+from srec_gym.parameters.toml import format_value, read_toml
 
-FORMAT_VERSION = 2
-# A market that needs no other field is written as format 1, which release 0.1.0 reads.
+# A market is written in the oldest format that holds it, so that older releases can read it.
+FORMAT_VERSION = 3
 FORMAT_1_FIELDS = frozenset(
     {"periods", "steps_per_period", "period_length", "requirement", "penalty", "baseline"}
     | {"generation_noise", "drift", "volatility", "generation_impact", "trade_impact"}
     | {"generation_cost", "trading_cost", "initial_bank", "initial_price", "short_selling"}
     | {"discount_rate", "start_date"}
 )
-SIZE_LIMIT = 20_000_000
-
-
-def read_toml(path: Path, newest: int) -> dict[str, Any]:
-    """A file's fields, unless its format is newer than `newest`."""
-    text = decode_text(read_limited(path, SIZE_LIMIT), path)
-    try:
-        fields = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n") + "\n")
-    except tomllib.TOMLDecodeError as error:
-        last = f"at line {len(text.splitlines())}, the last"
-        where = str(error).replace("at end of document", last)
-        raise InputError(f"{path} is not valid TOML: {where}") from None
-    except RecursionError:
-        raise InputError(f"{path} cannot be read: its lists are nested too deeply") from None
-    check_version(path, fields.pop("format_version", newest), newest)
-    return fields
+FORMAT_3_FIELDS = frozenset({"risk_aversion", "price_cap", "sell_lapsing"})
 
 
 def read_market(path: Path) -> dict[str, Any]:
     fields = read_toml(path, FORMAT_VERSION)
+    if not isinstance(fields.pop("calibration", {}), dict):
+        raise InputError(f"{path} is damaged: calibration must be a table")
     if not fields:
         raise InputError(f"{path} is empty: a market file sets some fields, such as penalty = 300")
     return fields
 
 
-def format_market(fields: Mapping[str, Any], comments: Mapping[str, str], unused: Set[str]) -> str:
+def format_market(
+    fields: Mapping[str, Any],
+    comments: Mapping[str, str],
+    unused: Set[str],
+    calibration: Mapping[str, Any],
+) -> str:
     """The file's text. `unused` fields are commented out, ready to be filled in."""
-    version = 1 if fields.keys() - unused <= FORMAT_1_FIELDS else FORMAT_VERSION
+    used = fields.keys() - unused
+    version = 3 if calibration or used & FORMAT_3_FIELDS else 2 if used - FORMAT_1_FIELDS else 1
     blocks = [f"# An srec-gym market.\nformat_version = {version}"]
     for name, value in fields.items():
-        comment = "".join(f"# {_printable(line)}\n" for line in comments[name].splitlines())
-        blocks.append(f"{comment}{'# ' * (name in unused)}{name} = {format_value(value)}")
+        if name in used or name not in FORMAT_3_FIELDS:
+            comment = "".join(f"# {_printable(line)}\n" for line in comments[name].splitlines())
+            blocks.append(f"{comment}{'# ' * (name in unused)}{name} = {format_value(value)}")
+    if calibration:
+        title = "# What srec calibrate remembers for the next update."
+        blocks.append("\n".join([title, *_dotted("calibration", calibration)]))
     return "\n\n".join(blocks) + "\n"
+
+
+def _dotted(prefix: str, table: Mapping[str, Any]) -> Iterator[str]:
+    """Dotted keys: a [table] would swallow any field that a user adds at the end of the file."""
+    for name, value in table.items():
+        key = f"{prefix}.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else format_value(name)}"
+        if isinstance(value, Mapping):
+            yield from _dotted(key, value)
+        elif value is not None:
+            yield f"{key} = {format_value(value)}"
 
 
 def _printable(line: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in line)
-
-
-def format_value(value: Any) -> str:
-    if not isinstance(value, tuple):
-        return str(value).lower()
-    items = ", ".join(map(format_value, value))
-    if len(items) <= 70:
-        return f"[{items}]"
-    lines = textwrap.wrap(items, 88, break_on_hyphens=False)
-    return "[\n" + "".join(f"  {line}\n" for line in lines) + "]"
