@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srec_gym.adapters.checked_policy import Act, CheckedPolicy, Rates
+from srec_gym.adapters.checked_policy import CheckedPolicy, Rates
 from srec_gym.adapters.model_runner import ModelRunner, Predictor
-from srec_gym.adapters.predict_call import takes_observations
+from srec_gym.adapters.predict_call import owner_of, takes_observations
 from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo
+from srec_gym.adapters.transfer import same_clock, transferred_rates
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.validation import checked_total, checked_vintages
@@ -103,8 +104,9 @@ class MarketPolicy(ABC):
         valid = (price >= 0) & (price <= cap)
         if not valid.all():
             first = np.argmin(valid)
+            bound = "penalty" if self.market.price_cap is None else "price_cap"
             raise InputError(
-                "price must lie between 0 and the period's penalty "
+                f"price must lie between 0 and the period's {bound} "
                 f"({np.broadcast_to(cap, price.shape)[first]:g}), not {price[first]:g}"
             )
 
@@ -113,6 +115,23 @@ class MarketPolicy(ABC):
             chosen = steps == one if step.ndim else slice(None)
             results[:, chosen] = compute(one, *(column[chosen] for column in columns))
         return [result.reshape(shape)[()] for result in results]
+
+
+class _Transferred(MarketPolicy):
+    def __init__(self, policy: MarketPolicy, market: Market) -> None:
+        super().__init__(market)
+        self._policy = policy
+
+    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+        return self._rates_by_vintage(step, bank, price, ())
+
+    def _rates_by_vintage(
+        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
+    ) -> Rates:
+        generation, trading = transferred_rates(
+            self._policy, self.market, step, bank, price, ledger
+        )
+        return generation, trading
 
 
 AnyPolicy: TypeAlias = Policy | Predictor | ModelRunner | Callable[[Any], Any]
@@ -125,11 +144,9 @@ def as_policy(policy: AnyPolicy, market: Market, seed: int = 0) -> CheckedPolicy
     One that acts on observations may have a memory, so call the result for steps in order.
     `seed` is for such a policy's own random numbers.
     """
-    if isinstance(policy, MarketPolicy) and policy.market.steps != market.steps:
-        raise InputError(
-            f"the policy was made for a market of {policy.market.steps} steps, "
-            f"but this one has {market.steps}"
-        )
+    if isinstance(policy, MarketPolicy) and not same_clock(policy.market, market):
+        _require_same_steps(policy, market)
+        policy = _Transferred(policy, market)
     if isinstance(policy, CheckedPolicy):
         return policy
     if hasattr(policy, "rates_at"):
@@ -159,45 +176,36 @@ def prepare(
         return policy, policy.run_info
     if wrap is not None and not callable(wrap):
         raise InputError(f"wrap must be a function from an env to a wrapped env, not {wrap!r}")
-    ours, run_info = isinstance(policy, MarketPolicy), RunInfo()
+    owner, run_info = owner_of(policy), RunInfo()
+    ours = isinstance(owner, MarketPolicy)
+    if ours and owner.market != market:
+        if not transfer:
+            _require_same_steps(owner, market)
+        run_info.compare_markets(owner.market, market, transfer)
+        policy = _Transferred(owner, market)
     if takes_observations(policy) and (wrap is not None or not hasattr(policy, "rates_at")):
         policy = ModelRunner(policy, market, wrap, deterministic or ours, transfer, **options)
-        run_info = policy.run_info
+        policy.run_info.notes[:0] = run_info.notes
+        policy.run_info.transfer |= run_info.transfer
     elif wrap is not None:
         raise InputError(
             "wrap needs a policy that acts on observations: an object with predict(), or a "
             "function of one argument"
         )
-    elif not ours:
-        run_info.compare_markets(None, market, transfer)
+    elif ours and not run_info.transfer and deterministic:
+        return policy, run_info
+    else:
+        if not ours:
+            run_info.compare_markets(None, market, transfer)
         policy = CheckedPolicy(as_policy(policy, market).rates_at, market, run_info)
-    elif policy.market != market:
-        if policy.market.steps != market.steps and not transfer:
-            raise InputError(
-                f"the policy was made for a market of {policy.market.steps} steps, but this one "
-                f"has {market.steps}; to run it here, {ASK_FOR_TRANSFER}"
-            )
-        run_info.compare_markets(policy.market, market, transfer)
-        policy = CheckedPolicy(_transferred(policy, market), market, run_info)
-    if not deterministic and run_info.deterministic:
-        run_info.cannot_sample()
-    return policy, run_info
+    if not deterministic and policy.run_info.deterministic:
+        policy.run_info.cannot_sample()
+    return policy, policy.run_info
 
 
-def _transferred(policy: MarketPolicy, market: Market) -> Act:
-    """One of our policies in another market, in physical units.
-
-    A price above its own penalty reads as that penalty. If the horizons differ, it acts as at
-    the same share of the period, with as many periods left, or else in its first period.
-    """
-    source = policy.market
-
-    def act(step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger) -> Rates:
-        if source.steps != market.steps:
-            period, within = divmod(step, market.steps_per_period)
-            period = max(period + source.periods - market.periods, 0)
-            within = within * source.steps_per_period // market.steps_per_period
-            step = period * source.steps_per_period + within
-        return policy.rates_at(step, bank, np.minimum(price, schedule_of(source).cap[step]), ledger)
-
-    return act
+def _require_same_steps(policy: MarketPolicy, market: Market) -> None:
+    if policy.market.steps != market.steps:
+        raise InputError(
+            f"the policy was made for a market of {policy.market.steps} steps, but this one "
+            f"has {market.steps}; to run it here, {ASK_FOR_TRANSFER}"
+        )

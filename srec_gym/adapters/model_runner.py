@@ -13,7 +13,7 @@ from srec_gym.adapters.checked_policy import Act
 from srec_gym.adapters.global_seeds import seeded_globally
 from srec_gym.adapters.predict_call import PredictCall, checked_actions, owner_of
 from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo, made_for
-from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
+from srec_gym.adapters.training_setup import declared_setup
 from srec_gym.adapters.wrapped_rollout import Wrap, run_episodes, wrapped_envs, wrappers_of
 from srec_gym.envs.batch import State
 from srec_gym.envs.scaling import scaling_of
@@ -37,11 +37,54 @@ class Predictor(Protocol):
     def predict(self, observation: Any, /, *args: Any, **kwargs: Any) -> Any: ...
 
 
-class ModelRunner:
-    """A model with all that it needs to act in one market. It is checked as it is made.
+class Model:
+    """A policy that acts on observations, with its normalisation, frame stack and state.
 
-    `statistics` are the `VecNormalize` of a saved SB3 model. Every call of the model or of its
-    wrappers is made inside `guard()`.
+    `statistics` are the normaliser's of a saved SB3 model. Its own Gymnasium wrappers, if they are
+    to be found, are in `wrap`, and are for the caller to apply.
+    """
+
+    def __init__(
+        self,
+        policy: Any,
+        market: Market,
+        deterministic: bool = True,
+        statistics: Any = None,
+        find_wrappers: bool = True,
+    ) -> None:
+        model, self.run_info = owner_of(policy), RunInfo()
+        self._call = PredictCall(model, deterministic, self.run_info)
+        if hasattr(model, "_last_original_obs"):
+            from srec_gym.adapters.sb3_setup import sb3_setup  # only now, because it loads torch
+
+            self.setup = sb3_setup(model, market, self.run_info, find_wrappers, statistics)
+        else:
+            self.setup = declared_setup(model)
+        self.wrap = self.setup.wrap
+
+    @property
+    def remembers(self) -> bool:
+        """Whether, as far as it has shown, it acts on more than the latest observation."""
+        return self._call.remembers or self.setup.stacks_frames
+
+    def episodes(self, count: int, rng: np.random.Generator, step: int = 0) -> Callable[..., Any]:
+        """`(observations) -> actions`, for `count` episodes that begin together at `step`."""
+        choose, filters = self._call.episodes(count, rng), [f(step) for f in self.setup.filters]
+        if self.setup.with_own_noise:
+            choose = self.setup.with_own_noise(choose, count)
+
+        def filtered(observations: Any, **extras: Any) -> Any:
+            for change in filters:
+                observations = change(observations)
+            return choose(observations, **extras)
+
+        return filtered
+
+
+class ModelRunner(Model):
+    """A model with all that it needs to act in one market's env. It is checked as it is made.
+
+    Every call of the model or of its wrappers is made inside `guard()`.
     """
 
     def __init__(
@@ -54,24 +97,21 @@ class ModelRunner:
         statistics: Any = None,
         guard: Guard = nullcontext,
     ) -> None:
-        model = owner_of(model)
-        self.market, self.run_info, self._guard = market, RunInfo(), guard
-        self._call = PredictCall(model, deterministic, self.run_info)
+        self.market, self._guard = market, guard
         with guard():
-            self._setup = self._setup_of(model, wrap is None, statistics)
-            self._wrap = wrap or self._setup.wrap
+            super().__init__(model, market, deterministic, statistics, find_wrappers=wrap is None)
+            self.wrap = wrap or self.wrap
             self._check_spaces(transfer)
-        self.run_info.compare_markets(self._setup.market, market, transfer)
+        self.run_info.compare_markets(self.setup.market, market, transfer)
 
     @property
     def is_wrapped(self) -> bool:
-        return self._wrap is not None
+        return self.wrap is not None
 
     @property
     def reads_state_alone(self) -> bool:
         """Whether, as far as it has shown, its action follows from the market's state."""
-        remembers = self._call.remembers or self._setup.stacks_frames
-        return self.run_info.deterministic and not (self.is_wrapped or remembers)
+        return self.run_info.deterministic and not (self.is_wrapped or self.remembers)
 
     def actor(self, seed: int) -> Act:
         """Rates, step by step. A call that does not follow on from the last begins an episode."""
@@ -88,7 +128,7 @@ class ModelRunner:
         def act(step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger) -> Any:
             nonlocal choose, expected
             if (step, len(bank)) != expected:
-                choose = self._episodes(len(bank), rng)
+                choose = self.episodes(len(bank), rng, step)
             expected = step + 1, len(bank)
             with self._guard(), seeded_globally(rng) if may_draw else nullcontext():
                 answer = choose(scaling.observe(step, bank, price, ledger))
@@ -106,44 +146,25 @@ class ModelRunner:
             pool = self._envs(self.market, min(paths, _ENVS_AT_ONCE))
             for first in range(0, paths, len(pool)):
                 envs = pool[: paths - first]
-                choose = self._episodes(len(envs), rng)
+                choose = self.episodes(len(envs), rng, start.step)
                 parts.append(run_episodes(envs, choose, start, shocks, first, rng, masked))
         if pool[0].unwrapped.ignored_options:
             self.run_info.warn("a wrapper's reset options are ignored: paths start as all others")
         return np.concatenate(parts, axis=-1)
 
-    def _setup_of(self, model: Any, find_wrappers: bool, statistics: Any) -> TrainingSetup:
-        if not hasattr(model, "_last_original_obs"):
-            return declared_setup(model)
-        from srec_gym.adapters.sb3_setup import sb3_setup  # only now, because it loads torch
-
-        return sb3_setup(model, self.market, self.run_info, find_wrappers, statistics)
-
-    def _episodes(self, count: int, rng: np.random.Generator) -> Callable[..., Any]:
-        choose, filters = self._call.episodes(count, rng), [make() for make in self._setup.filters]
-        if self._setup.with_own_noise:
-            choose = self._setup.with_own_noise(choose, count)
-
-        def filtered(observations: Any, **extras: Any) -> Any:
-            for change in filters:
-                observations = change(observations)
-            return choose(observations, **extras)
-
-        return filtered
-
     def _envs(self, market: Market, count: int) -> list[Any]:
-        setup, wrap = self._setup, self._wrap or (lambda env: env)
+        setup, wrap = self.setup, self.wrap or (lambda env: env)
         envs = wrapped_envs(wrap, market, setup.reward_scale, setup.wrapper_statistics)
         return list(islice(envs, count))
 
     def _check_spaces(self, transfer: bool) -> None:
-        (env,), source = self._envs(self.market, 1), self._setup.market
+        (env,), source = self._envs(self.market, 1), self.setup.market
         if names := [type(wrapper).__name__ for wrapper in wrappers_of(env)]:
             self.run_info.notes.append(f"it acts behind the wrappers {', '.join(names)}")
         # Where its own market is known, that market's env shows whether the wrappers are right.
         (own,) = [env] if source in (None, self.market) else self._envs(source or self.market, 1)
         for name in "observation_space", "action_space":
-            theirs, ours = getattr(self._setup, name), getattr(env, name)
+            theirs, ours = getattr(self.setup, name), getattr(env, name)
             if not isinstance(theirs, Space) or theirs == ours:
                 continue
             if source is None:

@@ -21,7 +21,7 @@ class RunInfo:
         """Keep a note, and show it once as a warning."""
         if text not in self.notes:
             self.notes.append(text)
-            warnings.warn(text, PolicyWarning, stacklevel=_users_frame())
+            warn_caller(text, PolicyWarning)
 
     def compare_markets(self, source: Market | None, market: Market, allowed: bool) -> None:
         """Label a transfer from `source`, if that is known, and warn unless it was `allowed`."""
@@ -31,7 +31,9 @@ class RunInfo:
                 self.notes.append("transfer: the policy's own market is not known")
             return
         self.transfer = True
-        if allowed:
+        if _differences(source, market) == ["risk_aversion"] and not source.risk_aversion:
+            self.notes.append("risk-neutral: the policy was made for a firm that ignores risk")
+        elif allowed:
             self.notes.append(f"transfer: {made_for(source, market)}")
         else:
             self.warn(f"{made_for(source, market)}; if that is meant, {ASK_FOR_TRANSFER}")
@@ -45,14 +47,18 @@ ASK_FOR_TRANSFER = "give transfer=True or --transfer"
 
 def made_for(source: Market, market: Market) -> str:
     task = task_of(source)
-    fields = ", ".join(name for name, value in source if getattr(market, name) != value)
+    fields = ", ".join(_differences(source, market))
     named = f" ({task})" if task else ""
     return f"the policy was made for another market{named}, which differs in {fields}"
 
 
-def _users_frame() -> int:
-    """The `stacklevel` of the nearest caller outside the library."""
-    level, frame = 0, inspect.currentframe()
+def _differences(source: Market, market: Market) -> list[str]:
+    return [name for name, value in source if getattr(market, name) != value]
+
+
+def warn_caller(text: str, category: type[Warning]) -> None:
+    """Warn at the nearest line outside the library."""
+    level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("srec_gym.", "oracle.")):
         level, frame = level + 1, frame.f_back
-    return level
+    warnings.warn(text, category, stacklevel=level)

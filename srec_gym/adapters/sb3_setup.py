@@ -64,10 +64,10 @@ def _add_filter(setup: TrainingSetup, layer: Any, model: Any, run_info: RunInfo)
     if isinstance(layer, VecNormalize):
         if layer.norm_obs:
             require_trained(layer, model)
-            setup.filters.append(lambda: layer.normalize_obs)
+            setup.filters.append(lambda _: layer.normalize_obs)
             run_info.notes.append("observations are normalised by its VecNormalize statistics")
     elif isinstance(layer, VecFrameStack):
-        setup.filters.append(partial(_frame_stack, layer))
+        setup.filters.append(lambda _: _frame_stack(layer))
         setup.stacks_frames = True
         run_info.notes.append("frames are stacked as by its VecFrameStack")
     elif name not in _TRANSPARENT:

@@ -13,8 +13,8 @@ from srec_gym.envs.scaling import MARKET_STAMP
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 
-Filter: TypeAlias = Callable[[], Callable[[Any], Any]]
-"""Makes, for each batch of episodes, a map from the env's observations to the model's."""
+Filter: TypeAlias = Callable[[int], Callable[[Any], Any]]
+"""Makes, for episodes that begin at a step, a map from the env's observations to the model's."""
 
 
 @dataclass
