@@ -6,6 +6,7 @@ from oracle.dp.tolerance import default_tolerance
 from oracle.many.outcome import Equilibrium
 from oracle.many.solver import equilibrium, exploitability
 from oracle.recording import RecordRegret
+from oracle.regret.counterexample import ScoreWarning
 from oracle.scoring import Score, evaluate
 from oracle.solution import AccuracyError, Solution, load
 from oracle.solver import solve
@@ -20,6 +21,7 @@ __all__ = [
     "RecordRegret",
     "RegretCallback",
     "Score",
+    "ScoreWarning",
     "Solution",
     "Verification",
     "default_tolerance",

@@ -1,22 +1,31 @@
 """How many dollars a policy loses against the optimum, and where."""
 
 from dataclasses import dataclass
+from math import nan
+from typing import Any
 
 import numpy as np
 
 from oracle.dp.threads import ThreadPool
+from oracle.regret.counterexample import ScoreWarning, counterexample_among
 from oracle.regret.losses import step_regret
+from oracle.regret.totals import Totals
 from oracle.solution import Solution
+from srec_gym.adapters.run_info import RunInfo, warn_caller
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
+from srec_gym.model import risk
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import AnyPolicy, prepare
-from srec_gym.simulation import complied, rollout
+from srec_gym.simulation import complied, require_room, rollout
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A policy's results, in dollars of time 0."""
+    """A policy's results, in dollars of time 0.
+
+    Under `risk_aversion`, the optimum and the regrets are certainty equivalents.
+    """
 
     optimum: float  # the optimal policy's expected profit
     regret: float  # the optimum less this policy's expected profit
@@ -34,6 +43,17 @@ class Score:
     deterministic: bool = True  # False if the policy was asked to sample its actions
     transfer: bool = False  # whether it was made for another market
     notes: tuple[str, ...] = ()  # how it was run, and any warning that it drew
+    certainty_equivalent: float = nan  # of the paths' profits; `profit` if risk is ignored
+    certainty_equivalent_stderr: float = nan
+    worst_profit_stderr: float = nan
+    compliance_stderr: float = nan
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A score from before 0.3 is of a firm that ignores risk."""
+        vars(self).update(
+            certainty_equivalent=state["profit"], certainty_equivalent_stderr=state["profit_stderr"]
+        )
+        vars(self).update(state)
 
 
 def evaluate(
@@ -49,48 +69,68 @@ def evaluate(
 ) -> Score:
     """Score a policy along its own paths, by regret = E Σₖ [Q(sₖ, aₖ) − V(sₖ)] in cost terms.
 
-    No term is negative and none holds the step's noise, so the estimate is far steadier than
-    the optimum less the mean profit. A step's regret is split between the two controls in
-    proportion to what each would lose alone, were the other optimal.
+    No term holds the step's noise, so the estimate is far steadier than the optimum less the mean
+    profit. A term below zero by more than the solution's error proves the solution wrong, and
+    draws a `ScoreWarning`. A step's regret is split between the two controls in proportion to what
+    each would lose alone, were the other optimal. Under `risk_aversion`, the regret is the
+    certainty equivalent that the policy gives up.
 
     A policy that acts on observations is run as its author's own loop would run it: with its
     recurrent state and its normalisation, and behind the Gymnasium wrappers that `wrap(env)` adds.
     `deterministic=False` has it sample its actions, from `seed`. `transfer=True` says that it is
-    meant to be scored in another market than its own.
+    meant to be scored in another market than its own. `threads` are by default the solution's.
     """
     if not isinstance(solution, Solution):
         raise InputError("evaluate() takes the policy first, and then the result of solve()")
-    market, schedule = solution.market, schedule_of(solution.market)
     paths = require_count("paths", paths, least=2)
-    policy, run_info = prepare(policy, market, wrap, deterministic, transfer)
-    regret, profit, by_step = np.zeros(paths), np.zeros(paths), np.zeros(market.steps)
-    generation_regret = expiry_regret = compliance = 0.0
-    with ThreadPool(threads) as pool:
+    policy, _ = prepare(policy, solution.market, wrap, deterministic, transfer)
+    return score_prepared(policy, solution, paths, seed, threads)
+
+
+def score_prepared(
+    policy: Any, solution: Solution, paths: int, seed: int, threads: int | None
+) -> Score:
+    """`evaluate`, for what `prepare` has returned."""
+    market, theta = solution.market, solution.market.risk_aversion
+    if theta:
+        require_room(market, paths)
+    totals, (profit, compliance), proof = Totals(market, paths), np.zeros((2, paths)), None
+    with ThreadPool(getattr(solution, "threads", None) if threads is None else threads) as pool:
         for step, bank, price, *_, result in rollout(market, policy, paths, seed):
-            lost, generating, expiry = step_regret(solution, step, bank, price, result, pool)
-            discount = schedule.discount[step]
-            regret += discount * lost
-            by_step[step] = discount * lost.sum() / paths
-            generation_regret += discount * generating.sum() / paths
-            expiry_regret += discount * expiry.sum() / paths
+            totals.add(step, lost := step_regret(solution, step, bank, price, result, pool))
+            proof = proof or counterexample_among(
+                solution, step, bank, price, result, lost.decision
+            )
             profit += result.profit
-            if schedule.deadline[step]:
-                compliance += complied(market, result.shortfall).mean()
+            if schedule_of(market).deadline[step]:
+                compliance += complied(market, result.shortfall)
+    run_info = getattr(policy, "run_info", RunInfo())
+    alarms = [text for text in (proof, risk.too_few_paths(profit, theta)) if text]
+    for text in alarms:
+        warn_caller(text, ScoreWarning)
+    regret, by_step, (generation, trading, expiry) = totals.regret(profit)
+    mean, worst = risk.sample_mean(profit), risk.worst_mean(profit)
+    equivalent = risk.certainty_equivalent(profit, theta)
+    compliant = risk.sample_mean(compliance / market.periods)
     return Score(
         optimum=solution.optimum,
-        regret=float(regret.mean()),
-        regret_stderr=float(regret.std(ddof=1) / paths**0.5),
+        regret=regret.value,
+        regret_stderr=regret.stderr,
         regret_by_step=by_step,
-        generation_regret=float(generation_regret),
-        trading_regret=max(float(regret.mean() - generation_regret - expiry_regret), 0.0),
-        profit=float(profit.mean()),
-        profit_stderr=float(profit.std(ddof=1) / paths**0.5),
+        generation_regret=generation,
+        trading_regret=trading,
+        expiry_regret=expiry,
+        profit=mean.value,
+        profit_stderr=mean.stderr,
         profit_std=float(profit.std(ddof=1)),
-        worst_profit=float(np.sort(profit)[: max(1, paths // 20)].mean()),
-        compliance_rate=float(compliance / market.periods),
+        certainty_equivalent=equivalent.value,
+        certainty_equivalent_stderr=equivalent.stderr,
+        worst_profit=worst.value,
+        worst_profit_stderr=worst.stderr,
+        compliance_rate=compliant.value,
+        compliance_stderr=compliant.stderr,
         paths=paths,
-        expiry_regret=float(expiry_regret),
         deterministic=run_info.deterministic,
         transfer=run_info.transfer,
-        notes=tuple(run_info.notes),
+        notes=(*run_info.notes, *alarms),
     )

@@ -1,66 +1,108 @@
 """Checks on a solution that share none of its numerics."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from math import nan
+from typing import Any
 
 import numpy as np
 
+from oracle.regret.brute_force import search_actions
+from oracle.regret.counterexample import Gain, ScoreWarning, counterexample, largest_of
 from oracle.scoring import evaluate
 from oracle.solution import Solution
-from srec_gym.dynamics import allowed_rates, transition
+from srec_gym.adapters.run_info import warn_caller
+from srec_gym.dynamics import allowed_rates, post_decision, transition
+from srec_gym.errors import require_count
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-_SHOCK_RANGE = 7.0
+_SHOCK_RANGE = 7.0  # standard deviations
+_PATHS = 16
 
 
 @dataclass(frozen=True)
 class Verification:
-    """Three views of a solution's error, in dollars."""
+    """Four views of a solution's error, in dollars."""
 
     error: float  # from grid refinement
-    max_residual: float  # of the Bellman equation, over the states tried
+    max_residual: float  # of the Bellman equation over the states tried, `search_gain` included
     mean_residual: float
     states: int
     optimum: float
     simulated_profit: float
     simulated_stderr: float
+    search_gain: float = nan  # the most by which a brute-force search beat the solution's action
+    counterexample: str | None = None  # that action, if it proves the solution wrong
+    certainty_equivalent: float | None = None  # of the simulated profit, under `risk_aversion`
+    certainty_equivalent_stderr: float | None = None
 
     @property
     def z_score(self) -> float:
-        """Standard errors from the optimum to the simulated profit, allowing for `error`."""
-        scale = float(np.hypot(self.simulated_stderr, self.error))
-        return (self.simulated_profit - self.optimum) / scale if scale else 0.0
+        """Standard errors from the optimum to its simulated value, allowing for `error`."""
+        value, stderr = self.simulated_profit, self.simulated_stderr
+        if self.certainty_equivalent is not None:
+            value, stderr = self.certainty_equivalent, self.certainty_equivalent_stderr or 0.0
+        scale = float(np.hypot(stderr, self.error))
+        return (value - self.optimum) / scale if scale else 0.0
 
 
 def verify(
     solution: Solution, states: int = 200, paths: int = 20_000, seed: int = 0
 ) -> Verification:
-    """Measure the error, the Bellman residual at random states, and the profit in simulation.
-
-    Half the states lie on optimal paths, and half anywhere within reach of the grid.
+    """Measure the error, and the profit in simulation. At random states, measure the Bellman
+    residual and search for a better action. One that proves the solution wrong draws a warning.
     """
-    market, rng = solution.market, np.random.default_rng(seed)
-    visited = list(rollout(market, solution, 16, seed))
-    residuals = []
-    for index, step in enumerate(np.sort(rng.integers(market.steps, size=states)).tolist()):
-        if index % 2:
-            path = rng.integers(16)
-            bank, price = visited[step].bank[path], visited[step].price[path]
-        else:
-            bank = rng.uniform(*solution.stages.grids[step].bank[[0, -1]])
-            price = rng.uniform(0, schedule_of(market).cap[step])
-        residuals.append(abs(bellman_residual(solution, step, bank, price)))
-    score = evaluate(solution, solution, paths, seed)
+    residuals = [
+        abs(bellman_residual(solution, step, *state))
+        for step, banks, prices in _sample_states(solution, states, seed)
+        for state in zip(banks, prices, strict=True)
+    ]
+    gain = largest_gain(solution, states, seed)
+    if proof := counterexample(solution, gain):
+        warn_caller(proof, ScoreWarning)
+    score, averse = evaluate(solution, solution, paths, seed), solution.market.risk_aversion > 0
     return Verification(
         error=solution.error,
-        max_residual=max(residuals),
+        max_residual=max(*residuals, gain.dollars),
         mean_residual=float(np.mean(residuals)),
         states=states,
         optimum=solution.optimum,
         simulated_profit=score.profit,
         simulated_stderr=score.profit_stderr,
+        search_gain=gain.dollars,
+        counterexample=proof,
+        certainty_equivalent=score.certainty_equivalent if averse else None,
+        certainty_equivalent_stderr=score.certainty_equivalent_stderr if averse else None,
     )
+
+
+def largest_gain(solution: Solution, states: int = 200, seed: int = 0) -> Gain:
+    """The most by which a brute-force search beats the solution's action, over random states."""
+    gains = []
+    for step, bank, price in _sample_states(solution, states, seed):
+        found = search_actions(solution, step, bank, price)
+        gains.append(largest_of(solution, step, bank, price, found, found.gain))
+    return max(gains)
+
+
+def _sample_states(
+    solution: Solution, count: int, seed: int
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Banks and prices by step. The first is a start. Half lie on optimal paths, a quarter where
+    the grid is dense, and a quarter anywhere within its reach.
+    """
+    market, rng = solution.market, np.random.default_rng(seed)
+    steps = np.append(0, rng.integers(market.steps, size=require_count("states", count) - 1))
+    for step, bank, price, *_ in rollout(market, solution, _PATHS, seed):
+        kind = np.flatnonzero(steps == step) % 4
+        if size := len(kind):
+            knots, path = solution.stages.grids[step].bank, rng.integers(_PATHS, size=size)
+            dense = np.interp(rng.uniform(0, len(knots) - 1, size), range(len(knots)), knots)
+            banks = bank[path], rng.uniform(knots[0], knots[-1], size), bank[path], dense
+            anywhere = rng.uniform(0, schedule_of(market).cap[step], size)
+            yield step, np.choose(kind, banks), np.where(kind % 2, anywhere, price[path])
 
 
 def bellman_residual(solution: Solution, step: int, bank: float, price: float) -> float:
@@ -68,15 +110,13 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
 
     The expectation runs the env's own dynamics over Gauss-Legendre nodes, in panels that end
     where the bank meets the requirement or zero, and where the price meets a bound. Like the
-    value, it leaves expiry out.
+    value, it leaves expiry out. Under `risk_aversion`, E is the certainty equivalent.
     """
     market, schedule = solution.market, schedule_of(solution.market)
     terms = schedule.terms[step]._replace(discount=1.0)
     rates = (rate[0] for rate in solution._rates(step, np.array([bank]), np.array([price])))
     generation, trading = allowed_rates(terms, bank, *rates)
-    mean_bank = bank + (generation + trading) * terms.dt
-    push = terms.drift + terms.trade_impact * trading - terms.generation_impact * generation
-    mean_price = price + push * terms.dt + terms.pull * (terms.long_run_price - price)
+    mean_bank, mean_price = post_decision(terms, bank, price, generation, trading)
     to_bounds = np.array([0.0, terms.next_cap]) - mean_price
 
     # The three shocks act through two: the bank's own, and what is left of the price's.
@@ -86,10 +126,13 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     shared_sd, own_sd = impact * made, np.hypot(impact * owed, terms.price_sd)
     swap, move = _ratio(np.array([-impact * owed, terms.price_sd]), own_sd)
 
+    # Risk aversion moves the weight out to the tails, which then need panels of their own.
+    theta = market.risk_aversion * schedule.discount[step]
+    ends = _SHOCK_RANGE * (np.arange(-2, 3) if theta else np.arange(-1, 2))
     first, first_weights = _normal_nodes(
-        [_ratio(terms.due - mean_bank, bank_sd), *_ratio(-to_bounds, shared_sd)]
+        ends, [_ratio(terms.due - mean_bank, bank_sd), *_ratio(-to_bounds, shared_sd)]
     )
-    rows = [_normal_nodes(_ratio(to_bounds + shared_sd * e, own_sd)) for e in first]
+    rows = [_normal_nodes(ends, _ratio(to_bounds + shared_sd * e, own_sd)) for e in first]
     second, second_weights = (np.array(column) for column in zip(*rows, strict=True))
     output = made * first[:, None] + owed * swap * second
     surprise = made * swap * second - owed * first[:, None]
@@ -100,15 +143,18 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     if step + 1 < market.steps:
         outcome += schedule.step_discount * solution.value(step + 1, moved.bank, moved.price)
     gaps = outcome - solution.value(step, bank, price)
-    return float(first_weights @ (gaps * second_weights).sum(axis=1))
+    weights = first_weights[:, None] * second_weights
+    if not theta:
+        return float((weights * gaps).sum())
+    return float(-np.log1p((weights * np.expm1(-theta * gaps)).sum()) / theta)
 
 
 def _ratio(distance: np.ndarray, sd: float) -> np.ndarray:
     return distance / sd if sd else 0 * distance
 
 
-def _normal_nodes(cuts: list[np.ndarray] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    edges = np.sort(np.clip([-np.inf, 0.0, *cuts, np.inf], -_SHOCK_RANGE, _SHOCK_RANGE))
+def _normal_nodes(ends: np.ndarray, cuts: Any) -> tuple[np.ndarray, np.ndarray]:
+    edges = np.sort(np.clip([*ends, *cuts], ends[0], ends[-1]))
     half = np.diff(edges)[:, None] / 2
     nodes = (edges[:-1, None] + half * (1 + _NODES)).ravel()
     weights = (half * _WEIGHTS).ravel() * np.exp(-(nodes**2) / 2)

@@ -68,10 +68,13 @@ def complied(market: Market, shortfall: np.ndarray) -> np.ndarray:
 def require_room(market: Market, paths: int, step: int = 0) -> None:
     """Refuse more paths than `simulate` could hold."""
     steps = market.steps - require_count("step", step, least=0)
-    if require_count("paths", paths) * steps > MAX_STORED_STEPS:
+    life = market.certificate_life or 0
+    size = steps * (5 + life) // 5  # five vintages take the room of a step
+    if require_count("paths", paths) * size > MAX_STORED_STEPS:
+        vintages = f", with a certificate_life of {life:,}," if life else ""
         raise InputError(
-            f"{paths:,} paths of {steps:,} steps are above the limit of "
-            f"{MAX_STORED_STEPS:,} stored steps: ask for at most {MAX_STORED_STEPS // steps:,}"
+            f"{paths:,} paths of {steps:,} steps{vintages} are above the limit of "
+            f"{MAX_STORED_STEPS:,} stored steps: ask for at most {MAX_STORED_STEPS // size:,}"
         )
 
 

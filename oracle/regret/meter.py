@@ -8,7 +8,9 @@ import numpy as np
 
 from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
+from oracle.regret.counterexample import ScoreWarning, counterexample_among
 from oracle.regret.losses import step_regret
+from srec_gym.adapters.run_info import warn_caller
 from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market, require_same_market
@@ -31,19 +33,14 @@ def stacked(states: Sequence[Any]) -> State:
 
 
 class RegretMeter:
-    """It has no state of its own, so the copies of an env share one, and its large solution."""
+    """The copies of an env share one, and its large solution."""
 
-    def __init__(self, solution: "ValueFunction | RegretMeter", markets: Sequence[Any]) -> None:
-        if isinstance(solution, RegretMeter):
-            solution = solution._solution
-        if not isinstance(solution, ValueFunction):
-            raise InputError("RecordRegret takes an env, and then the result of solve()")
+    _has_warned = False
+
+    def __init__(self, solution: ValueFunction, markets: Sequence[Market]) -> None:
         for market in markets:
-            if not isinstance(market, Market):
-                raise InputError("RecordRegret needs one of srec_gym's envs, wrapped or not")
             require_same_market("the solution", solution.market, market)
-        self._solution: ValueFunction = solution
-        self._discount = schedule_of(solution.market).discount
+        self._solution, self._discount = solution, schedule_of(solution.market).discount
 
     def __deepcopy__(self, memo: Any) -> "RegretMeter":
         return self
@@ -52,25 +49,25 @@ class RegretMeter:
         self, before: State, after: State, infos: Sequence[Mapping[str, Any]], ended: np.ndarray
     ) -> np.ndarray:
         outcome = {name: np.array([info.get(name, 0.0) for info in infos]) for name in OUTCOME}
-        moved = np.array(["generation" in info for info in infos])
-        return self.of_columns(before, after, outcome, moved, ended)
+        informed = np.array(["generation" in info for info in infos])
+        return self.of_columns(before, after, outcome, informed, ended)
 
     def of_columns(
         self,
         before: State,
         after: State,
         outcome: Mapping[str, np.ndarray],
-        moved: np.ndarray,
+        informed: np.ndarray,
         ended: np.ndarray,
     ) -> np.ndarray:
-        """Each copy's regret: 0 for one that has not `moved`, because it began a new episode."""
-        advanced = after.step > before.step
-        if ((advanced | ended) & ~moved).any():
+        """Each copy's regret: 0 for one that has only begun a new episode."""
+        moved = has_moved(before, after, ended)
+        if (moved & ~informed).any():
             raise InputError(
                 "RecordRegret needs the env's own info: leave out infos=False, and put it "
                 "inside any wrapper that replaces info"
             )
-        if (moved & (after.step > before.step + 1)).any():
+        if (after.step > before.step + 1).any():
             raise InputError(
                 "a wrapper makes several of the env's steps in one: put RecordRegret inside it, "
                 "and add up the regret of those steps"
@@ -78,8 +75,18 @@ class RegretMeter:
         regret = np.zeros(len(moved))
         for step in set(before.step[moved].tolist()):
             rows = moved & (before.step == step)
-            bank, price = before.bank[rows], before.price[rows]
             result = SimpleNamespace(**{name: outcome[name][rows] for name in OUTCOME})
-            parts = step_regret(self._solution, step, bank, price, result, _THIS_THREAD)
-            regret[rows] = self._discount[step] * parts.total
+            regret[rows] = self._of_step(step, before.bank[rows], before.price[rows], result)
         return regret
+
+    def _of_step(self, step: int, bank: np.ndarray, price: np.ndarray, result: Any) -> np.ndarray:
+        move = self._solution, step, bank, price, result
+        lost = step_regret(*move, _THIS_THREAD)
+        if not self._has_warned and (proof := counterexample_among(*move, lost.decision)):
+            self._has_warned = True
+            warn_caller(proof, ScoreWarning)
+        return self._discount[step] * lost.total
+
+
+def has_moved(before: State, after: State, ended: np.ndarray) -> np.ndarray:
+    return (after.step > before.step) | ended

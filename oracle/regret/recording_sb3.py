@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from oracle.dp.value_function import ValueFunction
 from oracle.regret.meter import RegretMeter, stacked
 
 
 class RecordVecEnvRegret(VecEnvWrapper):
-    def __init__(self, venv: VecEnv, solution: ValueFunction) -> None:
+    def __init__(self, venv: VecEnv, meter: RegretMeter) -> None:
         super().__init__(venv)
-        markets = venv.get_attr("market") if venv.has_attr("market") else [None]
-        self._meter = RegretMeter(solution, markets)
+        self._meter = meter
 
     def reset(self) -> Any:
-        return self.venv.reset()
+        observations = self.venv.reset()
+        self._copy_reset_infos()
+        return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._before = stacked(self.venv.get_attr("state"))
@@ -27,4 +27,9 @@ class RecordVecEnvRegret(VecEnvWrapper):
         after = stacked(self.venv.get_attr("state"))
         regrets = self._meter.of_infos(self._before, after, infos, ended).tolist()
         infos = [{**info, "regret": regret} for info, regret in zip(infos, regrets, strict=True)]
+        if ended.any():
+            self._copy_reset_infos()
         return observations, rewards, ended, infos
+
+    def _copy_reset_infos(self) -> None:
+        self.reset_infos = [{**info, "regret": 0.0} for info in self.unwrapped.reset_infos]

@@ -146,6 +146,26 @@ def test_a_copy_shares_the_solution(best):
     assert twin.step(np.zeros(2))[4] == env.step(np.zeros(2))[4]
 
 
+def test_the_spec_can_be_stored_and_makes_the_same_env(best):
+    env = oracle.RecordRegret(gym.make("SREC-v0", market=MARKET), best)
+    remade = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    assert remade.spec.id == "SREC-v0"
+    assert remade.reset(seed=0)[1] == env.reset(seed=0)[1]
+    assert remade.step(np.zeros(2))[4] == env.step(np.zeros(2))[4]
+
+
+def test_reset_adds_the_keys_that_a_step_does(best):
+    actions = np.zeros((2, 2))
+    for bare in SRECVectorEnv(2, MARKET), SyncVectorEnv([single, single]):
+        envs = oracle.RecordRegret(bare, best)
+        assert envs.reset()[1].keys() - bare.reset()[1].keys() == {"regret", "_regret"}
+        assert envs.step(actions)[4].keys() - bare.step(actions)[4].keys() == {"regret", "_regret"}
+    assert oracle.RecordRegret(single(), best).reset()[1]["regret"] == 0
+    venv = oracle.RecordRegret(DummyVecEnv([single, single]), best)
+    venv.reset()
+    assert venv.reset_infos[0]["regret"] == 0
+
+
 def test_refusals(best):
     with pytest.raises(InputError, match="differs in volatility"):
         oracle.RecordRegret(SRECEnv(MARKET, volatility=1), best)

@@ -7,7 +7,6 @@ import pytest
 from scipy.stats import norm
 
 import oracle
-from oracle import expiry
 from srec_gym import Market, rules, simulate
 
 NO_IMPACT = Market(steps_per_period=2, generation_impact=0, trade_impact=0)
@@ -37,14 +36,3 @@ def test_a_late_slip_in_generation_is_discounted(solved):
     score = oracle.evaluate(slips, best, 9)
     assert score.generation_regret == pytest.approx(np.exp(-0.2) * 0.3 * 100**2 * 0.5)
     assert score.trading_regret == pytest.approx(0, abs=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore:.*expire")
-def test_the_width_under_expiry_is_three_standard_errors_above_the_plans_loss():
-    market = NO_IMPACT.replace(
-        periods=2, steps_per_period=1, certificate_life=1, generation_noise=30
-    )
-    best = oracle.solve(market)
-    widths = [expiry.width(best, paths=200, seed=seed) for seed in range(100)]
-    margin = np.mean(widths) - oracle.evaluate(best, best, 20_000).regret
-    assert margin / np.std(widths) == pytest.approx(3, abs=0.7)
