@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from agents.aids.choices import Aids
+from agents.divergence import divergence
 from agents.registry import AGENTS, MODEL_FREE, entry_of, name_of
 from agents.tracks import track_of
 from srec_gym.envs.scaling import scaling_of
@@ -45,6 +46,11 @@ class Provenance:
     def name(self) -> str:
         """The agent's own name, where `algorithm` is "ppo" for both "ppo" and "ppo-plain"."""
         return name_of(self.algorithm, self.settings)
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the run's own episodes ended far below their best."""
+        return divergence(self.log) is not None
 
     @property
     def track(self) -> str:

@@ -1,4 +1,4 @@
-"""The baseline for many firms: model-free PPO, with one policy for each kind.
+"""The baseline for many firms: the fast model-free PPO, with one policy for each kind.
 
 It uses the env's spaces, `reset` and `step`, and which firms are of a kind. Each firm's episode
 is one sample for its kind's learner.
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents.model_free import PPO, Actor, Episodes
+from agents.runs.process_state import one_core
 from agents.settings import default_settings
 from srec_gym.errors import InputError, require_count
 
@@ -57,10 +58,11 @@ def train(env: "ManyFirmsEnv", seed: int = 0, episodes: int = 100) -> dict[str, 
         if len(firms) < 2:
             raise InputError(f"PPO compares a kind's firms, but the env has one {kind!r}: add more")
         learners[kind] = PPO(env.action_space(firms[0]), settings, rng)
-    for episode in range(1, episodes + 1):
-        played = _play(env, learners, seed=int(rng.integers(2**63)))
-        for kind, learner in learners.items():
-            learner.learn(played[kind], episode / episodes)
+    with one_core():
+        for episode in range(1, episodes + 1):
+            played = _play(env, learners, seed=int(rng.integers(2**63)))
+            for kind, learner in learners.items():
+                learner.learn(played[kind], episode / episodes)
     return {
         kind: KindPolicy(learner.actor, played[kind].observations[:, 0])
         for kind, learner in learners.items()

@@ -1,6 +1,7 @@
 """The training loop that every algorithm shares."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
 from importlib.metadata import version
@@ -12,6 +13,7 @@ import numpy as np
 
 import srec_gym
 from agents.agent import Agent, Provenance, load
+from agents.divergence import LOG_POINTS, divergence
 from agents.learners.base import Learner
 from agents.registry import AGENTS, algorithm_of
 from agents.runs import process_state
@@ -24,7 +26,6 @@ from srec_gym.errors import InputError, require_count
 from srec_gym.market import MarketLike, as_market
 from srec_gym.storage import StrPath
 
-_LOG_POINTS = 25
 _SHAPE = ("features", "actions", "width", "depth", "units")
 _LARGEST_WEIGHT = 1e15  # beyond it, a product of two overflows
 
@@ -45,6 +46,9 @@ def train(
     **hyperparameters: Any,
 ) -> Agent:
     """Train a policy, and return it as it stands at the end.
+
+    The run uses one core. If it diverges it warns, and sets `provenance.diverged`; if its numbers
+    overflow, it raises `InputError`.
 
     Args:
         algorithm: "ppo", "sac", "pathwise" or "fbsde".
@@ -82,7 +86,7 @@ def train(
     kind = resolve_name(AGENTS[name].learner)  # may import torch
     with folder or nullcontext(), ExitStack() as guards:
         guards.enter_context(preserved_random_state())
-        guards.enter_context(process_state.lean_torch())
+        guards.enter_context(process_state.one_core())
         learner = kind(market, settings, seed, device)
         if start is not None:
             learner.start_from(start)
@@ -102,6 +106,8 @@ def train(
                 run.log.close()
     if interrupted.is_set():
         raise KeyboardInterrupt
+    if evidence := divergence(run.log.rows):
+        warnings.warn(f"{name} diverged: {evidence}. Try a lower learning_rate", stacklevel=2)
     return run.agent()
 
 
@@ -161,8 +167,10 @@ class _Run:
         except FloatingPointError:
             raise self._diverged() from None
         self._seconds += time.process_time() - began
+        if len(self.log.rows) == 1 and np.isfinite(profit):  # what the starting policy earned
+            self.log.rows[0].setdefault("episode_profit", profit)
         total = learner.total  # a learner that has settled lowers it
-        if learner.steps * _LOG_POINTS // total > before * _LOG_POINTS // total:
+        if learner.steps * LOG_POINTS // total > before * LOG_POINTS // total:
             self._record(profit)
 
     def save(self) -> None:

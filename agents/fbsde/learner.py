@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before a run limits the threads
 
 from agents.agent import Provenance
 from agents.fbsde.backward import backward, first_guess

@@ -4,8 +4,10 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from srec_gym.errors import InputError
 
@@ -31,19 +33,20 @@ def checked_device(device: str) -> str:
 
 
 @contextmanager
-def lean_torch() -> Iterator[None]:
-    """One thread and no argument checks: faster for networks this small, and repeatable."""
-    if not (torch := loaded_torch()):
+def one_core() -> Iterator[None]:
+    """One thread in torch and in every BLAS that is loaded by now, and then as before.
+
+    For networks this small that is faster, above all on a busy machine, and it is repeatable.
+    """
+    with ExitStack() as restore:
+        if torch := loaded_torch():
+            distribution = torch.distributions.Distribution
+            restore.callback(distribution.set_default_validate_args, distribution._validate_args)
+            restore.callback(torch.set_num_threads, torch.get_num_threads())
+            distribution.set_default_validate_args(False)
+            torch.set_num_threads(1)
+        restore.enter_context(threadpool_limits(1, user_api="blas"))
         yield
-        return
-    threads, validate = torch.get_num_threads(), torch.distributions.Distribution._validate_args
-    torch.set_num_threads(1)
-    torch.distributions.Distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-        torch.distributions.Distribution.set_default_validate_args(validate)
 
 
 @contextmanager

@@ -8,13 +8,19 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from economies import SMALL
+from threadpoolctl import threadpool_info, threadpool_limits
 from units import in_units
 
 import agents
+import agents.many
 import oracle
+from agents.divergence import divergence
 from agents.learners.sb3 import PPOLearner, SACLearner
+from agents.settings import NAMES, resolve_settings
 from agents.tracks import UNAIDED
 from srec_gym import InputError, Market, simulate
+from srec_gym.many import parallel_env
 
 SHORT = Market(steps_per_period=7)
 QUICK = {
@@ -151,3 +157,68 @@ def test_training_leaves_the_callers_torch_alone():
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         agents.train(**{"algorithm": "ppo"} | arguments)
+
+
+def threads():
+    blas = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    return blas, torch.get_num_threads()
+
+
+@pytest.fixture
+def two_threads():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    with threadpool_limits(2, user_api="blas"):
+        yield
+    torch.set_num_threads(before)
+
+
+@pytest.mark.filterwarnings("ignore:fbsde did not settle")
+@pytest.mark.parametrize("name", NAMES)
+def test_a_run_uses_one_core_and_gives_the_others_back(name, two_threads):
+    seen = []
+
+    def stop(*_):
+        seen.append(threads())
+        raise StopIteration
+
+    with pytest.raises(StopIteration):
+        agents.train(name, {"steps_per_period": 2}, steps=8, progress=stop)
+    assert seen == [({1}, 1)] and threads() == ({2}, 2)
+
+
+def test_many_firms_train_on_one_core(two_threads):
+    env, seen = parallel_env(SMALL, firms=10), []
+    step = env.step
+    env.step = lambda actions: seen.append(threads()) or step(actions)
+    agents.many.train(env, episodes=2)
+    assert seen[0] == seen[-1] == ({1}, 1) and threads() == ({2}, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("pathwise", {"steps": 1_400, "copies": 8, "learning_rate": 3}),
+        ("ppo-plain", {"episodes": 1_600, "copies": 64, "learning_rate": 3}),
+    ],
+)
+def test_a_run_that_diverges_says_so(name, settings, tmp_path):
+    with pytest.warns(UserWarning, match=f"{name} diverged: its training episodes earned"):
+        agents.train(name, SHORT, **settings).save(tmp_path / "policy")
+    assert agents.load(tmp_path / "policy").provenance.diverged
+
+
+def test_noise_alone_is_not_divergence():
+    rng = np.random.default_rng(0)
+    logs = [rng.normal(size=rows) for rows in (3, 4, 6, 12, 26) * 100]
+    alarms = [divergence([{"steps": 0, "episode_profit": one} for one in log]) for log in logs]
+    assert alarms.count(None) >= 499
+
+
+def test_renamed_words_and_released_ones_mean_the_same():
+    for name, new, old in (
+        ("sac-plain", {"proximal_penalty": 5}, {"tether": 5}),
+        ("ppo", {"features": "raw"}, {"features": "plain"}),
+    ):
+        assert resolve_settings(name, None, new) == agents.default_settings(name) | old
+        assert resolve_settings(name, None, old) == agents.default_settings(name) | old
