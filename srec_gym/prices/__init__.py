@@ -1,0 +1,1 @@
+"""What the dynamics imply for later prices."""
