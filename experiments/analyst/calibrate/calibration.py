@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from experiments.analyst.calibrate.draft import Draft, file_names, rounded
-from experiments.analyst.calibrate.estimates import (
+from experiments.analyst.calibrate.fits.estimates import (
     Estimate,
     GenerationFit,
     fit_generation,
     fit_prices,
     fit_reversion,
 )
-from experiments.analyst.calibrate.growth import at_present_size
+from experiments.analyst.calibrate.fits.growth import at_present_size
 from experiments.analyst.calibrate.plausibility import generation_warnings, without_part_months
 from experiments.analyst.calibrate.preset_fields import (
     apply_role,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from experiments.analyst.calibrate.estimates import Estimate
+from experiments.analyst.calibrate.fits.estimates import Estimate
 from experiments.analyst.calibrate.presets import Setting
 from experiments.sheets import Series
 from srec_gym.market import Market

@@ -6,7 +6,7 @@ import pytest
 from histories import months, write
 
 from experiments.analyst.calendar import add_months
-from experiments.analyst.calibrate.estimates import fit_generation, fit_prices, fit_reversion
+from experiments.analyst.calibrate.fits.estimates import fit_generation, fit_prices, fit_reversion
 from experiments.analyst.generation import Month
 from experiments.sheets import Series
 from srec_gym import Market

@@ -8,7 +8,7 @@ import pytest
 from histories import months
 from scipy import stats
 
-from experiments.analyst.calibrate.estimates import fit_generation, fit_prices
+from experiments.analyst.calibrate.fits.estimates import fit_generation, fit_prices
 from experiments.analyst.generation import Month
 from experiments.sheets import Series
 

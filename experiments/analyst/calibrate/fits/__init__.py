@@ -1,0 +1,1 @@
+"""Statistics: from a history, or from expected prices, to the numbers of a market."""
