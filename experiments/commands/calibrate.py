@@ -38,6 +38,14 @@ def calibrate(
             help="A seller has a plant and owes nothing. A buyer has a requirement to meet.",
         ),
     ] = None,
+    forward: Annotated[
+        list[str] | None,
+        Option(
+            metavar="YEAR=PRICE,...",
+            help="The price that you expect in each compliance year, such as 2027=365,2028=345. "
+            "The drift is fitted to meet it.",
+        ),
+    ] = None,
     year_start: Annotated[
         str | None,
         Option(
@@ -76,6 +84,7 @@ def calibrate(
         state=None if state is None else state_named(state),
         role=role,
         whole_history=whole_history,
+        forward=forward,
         out=out,
         page=page,
     ).show(as_json)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from experiments.analyst.calibrate.fits.estimates import Estimate
-from experiments.analyst.calibrate.presets import Setting
+from experiments.analyst.calibrate.fits.volatility import Stretch
+from experiments.analyst.calibrate.presets import Setting, Source
+from experiments.analyst.generation import Month
 from experiments.sheets import Series
 from srec_gym.market import Market
 from srec_gym.model.schedule import Schedule, schedule_of
@@ -17,9 +19,14 @@ class Draft:
 
     given: dict[str, Any]
     fixed: dict[str, Any]
+    forward: dict[int, float]
     found: dict[str, Setting] = field(default_factory=dict)
     preset: dict[str, Setting] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)
+    years: list[Stretch] = field(default_factory=list)  # of prices
+    expected_prices: list[float] = field(default_factory=list)  # if the drift was fitted to them
+    months: list[Month] = field(default_factory=list)  # of generation, as read
+    fitted_months: list[Month] = field(default_factory=list)  # those behind the baseline
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -37,17 +44,25 @@ class Draft:
         default = Market.model_fields[name].default
         return not said and self.given.get(name, default) == default
 
+    def source_of(self, name: str) -> Source | None:
+        setting = (self.preset | self.found).get(name)
+        return Source.USER if name in self.fixed else setting.source if setting else None
+
     def assume(self, settings: Mapping[str, Setting]) -> None:
         self.preset |= {name: one for name, one in settings.items() if self.is_unset(name)}
 
-    def estimate(self, name: str, estimate: Estimate, source: Series) -> None:
+    def estimate(
+        self, name: str, estimate: Estimate, series: Series, source: Source, label: str = ""
+    ) -> None:
         error = f"; standard error {estimate.stderr:.3g}" if estimate.stderr else ""
-        self.estimates[name] = estimate
-        self.found[name] = Setting(rounded(estimate.value), f"From {file_names(source)}{error}.")
+        self.estimates[label or name] = estimate
+        note = f"From {file_names(series)}{label.removeprefix(name)}{error}."
+        self.found[name] = Setting(rounded(estimate.value), note, source)
 
 
 def file_names(series: Series) -> str:
-    return ", ".join(path.name for path in (series.path, *series.more_paths))
+    names = [path.name for path in (series.path, *series.more_paths)]
+    return ", ".join(names if len(names) < 5 else [names[0], "…", names[-1]])
 
 
 def rounded(value: float) -> float:

@@ -34,18 +34,20 @@ def write_calibration_page(
         caption = "About 19 moves in 20 should lie within the band of the fitted volatility."
         plot = Plot("fitted-prices", _price_chart(fitted, prices), caption)
         sections.append(Section("Prices", [plot, account_of(prices)]))
-    if fitted.estimates:
-        sections.append(Section("Estimates", [fitted.table()]))
-    write_page(path, "Calibration", " ".join(fitted.remarks), sections, fitted.market)
+    if tables := fitted.tables():
+        sections.append(Section("Estimates", tables))
+    write_page(path, "Calibration", " ".join(fitted.draft.remarks), sections, fitted.market)
 
 
 @styled
 def _generation_chart(fitted: Calibration, dated: bool) -> Figure:
-    profile = np.array([fitted.estimates[f"baseline in {name}"].value / 12 for name in MONTHS])
-    months = fitted.months
+    profile = np.array(
+        [fitted.draft.estimates[f"baseline in {name}"].value / 12 for name in MONTHS]
+    )
+    months = fitted.draft.months
     calendar = np.array([month.start.month - 1 for month in months])
     made = np.array([month.rate for month in months])
-    fitted_starts = {month.start for month in fitted.fitted_months}
+    fitted_starts = {month.start for month in fitted.draft.fitted_months}
     used = np.array([month.start in fitted_starts for month in months])
     figure, axes = panels(1, 1 + dated, height=3.2)
     places = [(axes[0, -1], calendar, np.arange(12), profile)]
@@ -69,14 +71,15 @@ def _generation_chart(fitted: Calibration, dated: bool) -> Figure:
 def _price_chart(fitted: Calibration, prices: Series) -> Figure:
     dates, values = np.array(prices.dates, "datetime64[s]"), np.array(prices.values)
     years = (dates - dates[0]) / np.timedelta64(8_766, "h")
+    estimates = fitted.draft.estimates
     figure, ((level, moves),) = panels(1, 2, height=3.2)
-    if reverting := fitted.estimates.get("long_run_price"):
+    if reverting := estimates.get("long_run_price"):
         line, label = np.full(len(values), reverting.value), "Fitted long-run price"
     else:
-        line, label = values[0] + np.mean(fitted.market.drift) * years, "The market's drift"
+        line, label = values[0] + estimates["drift"].value * years, "Estimated drift"
     level.plot(dates, line, color=style.VERMILION, label=label)
     level.plot(dates, values, ".-", color=style.BLUE, linewidth=0.7, markersize=4, label="Read")
-    band = 1.96 * fitted.estimates["volatility"].value * np.sqrt(np.diff(years))
+    band = 1.96 * estimates["volatility"].value * np.sqrt(np.diff(years))
     shading = {"color": style.VERMILION, "alpha": 0.2, "linewidth": 0, "step": "mid"}
     moves.fill_between(dates[1:], -band, band, label="Fitted 95% of moves", **shading)
     moves.plot(dates[1:], np.diff(values), ".", color=style.BLUE, markersize=4)

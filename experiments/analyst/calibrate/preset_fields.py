@@ -36,9 +36,11 @@ def apply_state(draft: Draft, state: State, start: date) -> None:
 
 
 def stand_in_for_prices(draft: Draft) -> None:
-    cap = draft.schedule().penalty[0]
+    schedule = draft.schedule()
+    penalty, cap = schedule.penalty[0], schedule.cap[0]
+    size, bound = min((penalty, "penalty"), (cap, "price cap"))
     guessed = {
-        name: Setting(round(share * cap), f"A stand-in: {share:.0%} of the penalty.")
+        name: Setting(round(share * size), f"A stand-in: {share:.0%} of the {bound}.")
         for name, share in _STAND_INS.items()
         if draft.is_unset(name)
     }
@@ -46,6 +48,16 @@ def stand_in_for_prices(draft: Draft) -> None:
     if guessed:
         values = " and ".join(f"{name} = {one.value}" for name, one in guessed.items())
         draft.warnings.append(f"with no --prices, the market has a stand-in for {values}")
+
+
+def warn_of_default_penalty(draft: Draft) -> None:
+    if draft.is_unset("penalty"):
+        price = np.mean(draft.fields().get("initial_price", 0))
+        beside = f", beside a price of ${price:,.2f}" * ("initial_price" not in draft.preset)
+        draft.warnings.append(
+            f"penalty = {draft.schedule().penalty[0]:g} is a stand-in{beside}, and profits depend "
+            "on it: give --state, or your market's with --set penalty=..."
+        )
 
 
 def apply_role(draft: Draft, role: Role) -> None:

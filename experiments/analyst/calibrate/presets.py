@@ -21,11 +21,20 @@ class Role(StrEnum):
     BUYER = "buyer"
 
 
+class Source(StrEnum):
+    USER = "user"
+    PRICES = "prices"
+    GENERATION = "generation"
+    FORWARD = "forward"
+    PRESET = "preset"
+
+
 class Setting(NamedTuple):
     """A field's value, and what it rests on."""
 
     value: Any
     note: str
+    source: Source = Source.PRESET
 
 
 @dataclass(frozen=True)
@@ -88,14 +97,18 @@ def role_limits(role: Role, most_traded: float) -> dict[str, Setting]:
     limits = {
         "extra_generation_limit": Setting(0, "The firm cannot generate at will."),
         "sell_ahead": Setting(False, "Only certificates in hand can be sold."),
-        "trading_limit": Setting(
-            [most_traded * (role == "buyer"), most_traded],
-            "Wide enough not to bind at the firm's size: raise it if you raise that size.",
-        ),
     }
+    wide = "Wide enough not to bind at the firm's size: raise it if you raise that size."
     if role == "seller":
-        limits["requirement"] = Setting(0, "A seller owes nothing.")
-    return limits
+        return limits | {
+            "trading_limit": Setting([0, most_traded], wide),
+            "requirement": Setting(0, "A seller owes nothing."),
+        }
+    selling = "A buyer does not sell: to let the plan trade on the price, raise the second number."
+    return limits | {
+        "trading_limit": Setting([most_traded, 0], f"{wide} {selling}"),
+        "sell_lapsing": Setting(True, "A buyer sells only what would lapse."),
+    }
 
 
 def role_assumptions(role: Role, size: float, price: float) -> dict[str, Setting]:

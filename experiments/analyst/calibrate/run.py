@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.analyst.calibrate.calibration import Calibration, calibrate
+from experiments.analyst.calibrate.expected_prices import parse_forward
 from experiments.analyst.calibrate.presets import Role, State
 from experiments.analyst.histories import account_of, doubts_about, read_histories
 from experiments.reports.findings import Findings
@@ -27,10 +28,11 @@ def calibrate_files(
     state: State | None = None,
     role: Role | None = None,
     whole_history: bool = False,
+    forward: list[str] | None = None,
     out: Path,
     page: Path | None = None,
 ) -> Findings:
-    if not (prices or generation or state or role):
+    if not (prices or generation or state or role or forward):
         raise InputError("give --prices, --generation, or both; or --state and --role")
     inputs = [path.resolve() for path in (*prices, *generation)]
     if page and (
@@ -52,6 +54,7 @@ def calibrate_files(
         state,
         role,
         whole_history,
+        parse_forward(forward) if forward else None,
     )
     warnings = doubts_about(read) + fitted.warnings
     with writing_beside(out) as folder:
@@ -60,10 +63,12 @@ def calibrate_files(
         "calibrate",
         market=fitted.market,
         read={kind: series.account() for kind, series in read.items()},
-        estimates={name: estimate._asdict() for name, estimate in fitted.estimates.items()},
+        estimates={name: estimate._asdict() for name, estimate in fitted.draft.estimates.items()},
         preset={name: fitted.notes[name] for name in fitted.preset},
+        volatility_by_year={year.name: year.volatility for year in fitted.draft.years},
+        expected_prices=fitted.draft.expected_prices,
         not_estimated=fitted.not_estimated,
-        remarks=fitted.remarks,
+        remarks=fitted.draft.remarks,
         warnings=warnings,
     )
     parts = [*map(account_of, read.values()), *_summary(fitted), f"Market: {out}"]
@@ -79,7 +84,7 @@ def calibrate_files(
 
 
 def _summary(fitted: Calibration) -> list[Table | str]:
-    values = fitted.market.to_dict()
+    values = fitted.market.model_dump(mode="json")
     lists = {
         "From the preset (the file gives each one's source or reason):": fitted.preset,
         "Not estimated, and left as given (change them with --set, or in the file):": (
@@ -87,8 +92,8 @@ def _summary(fitted: Calibration) -> list[Table | str]:
         ),
     }
     return [
-        *([fitted.table()] if fitted.estimates else []),
-        *fitted.remarks,
+        *fitted.tables(),
+        *fitted.draft.remarks,
         *(
             title + "".join(f"\n  {name} = {str(values[name]).lower()}" for name in names)
             for title, names in lists.items()

@@ -24,7 +24,7 @@ def scale_warnings(market: Market) -> list[str]:
         ("generation_cost", "generate", costs.generation, market.extra_generation_limit),
         ("trading_cost", "trade", costs.trading, market.trading_limit),
     ):
-        reach = curve.widest(penalty)
+        reach = curve.max_rate(penalty)
         if limit is None and not size / _OUT_OF_SCALE**2 < reach < size * _OUT_OF_SCALE:
             warnings.append(
                 f"{name} ({getattr(market, name):g}) is out of scale: it lets {firm} {verb} up to "
@@ -43,7 +43,7 @@ def role_warnings(market: Market) -> list[str]:
     """For a market with no role: do its costs let the firm generate what it plainly cannot?"""
     schedule = schedule_of(market)
     output = float(schedule.baseline.mean())
-    extra = costs_of(market).generation.widest(schedule.penalty.max())
+    extra = costs_of(market).generation.max_rate(schedule.penalty.max())
     if market.extra_generation_limit is not None or extra <= max(_MOST_EXTRA * output, 0.5):
         return []
     return [

@@ -43,12 +43,18 @@ def fit_prices(series: Series) -> tuple[Estimate, Estimate]:
     """The drift μ and volatility σ of ΔS ~ N(μ·Δt, σ²·Δt), for any spacing Δt."""
     if len(series.values) < 3:
         raise InputError(f"{series.source}: it takes at least 3 prices, not {len(series.values)}")
-    gaps = np.diff(_years(series))
+    gaps = np.diff(years_of(series))
     moves, dof = np.diff(series.values), len(gaps) - 1
     drift = moves.sum() / gaps.sum()
     volatility = np.sqrt(((moves - drift * gaps) ** 2 / gaps).sum() / dof)
-    return _t_interval(drift, volatility / np.sqrt(gaps.sum()), dof), _chi2_interval(
-        volatility, dof
+    return _t_interval(drift, volatility / np.sqrt(gaps.sum()), dof), chi2_interval(volatility, dof)
+
+
+def fit_drift_given(series: Series, volatility: Estimate, dof: int) -> Estimate:
+    """The same drift, with the interval that a volatility from other moves gives it."""
+    span = years_of(series)[-1]
+    return _t_interval(
+        (series.values[-1] - series.values[0]) / span, volatility.value / span**0.5, dof
     )
 
 
@@ -59,7 +65,7 @@ def fit_reversion(series: Series) -> Reversion | None:
     do. It sees about one price a month: from day to day, the bounce between bid and offer would
     pass for reversion. The intervals are approximate.
     """
-    years, prices = _years(series), np.array(series.values)
+    years, prices = years_of(series), np.array(series.values)
     _, monthly = np.unique(np.floor(years * 13), return_index=True)
     if len(monthly) < _FEWEST_MONTHS or np.ptp(prices[monthly]) == 0:
         return None
@@ -82,7 +88,7 @@ def fit_reversion(series: Series) -> Reversion | None:
     return Reversion(
         Estimate(*map(float, (rate, rate_error, rate / widening, rate * widening))),
         _t_interval(level, volatility / (rate * np.sqrt(span)), moves - 2),
-        _chi2_interval(volatility, len(prices) - 3),
+        chi2_interval(volatility, len(prices) - 3),
     )
 
 
@@ -96,7 +102,7 @@ def _profile_fit(years: np.ndarray, prices: np.ndarray, rate: float) -> tuple[fl
     return len(pull) * np.log(square) + np.log(variance).sum(), level, np.sqrt(square)
 
 
-def _years(series: Series) -> np.ndarray:
+def years_of(series: Series) -> np.ndarray:
     return np.array([(day - series.dates[0]).total_seconds() for day in series.dates]) / (
         _SECONDS_A_YEAR
     )
@@ -129,7 +135,7 @@ def fit_generation(series: Series, months: list[Month]) -> GenerationFit:
     return GenerationFit(
         [_t_interval(rate, error, dof) for rate, error in zip(rates, errors, strict=True)],
         _t_interval(rates.mean(), float(np.linalg.norm(errors)) / 12, dof),
-        _chi2_interval(noise, dof),
+        chi2_interval(noise, dof),
     )
 
 
@@ -138,6 +144,6 @@ def _t_interval(value: float, stderr: float, dof: int) -> Estimate:
     return Estimate(*map(float, (value, stderr, value - margin, value + margin)))
 
 
-def _chi2_interval(sd: float, dof: int) -> Estimate:
+def chi2_interval(sd: float, dof: float) -> Estimate:
     low, high = sd * np.sqrt(dof / chdtri(dof, [0.025, 0.975]))
     return Estimate(*map(float, (sd, sd / np.sqrt(2 * dof), low, high)))
