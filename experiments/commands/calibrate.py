@@ -43,7 +43,7 @@ def calibrate(
         Option(
             metavar="YEAR=PRICE,...",
             help="The price that you expect in each compliance year, such as 2027=365,2028=345. "
-            "The drift is fitted to meet it.",
+            "The drift is fitted to meet it. An update keeps them, unless you give none.",
         ),
     ] = None,
     year_start: Annotated[
@@ -68,7 +68,10 @@ def calibrate(
     seed: Annotated[int, Option(help="Unused: nothing here is random.")] = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Make a market from a firm's histories of prices and generation, its state and its role."""
+    """Make a market from a firm's histories of prices and generation, its state and its role.
+
+    With --market and a file that it wrote, it updates that market, and keeps its flags.
+    """
     from experiments.analyst.calibrate.run import calibrate_files
     from experiments.sheets.cells.dates import month_number
 
@@ -78,7 +81,7 @@ def calibrate(
         prices or [],
         generation or [],
         choices,
-        given=options.chosen_market(market, None),
+        market=market,
         fixed=options.parse_assignments(changes, "--set"),
         year_start=month_number(year_start or ""),
         state=None if state is None else state_named(state),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from experiments.analyst.calibrate.draft import Draft
+from experiments.analyst.calibrate.draft import Draft, Kept
 from experiments.analyst.calibrate.expected_prices import (
     Forward,
     cover_forward,
@@ -29,6 +29,7 @@ from experiments.analyst.calibrate.preset_fields import (
 )
 from experiments.analyst.calibrate.presets import Role, Setting, State
 from experiments.analyst.calibrate.price_fields import fit_price_history, take_latest_price
+from experiments.analyst.calibrate.record import AS_GIVEN
 from experiments.analyst.calibrate.scale import role_warnings, scale_warnings
 from experiments.analyst.generation import readings_of
 from experiments.reports.tables import Table, dollars, significant
@@ -86,17 +87,19 @@ def calibrate(
     role: Role | None = None,
     whole_history: bool = False,
     forward: Forward | None = None,
+    kept: Kept | None = None,
 ) -> Calibration:
     """Estimates and presets replace the `given` fields, and the `fixed` ones replace all."""
     draft, preset = Draft(dict(given), fixed, forward or {}), bool(state or role)
     if forward and "drift" in fixed:
         raise InputError("--forward fits the drift, so leave out --set drift")
-    draft.found["short_selling"] = Setting(False, "")
+    kept = kept or Kept()
+    draft.found = {"short_selling": Setting(False, "Assumed."), **kept.estimates}
     if preset:
         assume_horizon(draft)
     readings = readings_of(generation, allow_gaps) if generation else []
     # A preset is for deciding now; otherwise the market starts where the histories end.
-    quoted_on = prices.dates[-1].date() if prices else None
+    quoted_on = prices.dates[-1].date() if prices else kept.quoted_on
     known_until = [quoted_on] if quoted_on else []
     known_until += [readings[-1].end] if generation and generation.has_years else []
     today = date.today() if preset or forward else max(known_until, default=date.today())
@@ -105,8 +108,9 @@ def calibrate(
         cover_forward(draft)
     if state:
         apply_state(draft, state, start)
-    if prices:
+    if prices and not kept.of_prices:
         fit_price_history(draft, prices, preset)
+    if prices:
         take_latest_price(draft, prices, preset)
     if generation:
         fit_generation_history(draft, generation, readings, start.month, whole_history)
@@ -131,7 +135,7 @@ def _finished(draft: Draft, role: Role | None) -> Calibration:
     left = [name for name in _TO_CHECK if name not in (*settings, *idle)]
     notes = dict.fromkeys(left, "Not estimated: check it.")
     notes |= {name: one.note for name, one in settings.items()}
-    notes |= dict.fromkeys(draft.fixed, "As given.")
+    notes |= dict.fromkeys(draft.fixed, AS_GIVEN)
     from_preset = [name for name in draft.preset if name not in (*draft.fixed, *draft.found)]
     warnings = draft.warnings + scale_warnings(market) + ([] if role else role_warnings(market))
     return Calibration(market, draft, notes, from_preset, left, warnings)

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 from experiments.analyst.calibrate.fits.estimates import Estimate
 from experiments.analyst.calibrate.fits.volatility import Stretch
@@ -11,6 +12,14 @@ from experiments.analyst.generation import Month
 from experiments.sheets import Series
 from srec_gym.market import Market
 from srec_gym.model.schedule import Schedule, schedule_of
+
+
+class Kept(NamedTuple):
+    """What an earlier calibration found in histories that are not read again."""
+
+    estimates: Mapping[str, Setting] = {}
+    quoted_on: date | None = None  # the day of the latest price
+    of_prices: bool = False  # if so, newer prices give only the latest one
 
 
 @dataclass
@@ -35,8 +44,9 @@ class Draft:
         return self.given | {name: one.value for name, one in settings.items()} | self.fixed
 
     def schedule(self) -> Schedule:
-        # The start price may be about to change, so it is not yet held against the penalty.
-        return schedule_of(Market(**self.fields() | {"initial_price": 0}))
+        """So far. The price and the costs wait for the cap and the limits that they depend on."""
+        pending = {"initial_price": 0, "trading_cost": 1, "generation_cost": 1}
+        return schedule_of(Market(**self.fields() | pending))
 
     def is_unset(self, name: str) -> bool:
         """Has nobody said anything about this field?"""

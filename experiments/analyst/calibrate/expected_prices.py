@@ -28,6 +28,8 @@ _ENTRY = re.compile(r"(?:[ecr]y ?)?(\d{4}) ?[=:] ?\$?(\d+(?:,\d{3})*\.?\d*)", re
 
 def parse_forward(texts: list[str]) -> Forward:
     forward: Forward = {}
+    if texts == ["none"]:
+        return forward
     for entry in re.split(r"[,;\s]+(?=(?i:[ecr]y ?)?\d{4} ?[=:])", " ".join(texts).strip(" ,;")):
         if not (found := _ENTRY.fullmatch(entry)):
             raise InputError(f"--forward takes years and prices, as in 2027=365, not {entry!r}")

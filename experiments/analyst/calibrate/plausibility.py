@@ -11,6 +11,7 @@ from experiments.sheets.cells.dates import MONTHS
 
 _SMALLEST, _LARGEST = 0.2, 1e9  # MWh a year: one panel, and more than any country
 _FLAT = 1.12  # the best month over the worst; their lengths alone give 1.11
+_WHOLE = 0.9  # of its usual output: a month that is not yet over counts only with this much
 _WINTER = 11, 12, 1, 2
 
 
@@ -28,13 +29,18 @@ def without_part_months(
         neighbour = months[-2 if end else 1] if len(months) > 1 else month
         beside = _in_other_years(neighbour, months, nearest=True)
         # If its neighbour is as low, the plant was smaller then.
-        size = min(neighbour.rate / beside, 1) if beside else 1
-        if usual and (under_way or month.rate < 0.6 * size * usual):
+        size = neighbour.rate / beside if beside else 1
+        if usual and month.rate < (_WHOLE if under_way else 0.6) * min(size, 1) * usual:
             warnings.append(
                 f"{month_name(month.start)} has {month.rate / usual:.0%} of another year's output, "
                 "so it is left out as part of a month (--whole-history keeps it)"
             )
             kept = [one for one in kept if one is not month]
+        elif usual and under_way and month.rate < _WHOLE * size * usual:
+            warnings.append(
+                f"{month_name(month.start)} is not over, and has grown less than the month before: "
+                "if its row lacks some days, take it out of the file"
+            )
         elif not usual and (under_way or month.rate < 0.4 * neighbour.rate):
             warnings.append(
                 f"{month_name(month.start)} may be only part of a month, and no other year has it: "

@@ -1,6 +1,7 @@
 """The fields that a state and a role give to a market."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +9,21 @@ from experiments.analyst.calibrate import presets
 from experiments.analyst.calibrate.draft import Draft
 from experiments.analyst.calibrate.presets import Role, Setting, State
 from srec_gym.errors import InputError
+from srec_gym.market import is_by_period
 
 _STAND_INS = {"initial_price": 0.85, "volatility": 0.1}  # shares of the penalty
 
 
 def assume_horizon(draft: Draft) -> None:
     horizon = dict(presets.HORIZON)
-    for name in "penalty", "requirement":
-        if isinstance(by_period := draft.fixed.get(name), list):
-            horizon["periods"] = len(by_period)
+    for name, value in draft.fixed.items():
+        if value and is_by_period(name, _as_tuples(value)):
+            horizon["periods"] = len(value)
     draft.assume({name: Setting(value, "Assumed.") for name, value in horizon.items()})
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def apply_state(draft: Draft, state: State, start: date) -> None:

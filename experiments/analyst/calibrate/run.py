@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from experiments.analyst.calibrate.calibration import Calibration, calibrate
-from experiments.analyst.calibrate.expected_prices import parse_forward
-from experiments.analyst.calibrate.presets import Role, State
-from experiments.analyst.histories import account_of, doubts_about, read_histories
+from experiments.analyst.calibrate.draft import Kept
+from experiments.analyst.calibrate.expected_prices import Forward, compliance_years, parse_forward
+from experiments.analyst.calibrate.presets import Role, Source, State, state_named
+from experiments.analyst.calibrate.record import AS_GIVEN, Record, signed
+from experiments.analyst.calibrate.summary import changed_fields, summary, update_warnings
+from experiments.analyst.calibrate.update import Earlier
+from experiments.analyst.histories import account_of, doubts_about
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_beside
 from experiments.reports.results import results
-from experiments.reports.tables import Table
-from experiments.sheets import Choices
+from experiments.sheets import Choices, Series
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 
@@ -22,7 +25,7 @@ def calibrate_files(
     generation: list[Path],
     choices: Choices,
     *,
-    given: Market,
+    market: str,
     fixed: dict[str, Any],
     year_start: int | None = None,
     state: State | None = None,
@@ -32,46 +35,55 @@ def calibrate_files(
     out: Path,
     page: Path | None = None,
 ) -> Findings:
-    if not (prices or generation or state or role or forward):
+    earlier = Earlier.load(market, new_preset=bool(state or role))
+    before = earlier.record
+    if not (prices or generation or state or role or forward or before.sources):
         raise InputError("give --prices, --generation, or both; or --state and --role")
-    inputs = [path.resolve() for path in (*prices, *generation)]
-    if page and (
-        page.suffix.lower() not in (".html", ".htm") or page.resolve() in inputs or page.is_dir()
-    ):
-        raise InputError(f"--page must name a new .html file, not {page}")
-    if out.is_dir() or out.resolve() in inputs:
-        raise InputError(f"--out must name a new market file, but {out} is a folder or an input")
+    _check_outputs([*prices, *generation], out, page)
+    state = state or (state_named(before.state) if before.state else None)
     if state:
         choices = replace(choices, state_names=(state.code, state.name))
-    read = read_histories(prices, generation, choices)
+    files = {"price": prices, "generation": generation}
+    flags = {kind: earlier.choices_for(kind, choices) for kind in files}
+    read = {kind: earlier.read(kind, paths, flags[kind]) for kind, paths in files.items() if paths}
+    histories = {
+        kind: earlier.history_after(kind, read.get(kind), flags[kind], out) for kind in files
+    }
+
+    own = _still_set(earlier, read, bool(forward)) | fixed
+    record = Record(
+        state=state.code if state else None,
+        role=role or before.role,
+        whole_history=whole_history or before.whole_history,
+        forward=parse_forward(forward) if forward else _still_expected(before.forward, own),
+        prices=histories["price"],
+        generation=histories["generation"],
+    )
     fitted = calibrate(
-        dict(given),
-        fixed,
+        # The first day stays, so that an update in a later year does not move the horizon.
+        earlier.fields_from(None) | {"start_date": earlier.market.start_date},
+        own,
         read.get("price"),
         read.get("generation"),
         year_start,
-        choices.allow_gaps,
+        flags["generation"].allow_gaps,
         state,
-        role,
-        whole_history,
-        parse_forward(forward) if forward else None,
+        record.role,
+        record.whole_history,
+        record.forward,
+        _still_estimated(earlier, read),
     )
-    warnings = doubts_about(read) + fitted.warnings
+    record.sources = {
+        name: signed(source, value)
+        for name, value in fitted.market
+        if (source := fitted.draft.source_of(name))
+    }
     with writing_beside(out) as folder:
-        fitted.market.save(folder / out.name, fitted.notes)
-    contents = results(
-        "calibrate",
-        market=fitted.market,
-        read={kind: series.account() for kind, series in read.items()},
-        estimates={name: estimate._asdict() for name, estimate in fitted.draft.estimates.items()},
-        preset={name: fitted.notes[name] for name in fitted.preset},
-        volatility_by_year={year.name: year.volatility for year in fitted.draft.years},
-        expected_prices=fitted.draft.expected_prices,
-        not_estimated=fitted.not_estimated,
-        remarks=fitted.draft.remarks,
-        warnings=warnings,
-    )
-    parts = [*map(account_of, read.values()), *_summary(fitted), f"Market: {out}"]
+        stored = record.model_dump(mode="json", exclude_defaults=True)
+        fitted.market.save(folder / out.name, _notes(fitted, earlier, fixed), stored)
+
+    warnings = doubts_about(read) + fitted.warnings + update_warnings(earlier, fitted, fixed)
+    parts = [*map(account_of, read.values()), *summary(fitted, earlier, record), f"Market: {out}"]
     if page:
         from experiments.analyst.calibrate.page import write_calibration_page
 
@@ -80,24 +92,75 @@ def calibrate_files(
         parts.append(f"Page: {page}")
     elif read:
         parts.append("To see what was read over what was fitted, add --page calibration.html")
-    return Findings(contents, parts, warnings)
+    return Findings(_contents(fitted, earlier, read, warnings), parts, warnings)
 
 
-def _summary(fitted: Calibration) -> list[Table | str]:
-    values = fitted.market.model_dump(mode="json")
-    lists = {
-        "From the preset (the file gives each one's source or reason):": fitted.preset,
-        "Not estimated, and left as given (change them with --set, or in the file):": (
-            fitted.not_estimated
-        ),
-    }
-    return [
-        *fitted.tables(),
-        *fitted.draft.remarks,
-        *(
-            title + "".join(f"\n  {name} = {str(values[name]).lower()}" for name in names)
-            for title, names in lists.items()
-            if names
-        ),
-        f"The first period starts on {fitted.market.start_date}.",
-    ]
+def _check_outputs(files: list[Path], out: Path, page: Path | None) -> None:
+    inputs = [path.resolve() for path in files]
+    if page and (
+        page.suffix.lower() not in (".html", ".htm") or page.resolve() in inputs or page.is_dir()
+    ):
+        raise InputError(f"--page must name a new .html file, not {page}")
+    if out.is_dir() or out.resolve() in inputs:
+        raise InputError(f"--out must name a new market file, but {out} is a folder or an input")
+
+
+def _still_set(earlier: Earlier, read: dict[str, Series], new_forward: bool) -> dict[str, Any]:
+    """What the user set or edited stays, but for a price or a drift that newer input replaces."""
+    own, last = earlier.fields_from(Source.USER), earlier.record.prices.last
+    if "price" in read and (last is None or read["price"].dates[-1].date() > last):
+        own.pop("initial_price", None)
+    if new_forward:
+        own.pop("drift", None)
+    if own.get("price_reversion"):  # the prices then give no level to go with it
+        own["long_run_price"] = earlier.market.long_run_price
+    return own
+
+
+def _still_expected(forward: Forward, own: dict[str, Any]) -> Forward:
+    if "drift" in own:
+        return {}
+    first = compliance_years(Market(start_date=own.get("start_date")))
+    return {year: price for year, price in forward.items() if [year] >= first}
+
+
+def _still_estimated(earlier: Earlier, read: dict[str, Series]) -> Kept:
+    """The estimates from each history that was not read again in full."""
+    prices_kept = "price" not in read or earlier.is_continued_by("price", read["price"])
+    sources = [Source.PRICES] * prices_kept + [Source.GENERATION] * ("generation" not in read)
+    return Kept(earlier.estimates_from(*sources), earlier.record.prices.last, prices_kept)
+
+
+def _notes(fitted: Calibration, earlier: Earlier, typed: dict[str, Any]) -> dict[str, str]:
+    """Each field's source, and then the user's own comments on it."""
+    notes = dict(fitted.notes)
+    for name, note in earlier.notes.items():
+        source = fitted.draft.source_of(name)
+        if source is Source.USER and name not in typed:
+            unedited = earlier.record.sources.get(name) == Source.USER
+            notes[name] = note if unedited else "Edited in this file."
+        elif source is None and (name == "start_date" or not earlier.source_of(name)):
+            notes[name] = note
+    for name, lines in earlier.comments.items():
+        if lines:
+            notes[name] = "\n".join([notes.get(name) or AS_GIVEN, *lines])
+    return notes
+
+
+def _contents(
+    fitted: Calibration, earlier: Earlier, read: dict[str, Series], warnings: list[str]
+) -> dict[str, Any]:
+    draft = fitted.draft
+    return results(
+        "calibrate",
+        market=fitted.market,
+        read={kind: series.account() for kind, series in read.items()},
+        estimates={name: estimate._asdict() for name, estimate in draft.estimates.items()},
+        volatility_by_year={year.name: year.volatility for year in draft.years},
+        expected_prices=draft.expected_prices,
+        preset={name: fitted.notes[name] for name in fitted.preset},
+        not_estimated=fitted.not_estimated,
+        changed=changed_fields(earlier, fitted.market),
+        remarks=draft.remarks,
+        warnings=warnings,
+    )

@@ -1,0 +1,140 @@
+"""Going on from an earlier market, as if its flags were typed again beside the new ones."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+from srec_gym.parameters.toml import read_toml
+
+from experiments.analyst.calibrate.presets import Setting, Source
+from experiments.analyst.calibrate.record import History, Record, read_comments, record_from_notes
+from experiments.sheets import Choices, Series, read_series
+from srec_gym.errors import InputError
+from srec_gym.market import Market, as_market
+from srec_gym.parameters.market_file import FORMAT_VERSION
+from srec_gym.tasks import TASKS
+
+_OVERLAP = timedelta(100)  # the most by which the newest part of a history repeats the rest
+_OF_GENERATION = "unit", "values", "stamps"
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The market that `--market` names, and what its file says about it."""
+
+    market: Market
+    path: Path | None = None
+    record: Record = field(default_factory=Record)
+    notes: dict[str, str] = field(default_factory=dict)  # on each field's source
+    comments: dict[str, list[str]] = field(default_factory=dict)  # the user's own
+
+    @classmethod
+    def load(cls, name: str, new_preset: bool = False) -> Self:
+        market, path = as_market(name), Path(name)
+        if name.removeprefix("srec_gym:") in TASKS or not path.is_file():
+            return cls(market)
+        stored = read_toml(path, FORMAT_VERSION).get("calibration")
+        notes, comments = read_comments(path)
+        if stored is None:
+            record = record_from_notes(notes, dict(market), rules=not new_preset)
+            return cls(market, path, record, notes, comments)
+        try:
+            return cls(market, path, Record(**stored), notes, comments)
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            key = ".".join(map(str, ["calibration", *error["loc"]]))
+            raise InputError(f"{path}: {key}: {error['msg']}; mend or delete that line") from None
+
+    def source_of(self, name: str) -> Source | None:
+        return self.record.source_of(name, getattr(self.market, name))
+
+    def fields_from(self, *sources: Source | None) -> dict[str, Any]:
+        return {name: value for name, value in self.market if self.source_of(name) in sources}
+
+    def estimates_from(self, *sources: Source) -> dict[str, Setting]:
+        return {
+            name: Setting(value, self.notes.get(name, ""), source)
+            for source in sources
+            for name, value in self.fields_from(source).items()
+        }
+
+    def choices_for(self, kind: str, typed: Choices) -> Choices:
+        """The flags that were kept for this kind of file, unless others are typed."""
+        other = ("generation_", *_OF_GENERATION) if kind == "price" else ("price_",)
+        given = {
+            one.name: value
+            for one in fields(Choices)
+            if (value := getattr(typed, one.name)) and not one.name.startswith(other)
+        }
+        return replace(self.record.history(kind).flags, **given)
+
+    def read(self, kind: str, paths: list[Path], choices: Choices) -> Series:
+        """Files that hold only the newest part of a history are joined to the earlier ones."""
+        history, given = self.record.history(kind), {path.resolve() for path in paths}
+        older = [path for path in self._paths(history) if path.is_file() and path not in given]
+        try:
+            series = read_series(paths, kind, choices)
+        except InputError as error:
+            with suppress(InputError):  # one reading of a meter, say, means nothing alone
+                if older:
+                    return read_series([*older, *paths], kind, choices)
+            if kept := as_flags(history.flags):
+                raise InputError(
+                    f"{error}\n{self.path} supplies {kept}: if that no longer fits, give another "
+                    "value, or delete its line there"
+                ) from None
+            raise
+        if older and self.is_continued_by(kind, series):
+            series = read_series([*older, *paths], kind, choices)
+        if history.first and series.has_years and series.dates[0].date() > history.first:
+            series.warnings.append(
+                f"it starts on {series.dates[0].date()}, but the market's history began on "
+                f"{history.first}: give the earlier files too, if they should still count"
+            )
+        return series
+
+    def is_continued_by(self, kind: str, series: Series) -> bool:
+        """Does the series start about where the earlier history ends?"""
+        history, start = self.record.history(kind), series.dates[0].date()
+        if not (history.first and history.last):
+            return False
+        return start > max(history.first, history.last - _OVERLAP)
+
+    def history_after(
+        self, kind: str, series: Series | None, choices: Choices, out: Path
+    ) -> History:
+        history = self.record.history(kind)
+        paths = [series.path, *series.more_paths] if series else self._paths(history)
+        changes: dict[str, Any] = {"files": [_relative(path, out.parent) for path in paths]}
+        if series:
+            first, last = (
+                series.dates[end].date() if series.has_years else None for end in (0, -1)
+            )
+            if kind == "price" and self.is_continued_by(kind, series):
+                first = history.first  # the estimates still rest on the earlier prices
+            changes |= {"first": first, "last": last, "flags": replace(choices, state_names=())}
+        return history.model_copy(update=changes)
+
+    def _paths(self, history: History) -> list[Path]:
+        return [(self.path.parent / name).resolve() for name in history.files] if self.path else []
+
+
+def as_flags(choices: Choices) -> str:
+    flags = []
+    for one in fields(Choices):
+        value = getattr(choices, one.name)
+        for item in value if isinstance(value, list | tuple) else [value] * bool(value):
+            text = "" if item is True else f' "{item}"' if " " in item else f" {item}"
+            flags.append(f"--{one.name.replace('_', '-')}{text}")
+    return " ".join(flags)
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return str(path.resolve())
