@@ -50,8 +50,8 @@ class Choices:
     date_column: str | None = None
     price_column: str | None = None
     generation_column: str | None = None
-    price_sheet: str | None = None
-    generation_sheet: str | None = None
+    price_sheet: str | Sequence[str] | None = None
+    generation_sheet: str | Sequence[str] | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     unit: Unit | None = None

@@ -31,6 +31,7 @@ class Grid:
     delimiter: str = ""
     sheet: str = ""
     counts_from_1904: bool = False
+    damaged: tuple[int, ...] = ()  # the numbers of rows that held NUL bytes, and are left out
 
     def row(self, index: int) -> Row:
         return Row(self.numbers[index], [tidy(cell) for cell in self.rows[index]])

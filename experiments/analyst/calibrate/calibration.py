@@ -103,7 +103,7 @@ def calibrate(
     known_until = [quoted_on] if quoted_on else []
     known_until += [readings[-1].end] if generation and generation.has_years else []
     today = date.today() if preset or forward else max(known_until, default=date.today())
-    start = _place_on_calendar(draft, today, year_start, state)
+    start = _place_on_calendar(draft, today, year_start, None if kept.calendar else state)
     if forward:
         cover_forward(draft)
     if state:

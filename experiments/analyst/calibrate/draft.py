@@ -20,6 +20,7 @@ class Kept(NamedTuple):
     estimates: Mapping[str, Setting] = {}
     quoted_on: date | None = None  # the day of the latest price
     of_prices: bool = False  # if so, newer prices give only the latest one
+    calendar: bool = False  # the state is not new, so a start that was moved stays
 
 
 @dataclass

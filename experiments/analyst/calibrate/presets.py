@@ -56,7 +56,8 @@ class State:
 
     def penalties_from(self, start: date, periods: int) -> tuple[list[float], list[str]]:
         """One for each compliance year from `start`, and a warning if some are not known."""
-        first, last = start.year + (self.first_month > 1) - self.first_year, len(self.penalties) - 1
+        first = start.year + (1 < self.first_month <= start.month) - self.first_year
+        last = len(self.penalties) - 1
         if first < 0:
             raise InputError(
                 f"{self.name}'s preset has no penalty for a year that starts on {start}: give "

@@ -40,6 +40,7 @@ def calibrate_files(
     if not (prices or generation or state or role or forward or before.sources):
         raise InputError("give --prices, --generation, or both; or --state and --role")
     _check_outputs([*prices, *generation], out, page)
+    same_state = state is None and earlier.market.start_date is not None
     state = state or (state_named(before.state) if before.state else None)
     if state:
         choices = replace(choices, state_names=(state.code, state.name))
@@ -55,13 +56,12 @@ def calibrate_files(
         state=state.code if state else None,
         role=role or before.role,
         whole_history=whole_history or before.whole_history,
-        forward=parse_forward(forward) if forward else _still_expected(before.forward, own),
+        forward=parse_forward(forward) if forward else _still_expected(earlier, own),
         prices=histories["price"],
         generation=histories["generation"],
     )
     fitted = calibrate(
-        # The first day stays, so that an update in a later year does not move the horizon.
-        earlier.fields_from(None) | {"start_date": earlier.market.start_date},
+        earlier.fields_from(None),
         own,
         read.get("price"),
         read.get("generation"),
@@ -71,12 +71,13 @@ def calibrate_files(
         record.role,
         record.whole_history,
         record.forward,
-        _still_estimated(earlier, read),
+        _still_estimated(earlier, read)._replace(calendar=same_state),
     )
     record.sources = {
         name: signed(source, value)
         for name, value in fitted.market
         if (source := fitted.draft.source_of(name))
+        if name != "start_date" or source is Source.USER  # so an update leaves the horizon alone
     }
     with writing_beside(out) as folder:
         stored = record.model_dump(mode="json", exclude_defaults=True)
@@ -117,11 +118,11 @@ def _still_set(earlier: Earlier, read: dict[str, Series], new_forward: bool) -> 
     return own
 
 
-def _still_expected(forward: Forward, own: dict[str, Any]) -> Forward:
+def _still_expected(earlier: Earlier, own: dict[str, Any]) -> Forward:
     if "drift" in own:
         return {}
-    first = compliance_years(Market(start_date=own.get("start_date")))
-    return {year: price for year, price in forward.items() if [year] >= first}
+    first = compliance_years(Market(start_date=own.get("start_date", earlier.market.start_date)))
+    return {year: price for year, price in earlier.record.forward.items() if [year] >= first}
 
 
 def _still_estimated(earlier: Earlier, read: dict[str, Series]) -> Kept:
@@ -139,7 +140,7 @@ def _notes(fitted: Calibration, earlier: Earlier, typed: dict[str, Any]) -> dict
         if source is Source.USER and name not in typed:
             unedited = earlier.record.sources.get(name) == Source.USER
             notes[name] = note if unedited else "Edited in this file."
-        elif source is None and (name == "start_date" or not earlier.source_of(name)):
+        elif source is None and not earlier.source_of(name):
             notes[name] = note
     for name, lines in earlier.comments.items():
         if lines:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError
-from srec_gym.parameters.toml import read_toml
 
 from experiments.analyst.calibrate.presets import Setting, Source
 from experiments.analyst.calibrate.record import History, Record, read_comments, record_from_notes
@@ -16,6 +15,7 @@ from experiments.sheets import Choices, Series, read_series
 from srec_gym.errors import InputError
 from srec_gym.market import Market, as_market
 from srec_gym.parameters.market_file import FORMAT_VERSION
+from srec_gym.parameters.toml import read_toml
 from srec_gym.tasks import TASKS
 
 _OVERLAP = timedelta(100)  # the most by which the newest part of a history repeats the rest
@@ -76,6 +76,7 @@ class Earlier:
         """Files that hold only the newest part of a history are joined to the earlier ones."""
         history, given = self.record.history(kind), {path.resolve() for path in paths}
         older = [path for path in self._paths(history) if path.is_file() and path not in given]
+        older = [Path(_relative(path, Path())) for path in older]  # as messages should name them
         try:
             series = read_series(paths, kind, choices)
         except InputError as error:

@@ -27,8 +27,16 @@ _FLAGS = {
     "date_column": _flag(str | None, "The name or number of the column of dates."),
     "price_column": _flag(str | None, "The name or number of the column of prices."),
     "generation_column": _flag(str | None, "The name or number of the column; A+B adds two."),
-    "price_sheet": _flag(str | None, "The workbook's sheet of prices."),
-    "generation_sheet": _flag(str | None, "The workbook's sheet of generation."),
+    "price_sheet": _flag(
+        list[str] | None,
+        "The workbook's sheet of prices. Repeat it to join several.",
+        metavar="NAME",
+    ),
+    "generation_sheet": _flag(
+        list[str] | None,
+        "The workbook's sheet of generation. Repeat it to join several.",
+        metavar="NAME",
+    ),
     "price_series": _flag(
         list[str] | None,
         "The state, vintage or other label of the prices to keep, or all.",
@@ -36,7 +44,7 @@ _FLAGS = {
     ),
     "generation_series": _flag(
         list[str] | None,
-        "The meter or site to keep.",
+        "The meter or site to keep. Several, or all, are added up.",
         metavar="LABEL",
     ),
     "date_order": _flag(DateOrder | None, "How to read 01/02/2026."),

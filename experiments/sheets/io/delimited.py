@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from experiments.sheets.cells.dates import split_date
@@ -19,6 +20,18 @@ def text_grid(text: str, path: Path) -> Grid:
     text = text.rstrip("\x1a").replace("\ufeff", "")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
+    if "\0" not in text:
+        return _delimited(text, path)
+    # NULs after the last line are padding. Elsewhere they may have cut a number short.
+    lines = re.sub(r"\n\0+\s*\Z", "\n", text).split("\n")
+    damaged = tuple(number for number, line in enumerate(lines, 1) if "\0" in line)
+    sound = "\n".join("" if "\0" in line else line for line in lines)
+    if not sound.strip():
+        raise InputError(f"{path} is damaged: each of its rows holds NUL bytes")
+    return replace(_delimited(sound, path), damaged=damaged)
+
+
+def _delimited(text: str, path: Path) -> Grid:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         return _split("\n" + text[declared.end() :], declared[1], path)
     lines = text[:100_000].replace('"', "").splitlines()[:_SAMPLE]

@@ -11,7 +11,6 @@ from pathlib import Path
 from experiments.sheets.cells.dates import month_number
 from experiments.sheets.cells.vocabulary import is_known
 from srec_gym.errors import InputError
-from srec_gym.storage import decode_text
 
 # The commonest first: it wins a tie.
 _CODE_PAGES = "cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp866", "cp932", "gb18030"
@@ -21,8 +20,11 @@ _ACCENTED = re.compile("[a-zA-Z][àáâãäåæçèéêíñóôõöøúüß]|[é
 
 
 def decode(content: bytes, path: Path) -> str:
-    if 0 in content or content.startswith(codecs.BOM_UTF16_LE):
-        return decode_text(content, path)
+    """Blocks of NUL bytes, which a power cut leaves in a logger's file, stay in the text."""
+    if wide := _wide_encoding(content):
+        return content.decode(wide, "replace")
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:_SAMPLE])) > len(content[:_SAMPLE]) / 50:
+        raise InputError(f"{path} is not text, nor an xlsx workbook")
     text = content.decode("utf-8-sig", "replace")
     damaged = text.count("\ufffd")
     if not damaged or len(re.findall(r"[^\x00-\x7f]", text[:_SAMPLE])) > 3 * damaged:
@@ -34,6 +36,16 @@ def decode(content: bytes, path: Path) -> str:
         with suppress(UnicodeDecodeError):
             return content.decode(page)
     raise InputError(f"{path} is not text in any known encoding")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """UTF-32 or UTF-16, from a byte-order mark or from the NULs between the letters."""
+    for encoding in "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be":
+        start = content[:400].decode(encoding, "replace")
+        plain = sum(letter.isascii() and letter != "\0" for letter in start)
+        if start.startswith("\ufeff") or plain > 0.6 * len(start):
+            return encoding
+    return None
 
 
 def _score(text: str) -> int:

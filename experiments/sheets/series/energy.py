@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.cells.units import hours_in
-from experiments.sheets.choices import Choices, Duplicates
+from experiments.sheets.choices import Choices
 from experiments.sheets.log import ReadLog, row_list
 from experiments.sheets.series.duplicates import Points, without_duplicates
 from experiments.sheets.series.generation import Form, Spacing
@@ -34,10 +34,7 @@ def energy_of(
     if form.spacing and not form.running:  # a day given twice is a repeat, whatever its clock says
         firsts = np.searchsorted(points.times, points.times // DAY * DAY)
         points = points._replace(times=points.times[firsts])
-    at_night = Duplicates.LAST if form.running else Duplicates.MEAN if form.per else Duplicates.SUM
-    points = without_duplicates(
-        points, choices.duplicates, names, log, None if form.spacing else at_night
-    )
+    points = without_duplicates(points, choices.duplicates, names, log, form.at_a_clock_change)
     if form.running:
         log.notes.append("a running total, of which the differences are taken")
         points, intervals = _differenced(points, form, log)

@@ -10,13 +10,13 @@ import numpy as np
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.cells.units import Measure, is_other_unit, measure_of, says_scale, span_of
 from experiments.sheets.cells.vocabulary import key_of, says
-from experiments.sheets.choices import Choices, Stamps, Values
+from experiments.sheets.choices import Choices, Duplicates, Stamps, Values
 from experiments.sheets.grid import tidy
 from experiments.sheets.log import ReadLog
 from experiments.sheets.series.running_totals import is_running_total
 from experiments.sheets.series.spans import MONTHLY
-from experiments.sheets.tables.columns import second_arrays
-from experiments.sheets.tables.records import Records, without_empty
+from experiments.sheets.tables.columns import second_arrays, whole_among
+from experiments.sheets.tables.records import Records, Table, without_empty
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 from srec_gym.errors import InputError
 
@@ -38,6 +38,13 @@ class Form(NamedTuple):
     whole_months: bool
     stamps: Stamps | None
 
+    @property
+    def at_a_clock_change(self) -> Duplicates | None:
+        """What to keep of the hour that autumn repeats."""
+        if self.spacing is not Spacing.SUB_DAILY:
+            return None
+        return Duplicates.LAST if self.running else Duplicates.MEAN if self.per else Duplicates.SUM
+
 
 def in_srecs(records: Records, choices: Choices, log: ReadLog) -> tuple[Records, Form, str]:
     """The records in SRECs, or in SRECs for each `form.per`; their form; and the file's unit."""
@@ -52,7 +59,9 @@ def in_srecs(records: Records, choices: Choices, log: ReadLog) -> tuple[Records,
         log.warnings.append("the values are negative, and are taken as output all the same")
     running = choices.values is Values.RUNNING_TOTAL
     if choices.values is None:
-        running = _is_running(times, sign * values, says(name, "running"), log)
+        sites = records.sites[filled]
+        one = sites == np.bincount(sites, minlength=1).argmax()  # the site with the most rows
+        running = _is_running(times[one], sign * values[one], says(name, "running"), log)
     spacing = spacing_of(records.times)
     harmless = records.is_leading_or_trailing() | running | (spacing < SUB_DAILY)
     records = without_empty(records, harmless, choices.allow_gaps, log)
@@ -65,17 +74,36 @@ def in_srecs(records: Records, choices: Choices, log: ReadLog) -> tuple[Records,
         )
     if not (running or per):
         _check_totals(records, log)
-    if not choices.generation_column and (others := second_arrays(table.layout, table.values[0])):
-        other = table.layout.label(others[0])
-        log.warnings.append(
-            f"{other!r} rises and falls with {table.name!r}, and is left out: if it is a second "
-            f"array, give --generation-column '{table.name}+{other}'"
-        )
+    log.warnings += _overlap_warnings(table, bool(choices.generation_column))
     rough_spacing = Spacing((spacing >= SUB_DAILY) + (spacing >= MONTHLY))
     stamps = (choices.stamps or _stamps_in_header(records)) if records.has_years else None
     unit = " and ".join(sorted({one.name for one in measures})) + ", at 1 MWh an SREC"
     form = Form(running, per, rough_spacing, records.whole_months, stamps)
     return replace(records, values=sign * records.values * scales), form, unit
+
+
+def _overlap_warnings(table: Table, by_user: bool) -> list[str]:
+    """Energy that may be counted twice, or not at all."""
+    layout = table.layout
+    if by_user:
+        wholes = whole_among(layout, table.values)
+        return [
+            f"{layout.label(whole)!r} equals the rest of {table.name!r}: if it is their total, the "
+            "output is counted twice"
+            for whole in wholes[:1]
+        ]
+    if not (others := second_arrays(layout, table.values[0])):
+        return []
+    other = layout.label(others[0])
+    if whole_among(layout, [*table.values, *others]):
+        return [
+            f"{table.name!r} is read and {other!r} is not: the columns overlap, as a plant and its "
+            "inverters do, and a second array would not"
+        ]
+    return [
+        f"{other!r} rises and falls with {table.name!r}, and is left out: if it is a second "
+        f"array, give --generation-column '{table.name}+{other}'"
+    ]
 
 
 def _is_running(times: np.ndarray, values: np.ndarray, named: bool, log: ReadLog) -> bool:

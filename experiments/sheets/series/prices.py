@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 
 import numpy as np
+from scipy.ndimage import percentile_filter
 
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.cells.numbers import is_blank, rough_value
@@ -18,6 +19,8 @@ from srec_gym.errors import InputError
 
 UNIT = "dollars per SREC"
 _NO_TRADE = re.compile(r"no (trades?|sales?|bids?|activity)|n/t|\$ ?-+", re.IGNORECASE)
+_NEIGHBOURS = 61  # moves that set the usual size of one
+_STALE = 45 * DAY
 _LOWEST, _HIGHEST = 1, 1_000  # dollars; a usual price outside them is probably in another unit
 
 
@@ -40,7 +43,14 @@ def traded_prices(records: Records, choices: Choices, log: ReadLog) -> Records:
         raise InputError(f"no row under {table.name!r} has a price above $0")
     log.left_out(records.rows[idle], "with no trade (a price of $0, or no volume)")
     records = records.only(~idle)
-    return without_empty(records, records.is_leading_or_trailing(), choices.allow_gaps, log)
+    priced = without_empty(records, records.is_leading_or_trailing(), choices.allow_gaps, log)
+    if records.times[-1] - priced.times[-1] > _STALE:
+        last, end = (date_text(moment(one.times[-1])) for one in (priced, records))
+        log.warnings.append(
+            f"{table.name!r} ends on {last}, but the rows go on to {end}: does another "
+            "--price-column hold a later price?"
+        )
+    return priced
 
 
 def _has_no_volume(records: Records) -> np.ndarray:
@@ -80,15 +90,10 @@ def price_warnings(points: Points) -> list[str]:
         return warnings
     if np.ptp(prices) == 0:
         return [*warnings, "the price never moves, so its volatility is 0"]
-    moves, gaps = np.abs(np.diff(prices)), np.diff(points.times)
-    scaled = moves / np.sqrt(np.maximum(gaps / np.median(gaps), 1))
-    lower = np.minimum(prices[1:], prices[:-1])
-    jumps = np.flatnonzero(
-        (moves > 0.15 * lower) & (scaled > 8 * np.quantile(scaled, 0.6)) | (moves > 2 * lower)
-    )
+    gaps, jumps = np.diff(points.times), _suspect_jumps(points)
     if _zigzags(prices):
         warnings.append(
-            "the price jumps back and forth from row to row, which inflates its volatility: are "
+            "the price jumps back and forth from row to row: are "
             "two series mixed, such as two states or vintages, or bids and offers?"
         )
     elif len(jumps):
@@ -106,10 +111,24 @@ def price_warnings(points: Points) -> list[str]:
     return warnings
 
 
+def _suspect_jumps(points: Points) -> np.ndarray:
+    """Real prices jump now and then. These jumps look like slips, or decide an estimate."""
+    prices, gaps = points.values, np.diff(points.times)
+    moves, lower = np.diff(prices), np.minimum(prices[1:], prices[:-1])
+    scaled = np.abs(moves) / np.sqrt(np.maximum(gaps / np.median(gaps), 1))
+    usual = percentile_filter(scaled, 60, _NEIGHBOURS, mode="mirror")
+    jumps = (np.abs(moves) > 0.15 * lower) & (scaled > 8 * usual) | (np.abs(moves) > 2 * lower)
+    jumps &= np.abs(moves) > 0.1 * np.median(prices)
+    if moves[jumps] @ moves[jumps] > moves @ moves / 3:
+        return np.flatnonzero(jumps)
+    undone = jumps[:-1] & jumps[1:] & (np.abs(moves[:-1] + moves[1:]) < 0.25 * np.abs(moves[1:]))
+    return np.flatnonzero(np.append(undone, jumps[-1]) | np.append(False, undone))
+
+
 def _zigzags(prices: np.ndarray) -> bool:
     """A random walk's moves over two rows have twice the variance of those over one."""
     one, two = np.diff(prices), prices[2:] - prices[:-2]
-    large = np.sqrt(np.mean(one**2)) > 0.02 * np.median(prices)
+    large = np.sqrt(np.mean(one**2)) > 0.06 * np.median(prices)  # less is scatter
     widespread = np.mean(np.abs(one) > 0.5 * np.sqrt(np.mean(one**2))) > 0.15
     ratio = np.mean(two**2) / np.mean(one**2)
     return bool(large and widespread and ratio < min(1.35, 2 - 5 / np.sqrt(len(one))))

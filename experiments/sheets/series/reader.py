@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from experiments.sheets.cells.dates import NO_YEAR
-from experiments.sheets.choices import Choices
+from experiments.sheets.choices import Choices, Values
 from experiments.sheets.grid import Grid
 from experiments.sheets.io.files import read_grids
 from experiments.sheets.log import ReadLog
 from experiments.sheets.series import prices
 from experiments.sheets.series.duplicates import Points, joined, without_duplicates
 from experiments.sheets.series.energy import energy_of
+from experiments.sheets.series.fleets import added_up
 from experiments.sheets.series.generation import Form, in_srecs
 from experiments.sheets.series.spans import Span
 from experiments.sheets.tables.columns import value_columns
@@ -61,48 +62,46 @@ class Series:
         }
 
 
+class _Part(NamedTuple):
+    """One table's share of a series."""
+
+    name: str
+    form: Form | None  # None for prices
+    points: Points
+    columns: list[str]
+    unit: str
+    log: ReadLog
+
+
 def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Series:
     """Read one series of `kind` "price" or "generation" from CSV, TSV or xlsx files."""
     paths = [path] if isinstance(path, Path) else list(path)
-    log, columns, units = ReadLog(), [], []
-    by_form: dict[Form | None, list[Points]] = {}
-    for index, one in enumerate(paths):
-        own = ReadLog()
-        form, points, names, unit = _read_file(one, index, kind, choices, own)
-        for name, label in own.labels.items():
-            if log.labels.setdefault(name, label) != label and not choices.price_series:
-                log.warnings.append(
-                    f"the files differ in their {name} ({log.labels[name]} and {label}), yet "
-                    "are joined as one series"
-                )
-        by_form.setdefault(form, []).append(points)
-        columns += names
-        units.append(unit)
-        where = f" in {one.name}" * (len(paths) > 1)
-        log.notes += [note + where for note in own.notes]
-        log.warnings += [warning + where for warning in own.warnings]
-
-    parts, spans, files = [], [], [one.name for one in paths]
+    parts: list[_Part] = []
+    for one, table in _tables_in(paths, kind, choices):
+        with _naming([one]):
+            parts.append(_read_table(one, table, kind, choices, parts))
+    log, names = _joint_log(parts, choices), [part.name for part in parts]
+    pieces, spans = [], []
     with _naming(paths):
-        if len({part.times[0] < -(10**10) for group in by_form.values() for part in group}) > 1:
+        if len({part.points.times[0] < -(10**10) for part in parts}) > 1:
             raise InputError("the dates of one file have years, and those of another have none")
-        for form, group in by_form.items():
+        for form in dict.fromkeys(part.form for part in parts):
+            points = joined([part.points for part in parts if part.form == form])
             if form is None:
-                quoted = joined(group)
-                parts.append(without_duplicates(quoted, choices.duplicates, files, log))
-                log.warnings += prices.repeat_warnings(quoted) + prices.price_warnings(parts[-1])
+                pieces.append(without_duplicates(points, choices.duplicates, names, log))
+                log.warnings += prices.repeat_warnings(points) + prices.price_warnings(pieces[-1])
             else:
-                points, days = energy_of(joined(group), form, choices, files, log)
-                parts.append(points)
+                points, days = energy_of(points, form, choices, names, log)
+                pieces.append(points)
                 spans += days
-    whole = joined(parts)
+    whole = joined(pieces)
     return Series(
         paths[0],
         dates=whole.times.astype("datetime64[s]").tolist(),
         values=whole.values.tolist(),
         rows=whole.rows.tolist(),
-        columns=list(dict.fromkeys(columns)),
-        unit="; ".join(dict.fromkeys(units)),
+        columns=list(dict.fromkeys(name for part in parts for name in part.columns)),
+        unit="; ".join(dict.fromkeys(part.unit for part in parts)),
         notes=log.notes,
         warnings=log.warnings,
         spans=sorted(spans),
@@ -110,28 +109,33 @@ def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Ser
     )
 
 
-def _read_file(
-    path: Path, index: int, kind: str, choices: Choices, log: ReadLog
-) -> tuple[Form | None, Points, list[str], str]:
-    """A file's form if it is of generation, and its points, columns and unit."""
-    grids = read_grids(path)
-    with _naming([path]):
-        table = _choose_table(grids, kind, choices)
-        records = records_of(path, table, kind, choices, log)
-        log.notes += [f"sheet {table.layout.grid.sheet!r}"] * bool(table.layout.grid.sheet)
-        if kind == "price":
-            records, form, unit = prices.traded_prices(records, choices, log), None, prices.UNIT
-        else:
-            records, form, unit = in_srecs(records, choices, log)
-    points = Points(records.times, records.values, records.rows, np.full(len(records.rows), index))
-    return form, points, table.columns, unit
+def _tables_in(paths: list[Path], kind: str, choices: Choices) -> Iterator[tuple[Path, Table]]:
+    """One from each file, or from each of its sheets that the user named."""
+    named = getattr(choices, f"{kind}_sheet") or []
+    wanted = {name.lower(): name for name in ([named] if isinstance(named, str) else named)}
+    seen: list[str] = []
+    for path in paths:
+        grids = read_grids(path)
+        sheets = [grid.sheet for grid in grids if grid.sheet]
+        seen += sheets
+        groups = [[grid] for grid in grids if grid.sheet.lower() in wanted]
+        # Each name must be some file's, and each workbook must have one of them.
+        lacking = [name for key, name in wanted.items() if key not in map(str.lower, seen)]
+        lacking = lacking * (path is paths[-1]) or list(wanted.values()) * (
+            bool(sheets) > bool(groups)
+        )
+        with _naming([path]):
+            if lacking:
+                raise InputError(
+                    unknown_name("sheet", lacking[0], sheets or seen)
+                    if seen
+                    else "it has no sheets"
+                )
+            tables = [_choose_table(group, kind, choices) for group in groups or [grids]]
+        yield from ((path, table) for table in tables)
 
 
 def _choose_table(grids: list[Grid], kind: str, choices: Choices) -> Table:
-    if sheet := getattr(choices, f"{kind}_sheet"):
-        names = [grid.sheet for grid in grids if grid.sheet]
-        if not (grids := [grid for grid in grids if grid.sheet.lower() == sheet.lower()]):
-            raise InputError(unknown_name("sheet", sheet, names) if names else "it has no sheets")
     found, errors = [], []
     for grid in grids:
         try:
@@ -143,12 +147,58 @@ def _choose_table(grids: list[Grid], kind: str, choices: Choices) -> Table:
             errors.append(error)
     if len(found) > 1:
         sheets = ", ".join(repr(table.layout.grid.sheet) for table in found)
-        raise InputError(f"the sheets {sheets} each hold a table: choose with --{kind}-sheet")
+        raise InputError(
+            f"the sheets {sheets} each hold a table: choose with --{kind}-sheet, or repeat it to "
+            "join several"
+        )
     if not found:
         raise min(
             errors, key=lambda error: isinstance(error, NoTable), default=NoTable("no sheets")
         )
     return found[0]
+
+
+def _read_table(
+    path: Path, table: Table, kind: str, choices: Choices, before: list[_Part]
+) -> _Part:
+    log, sheet = ReadLog(), table.layout.grid.sheet
+    records = records_of(path, table, kind, choices, log)
+    log.notes += [f"sheet {sheet!r}"] * bool(sheet)
+    if kind == "price":
+        records, form, unit = prices.traded_prices(records, choices, log), None, prices.UNIT
+    else:
+        # A few more readings of a meter are too few to show that they are a running total.
+        alike = [part.form for part in before if part.form and part.columns == table.columns]
+        if alike and alike[-1].running and (np.diff(records.values) >= 0).all():
+            choices = replace(choices, values=Values.RUNNING_TOTAL)
+        records, form, unit = in_srecs(records, choices, log)
+        if alike and len(np.unique(records.times)) == 1:  # and one date shows no spacing
+            form = form._replace(spacing=alike[-1].spacing)
+    points = Points(records.times, records.values, records.rows, 0 * records.rows + len(before))
+    if form and len(records.site_names) > 1:
+        rules = choices.duplicates, [], ReadLog(), form.at_a_clock_change
+        sites = {
+            records.site_names[site]: without_duplicates(points.only(records.sites == site), *rules)
+            for site in np.unique(records.sites)
+        }
+        points = added_up(sites, form.running, log)
+    name = f"{path.name}[{sheet}]" if sheet and getattr(choices, f"{kind}_sheet") else path.name
+    return _Part(name, form, points, table.columns, unit, log)
+
+
+def _joint_log(parts: list[_Part], choices: Choices) -> ReadLog:
+    log = ReadLog()
+    for part in parts:
+        for name, label in part.log.labels.items():
+            if log.labels.setdefault(name, label) != label and not choices.price_series:
+                log.warnings.append(
+                    f"the files differ in their {name} ({log.labels[name]} and {label}), yet "
+                    "are joined as one series"
+                )
+        where = f" in {part.name}" * (len(parts) > 1)
+        log.notes += [note + where for note in part.log.notes]
+        log.warnings += [warning + where for warning in part.log.warnings]
+    return log
 
 
 @contextmanager
@@ -160,4 +210,6 @@ def _naming(paths: list[Path]) -> Iterator[None]:
 
 
 def _names(paths: list[Path]) -> str:
+    if len(paths) > 3:
+        return f"{paths[0]} and {len(paths) - 1} more files"
     return " and ".join(map(str, paths))

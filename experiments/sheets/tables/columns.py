@@ -12,6 +12,11 @@ from experiments.sheets.grid import UNCOMPUTED
 from experiments.sheets.tables.layout import PARTS, Layout
 from srec_gym.errors import InputError
 
+_NUMBERING = re.compile(r"\d+|\b([a-z]|east|west|north|south|ost|sud|nord)\b")
+LOSSES = 0.05  # between the inverters and the plant's meter
+_MOST_FORMS = 8  # more columns than this are devices, not forms of one output
+_SHORT = 0.8  # of another column's moves
+
 
 def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None) -> list[int]:
     """One column, or those that the user joined with a plus to have them added."""
@@ -34,8 +39,10 @@ def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None)
         ]
         problem = f"none of {layout.listed(others)} holds numbers named as the {kind}"
         problem = problem if others else "no column beside the dates holds numbers"
-    adding = ", or add several as 'A+B'" * (kind == "generation" and len(likely) > 1)
-    raise InputError(f"{problem}: choose with --{kind}-column{adding}")
+    addable = kind == "generation" and len(likely) > 1 and not whole_among(layout, likely)
+    raise InputError(
+        f"{problem}: choose with --{kind}-column" + ", or add several as 'A+B'" * addable
+    )
 
 
 def _is_numeric(layout: Layout, column: int) -> bool:
@@ -71,8 +78,7 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     varying = [c for c in possible if not np.all(values[c] == values[c][0])]
     filled = [c for c in possible if values[c].any()]
     possible = filled or possible
-    if total := _sum_of_the_rest(layout, possible):
-        return total
+    possible = _named_whole(layout, possible) or possible
     units = {column: unit for column in possible if (unit := measure_of(names[column]))}
     metered = [c for c, unit in units.items() if unit.name != "SREC" and _is_energy(names[c])]
     if metered:  # certificates come in whole numbers, which is too coarse
@@ -92,14 +98,34 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     # Where both are given, the panels' yield is before the inverter's losses.
     inverter = [c for c in likely if key_of(names[c]).startswith("inverter yield")]
     likely = inverter if len(inverter) == 1 else likely
+    if len(likely) < _MOST_FORMS:
+        likely = [
+            c for c in likely if not any(_accumulates(layout, c, one) for one in likely)
+        ] or likely
     forms = {column: _assumptions_needed(names[column], values[column]) for column in likely}
     likely = [column for column in likely if forms[column] == min(forms.values())]
+    likely = _named_whole(layout, likely) or likely
     sums = [np.nansum(values[column]) for column in likely]
     copies = len(likely) > 1 and (
         all(_is_a_copy(names[column]) for column in likely)
         or any(says(names[column], "total") for column in likely)
     )
     return likely[:1] if copies and np.allclose(sums, sums[0], rtol=0.005) else likely
+
+
+def _accumulates(layout: Layout, total: int, amounts: int) -> bool:
+    """Does one column rise by the other's value in most rows, as today's energy so far does?"""
+    rises, values = np.diff(_sampled(layout, total)), _sampled(layout, amounts)
+    ratios = [  # oldest first, or newest first
+        change[both] / row[both]
+        for change, row in ((rises, values[1:]), (-rises, values[:-1]))
+        if (both := (change > 0) & (row > 0)).sum() >= 8
+    ]
+    return total != amounts and any(
+        np.mean(np.isclose(ratio, unit, rtol=0.03)) > 0.7
+        for ratio in ratios
+        for unit in (1e-3, 1, 1e3)
+    )
 
 
 def _is_a_copy(name: str) -> bool:
@@ -109,19 +135,16 @@ def _is_a_copy(name: str) -> bool:
 
 def second_arrays(layout: Layout, chosen: int) -> list[int]:
     """Columns of unknown meaning, in the same unit, that rise and fall with the chosen one."""
-
-    def column(at: int) -> np.ndarray:
-        return np.nan_to_num([rough_value(row.cell(at)) for row in layout.sample])
-
-    unit, own = measure_of(layout.names[chosen]), column(chosen)
-    if unit is None or says(layout.names[chosen], "total") or not own.std():
+    unit, own = measure_of(layout.names[chosen]), np.nan_to_num(_sampled(layout, chosen))
+    if unit is None or says(layout.names[chosen], "total", "plant") or not own.std():
         return []
     return [
         at
         for at, name in enumerate(layout.names)
         if measure_of(name) == unit and not is_something_else(name) and at != chosen
-        if not says(name, "production", "running") and column(at).std()
-        if np.corrcoef(own, column(at))[0, 1] > 0.9
+        if not says(name, "production", "running")
+        if (other := np.nan_to_num(_sampled(layout, at))).std()
+        and np.corrcoef(own, other)[0, 1] > 0.9
     ]
 
 
@@ -148,31 +171,77 @@ def _assumptions_needed(name: str, values: np.ndarray) -> int:
     return 0
 
 
-def _sum_of_the_rest(layout: Layout, columns: list[int]) -> list[int]:
-    if len(columns) < 3:
-        return []
-    table = np.nan_to_num([[rough_value(row.cell(c)) for c in columns] for row in layout.sample])
-    sums = table.sum(axis=0)
-    halves = np.isclose(2 * sums, sums.sum(), rtol=1e-3)
+def whole_among(layout: Layout, columns: list[int]) -> list[int]:
+    """The columns that may hold the same energy as the others together, but for small losses.
+
+    Twin inverters are equal too, but their names differ only in a number or a compass point.
+    """
+    units = [measure_of(layout.meaning(column)) for column in columns]
+    sums = np.array([np.nansum(_sampled(layout, column)) for column in columns])
+    sums *= [unit.srecs for unit in units if unit] if all(units) else 1
+    stems = [_NUMBERING.sub("", key_of(layout.names[column])) for column in columns]
     return [
-        c
-        for c, half in zip(columns, halves, strict=True)
-        if half and says(layout.names[c], "total")
+        column
+        for column, stem, own in zip(columns, stems, sums, strict=True)
+        if own and stems.count(stem) == 1 and np.isclose(sums.sum() - own, own, rtol=LOSSES)
     ]
+
+
+def _named_whole(layout: Layout, columns: list[int]) -> list[int]:
+    """The column that holds the others' energy, if its name alone is no device's, or a total's."""
+    for topics, wanted in (("device",), False), (("total", "plant"), True):
+        named = [column for column in columns if says(layout.names[column], *topics) == wanted]
+        if len(named) == 1 and named[0] in whole_among(layout, columns):
+            return named
+    return []
+
+
+def _sampled(layout: Layout, column: int) -> np.ndarray:
+    return np.array([rough_value(row.cell(column)) for row in layout.sample])
 
 
 def _price(layout: Layout, numeric: list[int]) -> list[int]:
     names = {column: layout.meaning(column) for column in numeric}
-    priced = [column for column in numeric if says(names[column], "price")]
-    likely = priced or [
+    plausible = [
         column
         for column, name in names.items()
         if not says(name, "volume", "not_price", "series")
         and not re.search(r"(?<!/)(?<!per )\b[kmg]?wh\b", key_of(name))
     ]
+    priced = [
+        column
+        for column, name in names.items()
+        if says(name, "price") or (column in plausible and says(name, "main_price"))
+    ]
+    likely = priced or plausible
     central = [column for column in likely if not says(names[column], "side_price")]
+    quotes = [c for c in central if re.search(r"\b(bid|ask|offer)\b", key_of(names[c]))]
+    moves = {c: np.count_nonzero(np.nan_to_num(np.diff(_filled(layout, c)))) for c in numeric}
+    most = max((moves[column] for column in central if column not in quotes), default=0)
+    # A bid that is short, or stands still, gives way to a price that goes on moving.
+    central = [c for c in central if c not in quotes or moves[c] >= _SHORT * most]
     main = [column for column in central if says(names[column], "main_price")]
-    rest = [column for column in central if column not in main]
     # "NJ close" beside "MD price" is a choice for the user, but a close beside a bid is not.
-    quotes = all(re.search(r"\b(bid|ask|offer)\b", key_of(names[column])) for column in rest)
-    return main if main and quotes else central or likely
+    chosen = main if main and {*central} <= {*main, *quotes} else central or likely
+    fuller = [
+        column
+        for column in plausible
+        if column not in likely and not says(names[column], "side_price")
+        if any(
+            moves[one] < _SHORT * moves[column] and _alike(layout, one, column) for one in chosen
+        )
+    ]
+    return sorted(chosen + fuller)
+
+
+def _filled(layout: Layout, column: int) -> np.ndarray:
+    values = _sampled(layout, column)
+    return values[~np.isnan(values)]
+
+
+def _alike(layout: Layout, *columns: int) -> bool:
+    """Are the columns of one order of magnitude?"""
+    low, high = sorted(
+        np.median(_filled(layout, c)) if len(_filled(layout, c)) else 0 for c in columns
+    )
+    return bool(0 < high < 3 * low)

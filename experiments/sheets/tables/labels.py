@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
 from experiments.sheets.cells.dates import split_date
-from experiments.sheets.cells.numbers import is_number
+from experiments.sheets.cells.numbers import is_number, rough_value
+from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.grid import tidy
 from experiments.sheets.log import ReadLog
-from experiments.sheets.tables.columns import is_something_else
+from experiments.sheets.tables.columns import LOSSES, is_something_else
 from experiments.sheets.tables.layout import Layout
 from srec_gym.errors import InputError, unknown_name
 
 Labels = dict[int, np.ndarray]  # by column, each row's label
-EVERY_SERIES = "all"
+_EVERY = "all"
 _STATE_OR_VINTAGE = re.compile(r"(NJ|MD|DC|PA|VA|DE|OH|MA|IL)\b|[ERC]Y ?\d\d")
 _MOST_LABELS = 300
 
@@ -27,15 +29,54 @@ def labels_of(layout: Layout, taken: list[int], kept: np.ndarray) -> Labels:
         cells = layout.cells(column)
         if column in taken or not cells:
             continue
-        plain = any(not is_number(cell) and not split_date(cell) for cell in cells)
-        few = 1 < len(set(cells)) <= min(12, len(cells) / 4) and "0" not in cells
-        if says(name, "series") or plain or (few and not says(name, "volume")):
+        if _could_label(name, cells, len(layout.sample)):
             written = layout.grid.column(column, layout.start)
-            if len(distinct := set(written)) <= _MOST_LABELS:
+            if len(distinct := set(written)) <= max(_MOST_LABELS, len(written) / 4):
                 spelt: dict[str, str] = {}
                 tidied = {c: spelt.setdefault(key_of(tidy(c)), tidy(c)) for c in sorted(distinct)}
                 labels[column] = np.array([tidied[cell] for cell in written], object)[kept]
     return labels
+
+
+def _could_label(name: str, cells: list[str], rows: int) -> bool:
+    """Numbers label rows only if they are whole and nearly every row has one, as a vintage has."""
+    if 2 * sum(map(is_number, cells)) <= len(cells):
+        return says(name, "series") or not all(
+            is_number(cell) or split_date(cell) for cell in cells
+        )
+    if len(cells) < 0.9 * rows or not all(rough_value(cell) % 1 == 0 for cell in cells):
+        return False
+    few = 1 < len(set(cells)) <= min(12, len(cells) / 4) and "0" not in cells
+    named = says(name, "series", "plant", "device") and not measure_of(name)
+    return named or (few and not says(name, "volume"))
+
+
+def sites_of(labels: Labels, times: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Each row's site, and their names: from the columns that tell rows of one time apart."""
+
+    def repeats(names: np.ndarray) -> tuple[int, int]:
+        distinct, codes = np.unique(names, return_inverse=True)
+        return _repeats(times, codes), len(distinct)
+
+    names = np.full(len(times), "")
+    while labels and repeats(names)[0]:
+        finer = min((names + " " + cells.astype(str) for cells in labels.values()), key=repeats)
+        if repeats(finer)[0] > 0.6 * repeats(names)[0]:
+            break
+        names = finer
+    distinct, sites = np.unique(names, return_inverse=True)
+    return sites, [name.strip() for name in distinct.tolist()]
+
+
+def totals_among(names: Sequence[str], sums: np.ndarray) -> list[str]:
+    """The series that are named as a total, or as a plant beside devices, and equal the rest."""
+    plain = [name for name in names if not says(name, "device")]
+    return [
+        name
+        for name, own in zip(names, sums, strict=True)
+        if says(name, "total") or key_of(name).startswith("all ") or plain == [name]
+        if np.isclose(sums.sum() - own, own, rtol=LOSSES)
+    ]
 
 
 def default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list[str]:
@@ -52,6 +93,14 @@ def default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list
     return []
 
 
+def is_every_series(pick: str, labels: Labels) -> bool:
+    """ "all" and "Site=all" are, unless some rows have that very label."""
+    label = pick.rpartition("=")[2]
+    return label == _EVERY or (
+        label.lower() == _EVERY and not any(label in cells for cells in labels.values())
+    )
+
+
 def rows_picked(layout: Layout, labels: Labels, picks: Sequence[str], size: int) -> np.ndarray:
     """Which rows have the labels that the user picked, as LABEL or COLUMN=LABEL."""
     by_column: dict[int, np.ndarray] = {}
@@ -62,8 +111,9 @@ def rows_picked(layout: Layout, labels: Labels, picks: Sequence[str], size: int)
         found = next((one for one in among if key_of(one) == key_of(label)), None)
         if found is None:
             valid = sorted(filter(None, among))
+            nearest = get_close_matches(label, valid, 1) if len(valid) > 12 else valid
             raise InputError(
-                unknown_name("series", label, valid)
+                unknown_name("series", label, nearest or [_listed(valid)])
                 if valid
                 else f"no column labels rows {label!r}"
             )
@@ -99,12 +149,13 @@ def refuse_mixture(
             or _explains_repeats(times, codes)
             or (kind == "price" and _explains_jumps(values[order], codes[order]))
         ):
-            listed = ", ".join(shown[:12]) + ", …" * (len(shown) > 12)
+            totals = totals_among(names.tolist(), np.bincount(codes, np.nan_to_num(values)))
+            addable = kind == "generation" and not totals
             raise InputError(
-                f"the column {layout.label(column)!r} tells apart several series ({listed}), which "
-                f"must not be mixed: pick one, as in --{kind}-series {_quoted(shown[-1])}"
-                + ", or add them with --duplicates sum"
-                * (kind == "generation")
+                f"the column {layout.label(column)!r} tells apart several series "
+                f"({_listed(shown)}), which must not be mixed: pick one, as in --{kind}-series "
+                + _quoted((shown + totals)[-1])
+                + ", or add them up with --generation-series all" * addable
             )
 
 
@@ -129,9 +180,13 @@ def _names_series(name: str, labels: list[str]) -> bool:
     return (says(name, "series") and not remarks) or all(map(_STATE_OR_VINTAGE.match, labels))
 
 
+def _repeats(times: np.ndarray, codes: np.ndarray) -> int:
+    """How many rows have the time and the label of an earlier one."""
+    return int((np.diff(np.sort(times * (codes.max() + 1) + codes)) == 0).sum())
+
+
 def _explains_repeats(times: np.ndarray, codes: np.ndarray) -> bool:
-    pairs = times * (codes.max() + 1) + codes
-    repeats, left = ((np.diff(np.sort(one)) == 0).sum() for one in (times, pairs))
+    repeats, left = _repeats(times, 0 * codes), _repeats(times, codes)
     return (
         repeats >= max(2, len(times) / 10)
         and left <= 0.6 * repeats
@@ -146,6 +201,10 @@ def _explains_jumps(prices: np.ndarray, codes: np.ndarray) -> bool:
     if len(changes) < 4 or len(within) < max(4, len(prices) / 2):
         return False
     return bool(np.median(changes) > max(3 * np.median(within), 0.03 * np.median(prices)))
+
+
+def _listed(labels: list[str]) -> str:
+    return ", ".join(labels[:12]) + f" and {len(labels) - 12:,} more" * (len(labels) > 12)
 
 
 def _quoted(label: str) -> str:

@@ -1,10 +1,13 @@
 """Finding a table in a grid: its header, however many rows that takes, and its dates."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
+from statistics import median_low
 
-from experiments.sheets.cells.dates import month_number, split_date
+from experiments.sheets.cells.dates import clock_of, month_number, split_date
 from experiments.sheets.cells.numbers import is_blank, is_number
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import key_of, says, without_brackets
@@ -26,6 +29,7 @@ class Layout:
     start: int  # the first row of the body
     header: list[Row]  # from the top down; none if the table has no header
     names: list[str]
+    shift: int = 0  # columns at the left for which the header has no name
 
     @cached_property
     def sample(self) -> list[Row]:
@@ -94,9 +98,55 @@ def find_layout(grid: Grid) -> Layout:
         header, start = [], data.index(True)
     else:
         raise NoTable("found no table: it needs rows that each hold a date and a number")
+    body = [row for row, is_data in zip(top[start:], data[start:], strict=True) if is_data]
+    if shift := _missing_names(header[-1], body) if header and body else 0:
+        header = [Row(row.number, [""] * shift + row.cells) for row in header]
     width = max(len(row.cells) for row in (*header, *top[start:]))
-    names = _names(header, width)
-    return Layout(grid, start, header, names)
+    return Layout(grid, start, header, _names(header, width), shift)
+
+
+def _is_date_name(name: str) -> bool:
+    return says(name, "date", *PARTS) and not (
+        measure_of(name) or says(name, "production", "other")
+    )
+
+
+def _missing_names(header: Row, body: list[Row]) -> int:
+    """How many columns at the left have no name. R, for one, names no column of row names."""
+
+    def filled(row: Row) -> int:
+        return max(column + 1 for column, cell in enumerate(row.cells) if cell)
+
+    def mostly(column: int, test: Callable[[str], object]) -> bool:
+        return sum(bool(test(row.cell(column))) for row in body) > 0.6 * len(body)
+
+    names = header.cells
+    # The last column may be mostly empty, but then each row is longer than the header.
+    extra = max(median_low(map(filled, body)) - filled(header), 0) or (
+        max(map(filled, body)) > filled(header) and min(len(row.cells) for row in body) > len(names)
+    )
+    if not (names[0] and extra):
+        return 0
+    dated = next((column for column, name in enumerate(names) if _is_date_name(name)), None)
+    if dated is None:  # then the row names are the dates, or stand before them
+        return max(sum(1 for _ in takewhile(lambda at: mostly(at, _is_moment), range(extra))), 1)
+    # Row numbers can pass for months, so the surer signs of a date come first.
+    for test in _is_written_date, _is_year, split_date:
+        if any(fits := [mostly(dated + shift, test) for shift in range(2)]):
+            return fits.index(True)
+    return 0
+
+
+def _is_written_date(cell: str) -> bool:
+    return not is_number(cell) and split_date(cell) is not None
+
+
+def _is_moment(cell: str) -> bool:
+    return bool(cell and (split_date(cell) or clock_of(cell)))
+
+
+def _is_year(cell: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d", cell) is not None
 
 
 def _is_data(row: Row) -> bool:

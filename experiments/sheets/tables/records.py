@@ -10,19 +10,20 @@ import numpy as np
 from experiments.sheets.cells.dates import is_range
 from experiments.sheets.cells.numbers import is_blank, is_number, read_numbers, rough_value
 from experiments.sheets.cells.units import measure_of
-from experiments.sheets.cells.vocabulary import says
+from experiments.sheets.cells.vocabulary import is_known, says
 from experiments.sheets.choices import Choices, Duplicates
 from experiments.sheets.grid import UNCOMPUTED, Row, tidy
-from experiments.sheets.log import ReadLog
+from experiments.sheets.log import ReadLog, row_list
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.date_columns import date_texts
 from experiments.sheets.tables.labels import (
-    EVERY_SERIES,
     default_picks,
+    is_every_series,
     labels_of,
     note_single_labels,
     refuse_mixture,
     rows_picked,
+    sites_of,
 )
 from experiments.sheets.tables.layout import Layout
 from experiments.sheets.tables.timeline import WrittenDates, timeline_of
@@ -58,6 +59,8 @@ class Records:
     rows: np.ndarray  # as an editor counts
     times: np.ndarray
     values: np.ndarray  # NaN where a row has no number
+    sites: np.ndarray  # each row's place in `site_names`, where several series are to be added
+    site_names: list[str]
     cell_units: dict[str, str]
     whole_months: bool
     has_years: bool
@@ -65,10 +68,8 @@ class Records:
     totals: list[tuple[int, float]]  # rows that claim to sum up the others
 
     def only(self, chosen: np.ndarray) -> Self:
-        arrays = {
-            name: getattr(self, name)[chosen] for name in ("places", "rows", "times", "values")
-        }
-        return replace(self, **arrays)
+        by_row = "places", "rows", "times", "values", "sites"
+        return replace(self, **{name: getattr(self, name)[chosen] for name in by_row})
 
     def is_leading_or_trailing(self) -> np.ndarray:
         """Which rows come before the first number, or after the last."""
@@ -87,13 +88,14 @@ def records_of(path: Path, table: Table, kind: str, choices: Choices, log: ReadL
     dated = written.is_date
     if not dated.any():
         raise InputError("no row has both a date and a number")
-    log.left_out(grid.numbers[: layout.start - len(layout.header)], "above the header")
+    _log_layout(layout, choices.allow_gaps, log)
     totals = _log_undated_rows(table, written.texts, dated, choices.allow_gaps, log)
     kept = np.flatnonzero(dated)
     labels = labels_of(layout, [*table.dates.values(), *table.values], kept)
     picks = getattr(choices, f"{kind}_series") or default_picks(labels, kind, choices.state_names)
-    if list(picks) == [EVERY_SERIES]:
-        labels, picks = {}, []
+    every = [pick for pick in picks if is_every_series(pick, labels)]
+    summed = kind == "generation" and choices.duplicates is Duplicates.SUM
+    picks = [pick for pick in picks if pick not in every]
     if picks:
         picked = rows_picked(layout, labels, picks, len(kept))
         log.left_out(numbers[kept[~picked]], f"of other series than {' and '.join(picks)}")
@@ -111,13 +113,16 @@ def records_of(path: Path, table: Table, kind: str, choices: Choices, log: ReadL
     ]
     values = np.sum([one.values for one in read], axis=0)
     log.notes += ["decimal comma"] * (read[0].mark == "comma")
-    if not (kind == "generation" and choices.duplicates is Duplicates.SUM):
+    if not (every or summed):
         real = values > 0 if kind == "price" else np.ones(len(values), bool)
         real_labels = {column: cells[real] for column, cells in labels.items()}
         refuse_mixture(layout, real_labels, kind, line.times[real], values[real], picks)
     note_single_labels(layout, labels, choices.state_names, log)
+    sites, site_names = sites_of(labels if kind == "generation" else {}, line.times)
+    if len(site_names) > 1 and not (every or summed or len(picks) > 1):
+        sites, site_names = 0 * sites, [""]
     records = Records(
-        *(path, table, kept, rows, line.times, values, read[0].units),
+        *(path, table, kept, rows, line.times, values, sites, site_names, read[0].units),
         *(line.whole_months, line.has_years, is_range(tidy(written.texts[kept[0]])), totals),
     )
     newest_first = line.times[0] > line.times[-1]
@@ -148,6 +153,24 @@ def without_empty(records: Records, harmless: np.ndarray, allow: bool, log: Read
     at_an_end = bool(records.is_leading_or_trailing().any()) and not allow
     log.left_out(unread.rows, "with no value", warn=at_an_end)
     return records.only(~empty)
+
+
+def _log_layout(layout: Layout, allow_gaps: bool, log: ReadLog) -> None:
+    grid = layout.grid
+    damage = "damaged by NUL bytes, as after a power cut"
+    if grid.damaged and not allow_gaps:
+        raise InputError(
+            f"the file is {damage}, in {row_list(grid.damaged)}: mend that, or leave such rows "
+            "out with --allow-gaps"
+        )
+    log.left_out(grid.damaged, damage, warn=True)
+    log.left_out(grid.numbers[: layout.start - len(layout.header)], "above the header")
+    if layout.shift:
+        first = layout.names[layout.shift]
+        (log.notes if is_known(first) or measure_of(first) else log.warnings).append(
+            f"the header is short of names, and is shifted to the right: {first!r} is taken as "
+            f"the name of column {layout.shift + 1}"
+        )
 
 
 def _log_undated_rows(

@@ -60,7 +60,7 @@ def fit_volatility(series: Series) -> Volatility:
         if len(ends.values) < _FEWEST:
             break
         sparse = fit_prices(ends)[1]
-        inflation = np.sqrt(1 + 2 * scatter**2 / (walk.value**2 * months / 12))
+        inflation = (1 + 2 * scatter**2 / (walk.value**2 * months / 12)) ** 0.5
         if inflation <= most and sparse.low is not None:
             return Volatility(
                 sparse._replace(low=sparse.low / inflation), ends, spacing, scatter, inflation

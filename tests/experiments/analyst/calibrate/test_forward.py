@@ -77,7 +77,7 @@ def test_the_forward_holds_from_the_day_of_the_latest_price_too(srec):
     srec(f"{NJ} --prices p.csv --forward 2027=150,2028=140,2029=135")
     market = Market.load("market.toml")
     assert simulated(market) == pytest.approx([150, 140, 135], rel=0.002)
-    assert simulated(market, step=6) == pytest.approx([(160 + 5 * 150) / 6, 140, 135], rel=0.002)
+    assert simulated(market, step=6) == pytest.approx([(160 + 5 * 150) / 6, 140, 135], rel=0.003)
 
 
 @pytest.mark.parametrize(

@@ -71,8 +71,24 @@ def test_with_no_role_a_roof_that_could_generate_at_will_is_named(srec):
 
 def test_a_preset_keeps_only_a_drift_that_the_prices_show(srec):
     wobble = [0, 3, -2, 1, 4, -3, 0, 2, -1, 1, 5, 2, 3]
-    for slope, drift in (0, 0), (-4, -45):
+    fits = []
+    for slope in 0, -4:
         prices = [150 + slope * index + one for index, one in enumerate(wobble)]
         write("p.csv", "date,price", zip(months(13), prices, strict=True))
-        market = srec(f"calibrate --prices p.csv --state NJ --role seller {JUNE} --json")["market"]
-        assert market.get("drift", 0) == pytest.approx(drift, rel=0.01)
+        fits.append(srec(f"calibrate --prices p.csv --state NJ --role seller {JUNE} --json"))
+    assert fits[0]["expected_prices"][-1] == pytest.approx(153 * 148 / 188, rel=0.002)
+    assert fits[1]["market"]["drift"] == pytest.approx(-45, rel=0.01)
+
+
+def test_a_buyer_sells_only_what_would_lapse(srec):
+    market = srec("calibrate --state DE --role buyer --set drift=0 --json")["market"]
+    assert market["trading_limit"][1] == 0 and market["sell_lapsing"]
+
+
+def test_a_penalty_that_nobody_gave_is_named(srec):
+    write("p.csv", "date,price", zip(months(4), [41, 43, 40, 42], strict=True))
+    srec("calibrate --prices p.csv --role seller")
+    assert "penalty = 300 is a stand-in, beside a price of $42.00" in srec.err
+    for flags in "--set penalty=300", "--state VA":
+        srec(f"calibrate --prices p.csv {flags}")
+        assert "penalty =" not in srec.err
