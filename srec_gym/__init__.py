@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from srec_gym.moved import find_moved_modules
-from srec_gym.tasks import TASKS, register_tasks
+from srec_gym.parameters.registry import SUITES, TASKS, register_tasks
 
 if TYPE_CHECKING:
     from srec_gym import rules, wrappers
@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from srec_gym.market import Market
     from srec_gym.policy import Policy
     from srec_gym.simulation import Paths, simulate
+    from srec_gym.tasks import Family, HiddenWeather
     from srec_gym.vector import SRECVectorEnv
 
 __version__ = "0.2.0"
 __all__ = [
+    "SUITES",
     "TASKS",
+    "Family",
+    "HiddenWeather",
     "InputError",
     "Market",
     "Paths",
@@ -33,6 +37,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Family": "tasks",
+    "HiddenWeather": "tasks",
     "InputError": "errors",
     "Market": "market",
     "Paths": "simulation",

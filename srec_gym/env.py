@@ -1,6 +1,8 @@
 """The market as a Gymnasium environment."""
 
+from collections.abc import Mapping
 from math import isfinite
+from types import MappingProxyType
 from typing import Any
 
 import gymnasium as gym
@@ -14,10 +16,12 @@ from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import State, draw_start, opening_ledger
 from srec_gym.envs.rendering import Renderer
+from srec_gym.envs.scaling import Extras
 from srec_gym.errors import InputError
-from srec_gym.market import MarketLike
+from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
-from srec_gym.model.schedule import schedule_of
+from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks import Family, MemberTerms, TaskLike
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -30,6 +34,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     that have passed, the bank over the largest requirement, and the price over the largest
     penalty or cap. If `certificate_life` is below `periods`, `certificate_life − 1` more follow,
     in the bank's unit: the SRECs held that lapse by the next deadline, the one after, and so on.
+    A `Family` adds the last action and reward if it asks for them, and then its observed fields,
+    each from −1 to 1 over its range. `HiddenWeather` adds the last step's surprise in output.
 
     ## Action
     Two numbers in [−1, 1], mapped linearly to a generation rate in `[0, max_generation]` and
@@ -42,8 +48,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     ## Start
     Step 0, with the market's `initial_bank` and `initial_price`. Each can be set in `reset`:
     `options={"step": ..., "bank": ..., "price": ...}`; `"vintages"` gives the bank by age, newest
-    first. A copy of the env meets the same noise as the original, unless it is given another
-    `np_random`.
+    first. Over a family, each reset draws a market, unless `"market"` gives one. A copy of the env
+    meets the same noise as the original, unless it is given another `np_random`.
 
     ## End
     The last period ends with `terminated=True`, and `truncated` is never set.
@@ -51,16 +57,20 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
 
     ## Arguments
     - `market`: a `Market`, a dict of its fields, an env id or a TOML path.
+    - `family`: a `Family`, in its place. Or `weather_sd`, which gives the market hidden weather.
     - Any field of `Market`, which overrides that of `market`.
     - `reward_scale`: by default 150 over the largest penalty times requirement.
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
     """
 
     metadata = {"render_modes": validation.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    _one_market = True
+    _values: Mapping[str, float] = MappingProxyType({})  # the fields that a family drew
+    _extras: Extras = ()
 
     def __init__(
         self,
-        market: MarketLike = None,
+        market: TaskLike = None,
         *,
         reward_scale: float | None = None,
         render_mode: str | None = None,
@@ -70,10 +80,11 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         self.render_mode = validation.checked_render_mode(render_mode, validation.RENDER_MODES)
         self.observation_space = self._scaling.observation_space()
         self.action_space = self._scaling.action_space()
-        self._steps = self.market.steps
-        self._terms = schedule_of(self.market).terms
-        self._draws = schedule_of(self.market).shocks
-        self._renderer = Renderer(self.market, self.metadata["render_fps"])
+        schedule = schedule_of(self._scaling.market)
+        self._steps, self._draws = self.task.steps, schedule.shocks
+        self._terms: list[Terms] | MemberTerms = schedule.terms
+        self._one_market = isinstance(self.task, Market)
+        self._renderer = Renderer(self._scaling, self.metadata["render_fps"])
         self._step = self._steps
         self._bank = self._price = 0.0
         self._ledger: Ledger = ()
@@ -98,11 +109,18 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        market = self.market
-        checked = validation.checked_reset(market, options, 1) if options else {}
+        task, market = self.task, self._scaling.market
+        checked = validation.checked_reset(task, options, 1) if options else {}
+        member = checked.pop("market", None)
         start = {name: values[0] for name, values in checked.items()}
         super().reset(seed=seed)
-        bank, price = draw_start(market, self.np_random, None, start)
+        positions: tuple[Any, ...] = ()
+        if isinstance(task, Family):
+            drawn = task.draw(self.np_random, 1) if member is None else member
+            self._values = {name: column.item() for name, column in drawn.items()}
+            self._terms, positions = MemberTerms(market, self._values), task.positions(self._values)
+        self._extras = self._scaling.first_extras(0.0, positions)
+        bank, price = draw_start(market, self.np_random, None, start, self._values)
         self._step, self._bank, self._price = int(start.get("step", 0)), float(bank), float(price)
         self._ledger = tuple(map(float, opening_ledger(market, bank, start)))
         self._start = self.state
@@ -140,14 +158,19 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             shocks[-1],
             self._ledger,
         )
+        info = moved.info()
+        if not self._one_market:
+            outcome = (generation, trading), shocks[0], moved.profit
+            self._extras = self._scaling.next_extras(self._extras, step, *outcome, FLOATS)
+            info = self._shown(info, step + 1)
         self._step = step = step + 1
         self._bank, self._price, self._ledger = moved.bank, moved.price, moved.ledger
         if self.render_mode is not None:
-            self._history.append(moved)
+            self._history.append(moved._replace(bank=info["bank"]))
             if self.render_mode == "human":
                 self.render()
         reward = moved.profit * self.reward_scale
-        return self._observe(), reward, step == self._steps, False, moved.info()
+        return self._observe(), reward, step == self._steps, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -155,7 +178,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             return None
         if self._start is None:
             raise ResetNeeded("there is nothing to draw: call reset() before render()")
-        return self._renderer.render(self.render_mode, self._start, self._history)
+        drawn = self._values.get("requirement")
+        return self._renderer.render(self.render_mode, self._start, self._history, drawn)
 
     def close(self) -> None:
         self._renderer.close()
@@ -178,6 +202,15 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         else:
             self._draw_shocks()
 
+    def _member(self, family: Family) -> Market:
+        return family.member(self._values) if self._values else family.center
+
+    def _shown(self, info: dict[str, Any], step: int) -> dict[str, float]:
+        shown = self._scaling.shown(info, step, self._extras)
+        return {name: float(value) for name, value in shown.items()}
+
     def _observe(self) -> np.ndarray:
-        columns = self._scaling.features(self._step, self._bank, self._price, self._ledger, FLOATS)
+        columns = self._scaling.features(
+            self._step, self._bank, self._price, self._ledger, FLOATS, self._extras
+        )
         return array(columns, _FLOAT32)

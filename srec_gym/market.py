@@ -18,8 +18,8 @@ from srec_gym.parameters.market_file import (
     format_market,
     read_market,
 )
+from srec_gym.parameters.registry import FAMILY_KEYS, REGISTERED, TASKS, fields_of_id
 from srec_gym.storage import StrPath, write_atomically
-from srec_gym.tasks import TASKS
 
 MAX_STEPS = 1_000_000
 _BY_PERIOD = "requirement", "penalty", "requirement_noise", "long_run_price", "price_cap"
@@ -158,6 +158,7 @@ class Market(Horizon):
     def load(cls, path: StrPath) -> Self:
         """Read a flat TOML file. Fields that it leaves out keep their defaults."""
         fields = read_market(Path(path))
+        _require_one_market(fields, path)
         try:
             return cls(**fields)
         except InputError as error:
@@ -204,14 +205,18 @@ def as_market(source: MarketLike = None, /, **fields: Any) -> Market:
     """The market that a `Market`, a dict, an env id or a TOML path names, with `fields` changed."""
     if isinstance(source, Market):
         return source.replace(**fields) if fields else source
-    if isinstance(source, str) and source.removeprefix("srec_gym:") in TASKS:
-        source = TASKS[source.removeprefix("srec_gym:")]
+    if (registered := fields_of_id(source)) is not None:
+        _require_one_market(registered, source)
+        source = registered
+    described: Any = getattr(source, "to_dict", lambda: source)()
+    if isinstance(described, Mapping):
+        _require_one_market(described, "this task")
     if source is None or isinstance(source, Mapping):
         return Market(**{**(source or {}), **fields})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"market must be a Market, a dict, an env id or a path, not {source!r}")
     if not Path(source).suffix and not Path(source).exists():
-        raise InputError(unknown_name("market id or file", str(source), TASKS))
+        raise InputError(unknown_name("market id or file", str(source), REGISTERED))
     return as_market(Market.load(source), **fields)
 
 
@@ -223,7 +228,7 @@ def is_by_period(name: str, value: Any) -> bool:
 
 
 def task_of(market: Market) -> str | None:
-    """The env id of this market, if it has one."""
+    """The id of this market in the core suite, if it has one."""
     return next((task for task in TASKS if as_market(task) == market), None)
 
 
@@ -232,6 +237,18 @@ def require_same_market(path: StrPath, saved: Market, wanted: MarketLike) -> Non
     if wanted is not None and (wanted := as_market(wanted)) != saved:
         names = ", ".join(name for name, value in saved if getattr(wanted, name) != value)
         raise InputError(f"{path} was made for another market: it differs in {names}")
+
+
+def _require_one_market(fields: Mapping[str, Any], name: object) -> None:
+    if fields.keys() & FAMILY_KEYS:
+        raise InputError(
+            f"{name} is a family of markets, but one market is needed here: see Family.sample"
+        )
+    if "weather_sd" in fields:
+        raise InputError(
+            f"{name} has hidden weather, but an ordinary market is needed here: "
+            "HiddenWeather.equivalent is the one with the same optimum"
+        )
 
 
 def _seasons_or_years(name: str, profile: tuple[float, ...]) -> str:

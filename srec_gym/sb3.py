@@ -13,7 +13,8 @@ from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import Batch, State
 from srec_gym.errors import require_count
-from srec_gym.market import MarketLike
+from srec_gym.market import Market
+from srec_gym.tasks import TaskLike
 
 __all__ = ["SRECVecEnv"]
 
@@ -30,7 +31,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        market: MarketLike = None,
+        market: TaskLike = None,
         *,
         seed: int | None = None,
         reward_scale: float | None = None,
@@ -39,7 +40,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
     ) -> None:
         MarketEnv.__init__(self, market, fields, reward_scale)
         self.infos = infos
-        self.batch = Batch(self.market, require_count("num_envs", num_envs))
+        self.batch = Batch(self.task, require_count("num_envs", num_envs))
         self.rng = np.random.default_rng(seed)
         self._started = False
         scaling = self.batch.scaling
@@ -60,13 +61,18 @@ class SRECVecEnv(MarketEnv, VecEnv):
         """Every copy's step, bank, price and ledger. The step is one int while they agree."""
         return self.batch.state
 
+    @property
+    def markets(self) -> list[Market]:
+        """Each copy's market in its current episode."""
+        return self.batch.markets
+
     def reset(self) -> np.ndarray:
-        starts = [validation.checked_reset(self.market, options, 1) for options in self._options]
+        starts = [validation.checked_reset(self.task, options, 1) for options in self._options]
         if self._seeds[0] is not None:
             self.rng = np.random.default_rng(self._seeds[0])
         self.batch.reset(self.rng)
         for copy, start in enumerate(starts):
-            self.batch.place(copy, start)
+            self.batch.place(copy, start, self.rng)
         self._reset_seeds()
         self._reset_options()
         self._started = True
@@ -92,7 +98,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
 
     def _advance(self, actions: np.ndarray) -> tuple[np.ndarray, list[dict[str, Any]]]:
         moved = self.batch.act(actions, self.rng)
-        info = moved.info() if self.infos else {}
+        info = self.batch.info(moved) if self.infos else {}
         rows = np.transpose(list(info.values())).tolist() if info else [()] * self.num_envs
         names = list(info)
         infos = [dict(zip(names, row, strict=False)) for row in rows]

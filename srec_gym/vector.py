@@ -13,7 +13,8 @@ from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import Batch, State
 from srec_gym.envs.rendering import BatchRenderer
 from srec_gym.errors import InputError, require_count, unknown_name
-from srec_gym.market import MarketLike
+from srec_gym.market import Market
+from srec_gym.tasks import TaskLike
 
 Info = dict[str, Any]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
@@ -35,7 +36,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        market: MarketLike = None,
+        market: TaskLike = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         reward_scale: float | None = None,
@@ -46,7 +47,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
         super().__init__(market, fields, reward_scale)
         # `gym.make_vec(env.spec)` passes the episode's length on.
         if max_episode_steps is not None:
-            require_count("max_episode_steps", max_episode_steps, least=self.market.steps)
+            require_count("max_episode_steps", max_episode_steps, least=self.task.steps)
         self.num_envs = require_count("num_envs", num_envs)
         self.render_mode = validation.checked_render_mode(
             render_mode, self.metadata["render_modes"]
@@ -57,7 +58,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
             modes = [mode.value for mode in AutoresetMode]
             raise InputError(unknown_name("autoreset mode", autoreset_mode, modes)) from None
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._batch = Batch(self.market, self.num_envs)
+        self._batch = Batch(self.task, self.num_envs)
         self.single_observation_space = self._batch.scaling.observation_space()
         self.single_action_space = self._batch.scaling.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -70,6 +71,11 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
         """Every copy's step, bank, price and ledger. The step is one int while they agree."""
         return self._batch.state
 
+    @property
+    def markets(self) -> list[Market]:
+        """Each copy's market in its current episode."""
+        return self._batch.markets
+
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:
@@ -79,7 +85,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask!r}")
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every copy once before a masked reset")
-        start = validation.checked_reset(self.market, options, self.num_envs)
+        start = validation.checked_reset(self.task, options, self.num_envs)
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:
                 raise InputError(f"seed must be one int or {self.num_envs}, not {len(seed)}")
@@ -109,15 +115,16 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
 
     def _advance(self, actions: np.ndarray, running: np.ndarray) -> tuple[np.ndarray, Info]:
         moved = self._batch.act(actions, self.np_random)
-        self._renderer.record(moved)
+        values = self._batch.info(moved)
+        self._renderer.record(moved, values)
         # The batch goes on using its own state arrays.
-        values = {**moved.info(), "bank": moved.bank.copy(), "price": moved.price.copy()}
+        values |= {"bank": values["bank"].copy(), "price": values["price"].copy()}
         masks = np.empty((len(values), self.num_envs), bool)
         masks[:] = running
         flags = {f"_{name}": mask for name, mask in zip(values, masks, strict=True)}
         return moved.profit * self.reward_scale, values | flags
 
-    def _reset(self, mask: np.ndarray, start: dict[str, np.ndarray] | None = None) -> Info:
+    def _reset(self, mask: np.ndarray, start: dict[str, Any] | None = None) -> Info:
         self._batch.reset(self.np_random, start, mask)
         self._renderer.restart(mask)
         state = {"bank": self._batch.bank, "price": self._batch.price}

@@ -15,7 +15,7 @@ __all__ = ["DiscreteActions", "PhysicalActions", "PhysicalObservations"]
 
 
 def _scaling(env: gym.Env) -> Scaling:
-    return scaling_of(env.get_wrapper_attr("market"))
+    return scaling_of(env.get_wrapper_attr("task"))
 
 
 class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
@@ -36,7 +36,8 @@ class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
 class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
     """Observe (step, bank in SRECs, price in dollars): the arguments of a `Policy`.
 
-    Where the env observes what is about to lapse, that follows, in SRECs.
+    Where the env observes what is about to lapse, that follows, in SRECs. What a family or hidden
+    weather adds comes last, as it was.
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -44,13 +45,17 @@ class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
         super().__init__(env)
         self._scaling = scaling = _scaling(env)
         older = np.full(scaling.ledger_width, scaling.max_bank)
-        self._low = np.array([0, -scaling.max_bank, 0, *-older])
-        self._high = np.array([scaling.market.steps, scaling.max_bank, scaling.price_unit, *older])
+        more = [*older, *scaling.observation_space().high[4 + len(older) :]]
+        self._low = np.array([0, -scaling.max_bank, 0, *np.negative(more)])
+        self._high = np.array([scaling.market.steps, scaling.max_bank, scaling.price_unit, *more])
         self.observation_space = scaling.stamped(Box(self._low, self._high, dtype=np.float64))
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
         state, older = self._scaling.state(observation), self._scaling.ledger(observation)[:-1]
-        return np.array([*state, *older]).clip(self._low, self._high)
+        physical = np.array([*state, *older, *observation[4 + len(older) :]])
+        # Only rounding is cut off: a market beyond its family's ranges does leave the box.
+        inside = physical.clip(self._low, self._high)
+        return np.where(np.isclose(physical, inside, rtol=1e-6, atol=0), inside, physical)
 
 
 class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
@@ -66,7 +71,7 @@ class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
         rates = map(np.linspace, box.low, box.high, counts)
         self._grid = np.stack(np.meshgrid(*rates, indexing="ij"), axis=-1).reshape(-1, 2)
         self.action_space = Discrete(len(self._grid))
-        if env.has_wrapper_attr("market"):
+        if env.has_wrapper_attr("task"):
             _scaling(env).stamped(self.action_space)
 
     def action(self, action: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the single, vector and SB3 envs share: a market that stays fixed, and their spec."""
+"""What the single, vector and SB3 envs share: a task that stays fixed, and their spec."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -8,7 +8,11 @@ from gymnasium.envs.registration import EnvSpec
 
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, require_positive, unknown_name
-from srec_gym.market import Market, MarketLike, as_market
+from srec_gym.market import Market
+from srec_gym.parameters.registry import env_arguments
+from srec_gym.tasks import Family, Task, TaskLike, as_task
+
+_TASK_KEYWORDS = *Market.model_fields, "family", "weather_sd"
 
 
 class UnknownKeywordError(InputError, TypeError):
@@ -35,34 +39,53 @@ class _Spec(EnvSpec):
 
 
 class MarketEnv:
-    """An env's market and all that follows from it. None of it can be assigned."""
+    """An env's task and all that follows from it. None of it can be assigned."""
 
     def __init__(
-        self, market: MarketLike, fields: Mapping[str, Any], reward_scale: float | None
+        self, market: TaskLike, fields: Mapping[str, Any], reward_scale: float | None
     ) -> None:
         for name in fields:
-            if name not in Market.model_fields:
+            if name not in _TASK_KEYWORDS:
                 raise UnknownKeywordError(
                     f"{type(self).__name__}.__init__() got an unexpected keyword argument "
-                    f"{name!r}: {unknown_name('market field', name, Market.model_fields)}"
+                    f"{name!r}: {unknown_name('market field', name, _TASK_KEYWORDS)}"
                 )
-        self._scaling = scaling_of(as_market(market, **fields))
+        fields = dict(fields)
+        if (family := fields.pop("family", None)) is not None:
+            if market:
+                raise InputError(
+                    "give a family or a market, not both: a family has its own base market, and "
+                    "reset(options={'market': ...}) plays one of its members"
+                )
+            if not isinstance(market := as_task(family), Family):
+                raise InputError(f"family must be a Family, or its dict, id or file: {family!r}")
+        self._scaling = scaling_of(as_task(market, **fields))
         if reward_scale is None:
             reward_scale = self._scaling.reward_scale
         self.reward_scale = require_positive("reward_scale", reward_scale)
         self._spec: EnvSpec | None = None
 
     @property
+    def task(self) -> Task:
+        """The `Market`, `Family` or `HiddenWeather` that the env was made for."""
+        return self._scaling.task
+
+    @property
     def market(self) -> Market:
-        return self._scaling.market
+        """The market that the oracle must solve to score this episode."""
+        task = self.task
+        return self._member(task) if isinstance(task, Family) else self._scaling.market
 
     @market.setter
-    def market(self, market: MarketLike) -> None:
-        if as_market(market) != self.market:
+    def market(self, market: TaskLike) -> None:
+        if as_task(market) != self.task:
             raise InputError(
                 "an env's market cannot be changed, because its spaces and the meaning of its "
                 "actions follow from it: make another env, as in gym.make('SREC-v0', market=...)"
             )
+
+    def _member(self, family: Family) -> Market:
+        raise AttributeError("over a family, each copy has a market of its own: see `markets`")
 
     @property
     def max_generation(self) -> float:
@@ -84,8 +107,8 @@ class MarketEnv:
             given = {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init}
             spec = _Spec(**given)
             # With the market spelt out, `spec.to_json()` works and does not depend on a file.
-            others = {k: v for k, v in spec.kwargs.items() if k not in Market.model_fields}
-            spec.kwargs = {**others, "market": self.market.to_dict()}
+            others = {k: v for k, v in spec.kwargs.items() if k not in (*_TASK_KEYWORDS, "market")}
+            spec.kwargs = others | env_arguments(self.task.to_dict())
             if spec.max_episode_steps is None:
-                spec.max_episode_steps = EpisodeLength(self.market.steps)
+                spec.max_episode_steps = EpisodeLength(self.task.steps)
         self._spec = spec

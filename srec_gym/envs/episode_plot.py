@@ -38,9 +38,12 @@ class EpisodePlot:
         self._times = np.arange(market.steps + 1) * market.dt
         deadlines = self._times[:: market.steps_per_period]
         requirement = schedule_of(market).requirement
+        self._due = None
         if requirement.any():
             label = "due" if market.certificate_life else "requirement"  # room for a third entry
-            bank.stairs(requirement, deadlines, baseline=None, color=GREY, ls="--", label=label)
+            self._due = bank.stairs(
+                requirement, deadlines, baseline=None, color=GREY, ls="--", label=label
+            )
         self._lines = [
             *bank.plot([], color=BLUE, label="bank"),
             *price.plot([], color=BLUE),
@@ -70,7 +73,16 @@ class EpisodePlot:
                 columnspacing=0.8,
             )
 
-    def update(self, step: int, bank: float, price: float, history: Sequence[Transition]) -> None:
+    def update(
+        self,
+        step: int,
+        bank: float,
+        price: float,
+        history: Sequence[Transition],
+        requirements: np.ndarray,
+    ) -> None:
+        if self._due is not None:
+            self._due.set_data(requirements)
         first = history[0][2:4] if history else (np.nan, np.nan)
         rows = np.array(
             [(bank, price, *first, 0.0, 0.0), *((*moved[:5], moved.expired) for moved in history)]

@@ -7,28 +7,37 @@ import numpy as np
 
 from srec_gym.dynamics import Transition
 from srec_gym.envs.batch import Batch, State
-from srec_gym.market import Market
+from srec_gym.envs.scaling import Scaling
 from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import Family
 
 if TYPE_CHECKING:
     from srec_gym.envs.episode_plot import EpisodePlot
 
 
 class Renderer:
-    def __init__(self, market: Market, fps: int = 10) -> None:
-        self.market = market
+    def __init__(self, scaling: Scaling, fps: int = 10) -> None:
+        self.market = scaling.market
+        if isinstance(scaling.task, Family) and "requirement" in scaling.task.hidden:
+            self.market = self.market.replace(requirement=0)
         self.fps = fps
         self._picture: EpisodePlot | None = None
 
-    def render(self, mode: str, start: State, history: Sequence[Transition]) -> Any:
+    def render(
+        self, mode: str, start: State, history: Sequence[Transition], drawn: float | None = None
+    ) -> Any:
+        """`drawn` is the episode's requirement, if a family drew it."""
+        requirements = schedule_of(self.market).requirement
+        if drawn is not None and requirements.any():
+            requirements = np.full_like(requirements, drawn)
         if mode == "ansi":
-            return self._text(start, history)
+            return self._text(start, history, requirements)
         if self._picture is None:
             from srec_gym.envs.episode_plot import EpisodePlot
 
             self._picture = EpisodePlot(self.market, window=mode == "human")
-        self._picture.update(*start[:3], history)
+        self._picture.update(*start[:3], history, requirements)
         return self._picture.show(1 / self.fps) if mode == "human" else self._picture.pixels()
 
     def close(self) -> None:
@@ -39,14 +48,14 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_picture": None}
 
-    def _text(self, start: State, history: Sequence[Transition]) -> str:
-        market, schedule = self.market, schedule_of(self.market)
+    def _text(self, start: State, history: Sequence[Transition], requirements: np.ndarray) -> str:
+        market = self.market
         last = history[-1] if history else start
         bank, price = last.bank, last.price
         generation, trading = history[-1][2:4] if history else (0.0, 0.0)
         step = start.step + len(history)
         period = min(step // market.steps_per_period, market.periods - 1)
-        requirement = schedule.requirement[period]
+        requirement = requirements[period]
         filled = round(20 * float(np.clip(bank / requirement, 0, 1))) if requirement else 20
         due = f" of {requirement:,g}" if requirement else ""
         text = (
@@ -69,7 +78,7 @@ class BatchRenderer:
 
     def __init__(self, batch: Batch, mode: str | None) -> None:
         self._batch, self._mode = batch, mode
-        self._renderer = Renderer(batch.market)
+        self._renderer = Renderer(batch.scaling)
         self._episodes: dict[int, tuple[State, list[Transition]]] = {}
 
     def restart(self, mask: np.ndarray) -> None:
@@ -77,14 +86,18 @@ class BatchRenderer:
             for copy in np.flatnonzero(mask).tolist():
                 self._episodes[copy] = State._make(_of_copy(self._batch.state, copy)), []
 
-    def record(self, moved: Transition) -> None:
+    def record(self, moved: Transition, info: dict[str, Any]) -> None:
         for copy, (_, history) in self._episodes.items():
-            history.append(Transition._make(_of_copy(moved, copy)))
+            history.append(Transition._make(_of_copy(moved._replace(bank=info["bank"]), copy)))
 
     def render(self) -> tuple[Any, ...] | None:
         if self._mode is None:
             return None
-        return tuple(self._renderer.render(self._mode, *one) for one in self._episodes.values())
+        drawn = self._batch.values.get("requirement")
+        return tuple(
+            self._renderer.render(self._mode, *episode, _of_copy(drawn, copy))
+            for copy, episode in self._episodes.items()
+        )
 
 
 def _of_copy(value: Any, copy: int) -> Any:

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from srec_gym.envs.batch import cap_at
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.market import Market
+from srec_gym.market import Market, as_market
 from srec_gym.model.ledger import ledger_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import Family, Task
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 START_OPTIONS = ["step", "bank", "price", "vintages"]
+FAMILY_OPTIONS = ["market", "extrapolate"]
 
 
 def checked_render_mode(mode: str | None, modes: list[str]) -> str | None:
@@ -37,17 +40,26 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def checked_start(
-    market: Market, options: Mapping[str, Any] | None, count: int
-) -> dict[str, np.ndarray]:
+def checked_start(task: Task, options: Mapping[str, Any] | None, count: int) -> dict[str, Any]:
     """The `step`, `bank` and `price` that `options` sets, each as `count` values.
 
-    `vintages` becomes `count` rows, and sets the bank too.
+    `vintages` becomes `count` rows, and sets the bank too. A family's `market` becomes `count`
+    values of each drawn field.
     """
-    start = {}
-    for name, value in (options or {}).items():
-        if name not in START_OPTIONS:
-            raise InputError(unknown_name("reset option", name, START_OPTIONS))
+    market, options = scaling_of(task).market, options or {}
+    known = START_OPTIONS + FAMILY_OPTIONS * isinstance(task, Family)
+    start: dict[str, Any] = {}
+    values: Mapping[str, Any] = {}
+    if isinstance(task, Family):
+        # A price must suit whichever market is drawn.
+        values = {name: one.low for name, one in task.ranges.items()}
+        if "market" in options:
+            start["market"] = values = _checked_members(task, options, count)
+    for name, value in options.items():
+        if name not in known:
+            raise InputError(unknown_name("reset option", name, known))
+        if name in FAMILY_OPTIONS:
+            continue
         if name == "vintages":
             start[name] = checked_vintages(market, value, count)
             continue
@@ -64,19 +76,18 @@ def checked_start(
     if "vintages" in start:
         start["bank"] = checked_total(start["vintages"], start.get("bank"))
     if "bank" in start:
-        most = scaling_of(market).max_bank
+        most = scaling_of(task).max_bank
         _require_within("bank", start["bank"], -most, most)
     if "price" in start:
-        _require_within("price", start["price"], 0, schedule_of(market).cap[start.get("step", 0)])
+        _require_within("price", start["price"], 0, cap_at(market, values, start.get("step", 0)))
     return start
 
 
-def checked_reset(
-    market: Market, options: Mapping[str, Any] | None, count: int
-) -> dict[str, np.ndarray]:
+def checked_reset(task: Task, options: Mapping[str, Any] | None, count: int) -> dict[str, Any]:
     """`checked_start` for an env, whose observation must show all that can lapse."""
-    start = checked_start(market, options, count)
-    if "vintages" in start and not scaling_of(market).expiry_binds:
+    start, scaling = checked_start(task, options, count), scaling_of(task)
+    market = scaling.market
+    if "vintages" in start and not scaling.expiry_binds:
         deadlines_left = market.periods - schedule_of(market).period[start.get("step", 0)]
         lives_left = np.arange(start["vintages"].shape[1], 0, -1)
         if start["vintages"][lives_left < np.broadcast_to(deadlines_left, count)[:, None]].any():
@@ -119,6 +130,17 @@ def checked_total(vintages: np.ndarray, bank: np.ndarray | None) -> np.ndarray:
             f"the vintages add up to {total[wrong][0]:g}, but the bank is {bank[wrong][0]:g}"
         )
     return total
+
+
+def _checked_members(
+    family: Family, options: Mapping[str, Any], count: int
+) -> dict[str, np.ndarray]:
+    given = options["market"]
+    markets = [as_market(one) for one in (given if isinstance(given, list | tuple) else [given])]
+    if len(markets) not in (1, count):
+        raise InputError(f"market must be one market or {count}, not {len(markets)}")
+    values = family.values_of(markets, bool(options.get("extrapolate")))
+    return {name: np.full(count, column) for name, column in values.items()}
 
 
 def _as_array(value: Any) -> np.ndarray:

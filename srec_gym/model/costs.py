@@ -6,9 +6,10 @@ vertical end. `_extra_generation` and `_trading` are the only readers of a marke
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from srec_gym.market import Market
 
 Points = Sequence[Sequence[float]]
+_BEYOND_ANY_LIMIT = 1e15
 
 
 class Ops(NamedTuple):
@@ -53,6 +55,7 @@ class Curve:
 
     It is the sum of `slope`·rate, of the line through `points`, and of a `fee` and a `commission`
     on the rate's size. Each pair, `limit` too, is for positive and for negative rates.
+    All but `points` may hold arrays, with an entry for each market of a family.
     """
 
     def __init__(
@@ -64,17 +67,22 @@ class Curve:
         commission: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         self.low, self.high = 0.0 - limit[1], limit[0]
-        bends = {rate for rate, _ in points or () if self.low < rate < self.high}
+        first = self.low if _is_number(self.low) else -_BEYOND_ANY_LIMIT
+        last = self.high if _is_number(self.high) else _BEYOND_ANY_LIMIT
+        bends = {rate for rate, _ in points or () if first < rate < last}
         pieces = []
-        for low, high in pairwise(sorted({self.low, 0.0, self.high, *bends})):
+        for low, high in pairwise(sorted({first, 0.0, last, *bends})):
             side, sign, near = (0, 1.0, low) if high > 0 else (1, -1.0, high)
             level, rise = _line_through(points or [(0.0, 0.0)], low, high, near)
-            level += slope * near + sign * fee[side]
+            level = level + (slope * near + sign * fee[side])
             pieces.append(Piece(low, high, near, level, sign * commission[side], slope + rise))
         self.pieces = tuple(pieces)
-        linear = all(piece[2:] == (0, 0, 0, slope) for piece in pieces)
+        if all(map(_is_number, (slope, *fee, *commission))):
+            linear = all(piece[2:] == (0, 0, 0, slope) for piece in pieces)
+        else:
+            linear = not points and all(_is_number(one) and not one for one in (*fee, *commission))
         self._half_slope = 0.5 * slope if linear else None
-        self.quadratic = linear and math.isinf(self.high) and not -math.inf < self.low < 0
+        self.quadratic = linear and math.isinf(last) and not -math.inf < first < 0
 
     def cost(self, rate: Any, price: Any, years: Any = 1.0, ops: Ops = ARRAYS) -> Any:
         """The dollars for holding a rate within the limits: the curve's integral from 0."""
@@ -91,12 +99,14 @@ class Curve:
         total = 0.0 * (marginal + price)
         for low, high, near, level, share, slope in self.pieces:
             margin = marginal - (level + share * price)
-            if slope > 0:
+            if not _is_number(slope) or slope > 0:
                 along = ops.at_most(ops.at_least(margin / slope, low - near), high - near)
             else:
                 along = (margin > 0) * (high - near) + (margin < 0) * (low - near)
             total = total + along
-        return total
+        if _is_number(self.high):
+            return total
+        return ops.at_most(ops.at_least(total, self.low), self.high)
 
     def marginal(self, rate: Any, price: Any = 0.0) -> tuple[Any, Any]:
         """The marginal cost just below `rate` and just above: they differ at a jump or a limit."""
@@ -120,17 +130,21 @@ class Costs(NamedTuple):
     generation: Curve  # of the rate above the baseline
     trading: Curve  # on top of the price itself
 
-    def rates(
-        self, shadow_price: Any, price: Any, ops: Ops = ARRAYS, trading_worth: Any = None
-    ) -> tuple[Any, Any]:
+    def rates(self, shadow_price: Any, price: Any, ops: Ops = ARRAYS) -> tuple[Any, Any]:
         """Extra generation and trading, when one more SREC is worth `shadow_price` dollars."""
-        margin = (shadow_price if trading_worth is None else trading_worth) - price
-        return self.generation.rate(shadow_price, price, ops), self.trading.rate(margin, price, ops)
+        extra = self.generation.rate(shadow_price, price, ops)
+        return extra, self.trading.rate(shadow_price - price, price, ops)
 
 
 @lru_cache(maxsize=32)
 def costs_of(market: Market) -> Costs:
     return Costs(_extra_generation(market), _trading(market))
+
+
+def costs_with(market: Market, values: Mapping[str, Any]) -> Costs:
+    """The costs with these numbers or arrays in place of some fields."""
+    fields: Any = SimpleNamespace(**{**vars(market), **values})
+    return Costs(_extra_generation(fields), _trading(fields))
 
 
 def _extra_generation(market: Market) -> Curve:
@@ -146,6 +160,10 @@ def _trading(market: Market) -> Curve:
         _both_ways(market.trading_fee),
         _both_ways(market.commission),
     )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float | int)
 
 
 def _limits(limit: float | tuple[float, ...] | None) -> tuple[float, float]:

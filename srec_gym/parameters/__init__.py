@@ -1,1 +1,1 @@
-"""What a market's fields may hold, and the file that stores them."""
+"""What a market's fields may hold, the file that stores them, and those of the env ids."""

@@ -66,6 +66,9 @@ def test_ids_match_the_reference_markets(data):
     for task, fields in json.loads((data / "markets.json").read_text()).items():
         assert as_market(task) == Market(**fields)
     assert len(TASKS) == 6
+    assert as_market("SRECSupplier-v0") == Market(
+        **json.loads((data / "firms.json").read_text())["supplier"]
+    )
     with pytest.raises(InputError, match="did you mean 'SRECSeasonal-v0'"):
         as_market("SRECSeasnal-v0")
 

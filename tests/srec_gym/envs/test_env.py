@@ -14,9 +14,10 @@ from gymnasium.utils.env_checker import check_env
 from reference_model import reference_step
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-from srec_gym import TASKS, InputError, Market, rules, simulate
+from srec_gym import SUITES, TASKS, InputError, Market, rules, simulate
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.sb3 import SRECVecEnv
 
 DEGENERATE = [
     {"requirement": 0},
@@ -26,6 +27,7 @@ DEGENERATE = [
     {"generation_noise": 1e5, "trade_impact": 10, "initial_bank": -1e4},
     {"requirement": 3e5, "baseline": 3e5},
 ]
+IDS = [*SUITES["core"], *SUITES["extended"]]
 MARKETS = [*TASKS.values(), *DEGENERATE]
 IDLE = np.zeros(2, np.float32)
 
@@ -41,16 +43,16 @@ def random_actions(count):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", IDS)
 def test_both_checkers_pass(task):
     check_env(gym.make(task).unwrapped)
     sb3_check_env(gym.make(task))
 
 
-@pytest.mark.parametrize("fields", MARKETS)
-def test_extreme_actions_stay_in_the_space(fields):
-    env = gym.make("SREC-v0", **fields)
-    steps = env.unwrapped.market.steps
+@pytest.mark.parametrize("task", [*IDS, *DEGENERATE])
+def test_extreme_actions_stay_in_the_space(task):
+    env = gym.make("SREC-v0", market=task)
+    steps = env.unwrapped.task.steps
     for action in itertools.product([-1, 1], repeat=2):
         assert env.reset(seed=0)[0] in env.observation_space
         for step in range(steps):
@@ -105,9 +107,10 @@ def test_every_front_end_follows_the_papers_equations(fields):
         )
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", IDS)
 def test_golden_trajectory(task, data):
-    golden = json.loads((data / "golden.json").read_text())[task]
+    name = "golden.json" if task in TASKS else "golden_extended.json"
+    golden = json.loads((data / name).read_text())[task]
     env = gym.make(task)
     assert env.observation_space.high == pytest.approx(golden["high"])
     assert env.reset(seed=0)[0] == pytest.approx(golden["start"])
@@ -116,6 +119,21 @@ def test_golden_trajectory(task, data):
             [0.3 + 0.6 * np.sin(step), -0.2 + 0.7 * np.cos(2 * step)]
         )
         assert [*observation, reward] == pytest.approx(expected, rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("task", IDS)
+def test_every_id_is_the_same_in_each_front_end_and_in_a_copy(task):
+    env, vector, sb3 = gym.make(task), gym.make_vec(task, 1), SRECVecEnv(1, task, seed=3)
+    remade = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    first = [one.reset(seed=3)[0] for one in (env, remade, vector)]
+    assert all((seen == first[0]).all() for seen in [*first, sb3.reset()])
+    twin = pickle.loads(pickle.dumps(env))
+    for action in random_actions(env.spec.max_episode_steps - 1):
+        seen, reward, *_, info = env.step(action)
+        batch, (theirs, _, _, infos) = vector.step(action[None]), sb3.step(action[None])
+        assert all(one.step(action)[1] == reward for one in (twin, remade))
+        assert (batch[0] == seen).all() and (theirs == seen).all() and batch[1] == reward
+        assert info == infos[0] == {name: batch[4][name][0] for name in info}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,65 @@
+"""The terms of a step for many members of a family at once."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from srec_gym.market import Market
+from srec_gym.model.costs import costs_with
+from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks.family import Family
+
+_AS_GIVEN = "baseline", "drift", "long_run_price", "generation_impact", "trade_impact"
+_NOISES = {
+    "generation_noise": "bank_sd",
+    "volatility": "price_sd",
+    "requirement_noise": "requirement_sd",
+}
+
+
+class MemberTerms:
+    """A market's `Terms`, with `values` in place of some fields.
+
+    Each value is a number, or an array with an entry for each member. Only arithmetic is done on
+    them, so they may be torch tensors or traced by JAX.
+    """
+
+    def __init__(self, market: Market | Family, values: Mapping[str, Any]) -> None:
+        self._market = market = market.widest if isinstance(market, Family) else market
+        self._schedule, self._values = schedule_of(market), values
+        self._changes = {name: values[name] for name in _AS_GIVEN if name in values}
+        self._changes["costs"] = costs_with(market, values)
+        for name, term in _NOISES.items():
+            if name in values:
+                self._changes[term] = values[name] * math.sqrt(market.dt)
+        if "price_reversion" in values:
+            self._changes["pull"] = 1 - math.e ** (values["price_reversion"] * -market.dt)
+        bound = "penalty" if market.price_cap is None and "price_cap" not in values else "price_cap"
+        if bound in values:
+            self._changes["next_cap"] = values[bound]
+
+    def __getitem__(self, step: int | np.ndarray) -> Terms:
+        return self.adjust(self._schedule.terms_at(step), step)
+
+    def cap(self, step: int | np.ndarray) -> Any:
+        """The highest price at the start of a step."""
+        return self._changes.get("next_cap", self._schedule.cap[step])
+
+    def adjust(self, terms: Terms, step: Any) -> Terms:
+        """The members' terms at a step, given the market's own."""
+        market, values, changes = self._market, self._values, dict(self._changes)
+        if "discount_rate" in values:
+            changes["discount"] = math.e ** (values["discount_rate"] * (step * -market.dt))
+        if terms.deadline:
+            ends, penalty = terms.bank_floor == 0, terms.penalty  # perhaps only for some members
+            if "requirement" in values:
+                changes["due"] = values["requirement"] * ends
+            if "penalty" in values:
+                penalty = values["penalty"] * ends * self._schedule.step_discount
+            if "discount_rate" in values:
+                faster = values["discount_rate"] - market.discount_rate
+                penalty = penalty * math.e ** (faster * -market.dt)
+            changes["penalty"] = penalty
+        return terms._replace(**changes)

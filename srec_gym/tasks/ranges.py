@@ -1,0 +1,82 @@
+"""The range from which a family draws one field."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srec_gym.errors import InputError, is_finite_number, unknown_name
+from srec_gym.market import Market
+
+# All the other fields are numbers that leave the horizon and the observation's shape alone.
+_FIXED = {
+    *("periods", "steps_per_period", "period_length", "certificate_life"),
+    *("short_selling", "sell_ahead", "sell_lapsing", "start_date", "profile_start_month"),
+    *("generation_curve", "trading_curve"),
+}
+RANGED_FIELDS = tuple(name for name in Market.model_fields if name not in _FIXED)
+
+
+class Range(NamedTuple):
+    """Uniform from `low` to `high`, or uniform in the logarithm."""
+
+    low: float
+    high: float
+    log: bool
+
+    def at(self, share: Any) -> Any:
+        """The value that lies this share of the way from `low` to `high`."""
+        if self.log:
+            return self.low * np.exp(share * math.log(self.high / self.low))
+        return self.low + share * (self.high - self.low)
+
+    def position(self, value: Any, log: Callable[[Any], Any] = np.log) -> Any:
+        """−1 at `low` and 1 at `high`."""
+        if self.log:
+            return log(value / self.low) * (2 / math.log(self.high / self.low)) - 1
+        return (value - self.low) * (2 / (self.high - self.low)) - 1
+
+
+def checked_ranges(base: Market, uniform: Any, log_uniform: Any) -> dict[str, Range]:
+    """The ranges in the order of `Market`'s fields, however they were given."""
+    ranges = {}
+    for kind, table in ("uniform", uniform), ("log_uniform", log_uniform):
+        if not isinstance(table, Mapping | None):
+            raise InputError(f"{kind} must map fields to (low, high), not {table!r}")
+        for name, ends in (table or {}).items():
+            if name in ranges:
+                raise InputError(f"{name} is in both uniform and log_uniform")
+            _require_number_field(base, name)
+            ranges[name] = _checked_range(name, ends, log=kind == "log_uniform")
+    return {name: ranges[name] for name in RANGED_FIELDS if name in ranges}
+
+
+def _require_number_field(base: Market, name: str) -> None:
+    if name in _FIXED:
+        raise InputError(
+            f"{name} cannot vary in a family: only numbers can, and only those that leave the "
+            "horizon and the observation alone"
+        )
+    if name not in RANGED_FIELDS:
+        raise InputError(unknown_name("market field", name, RANGED_FIELDS))
+    if isinstance(getattr(base, name), tuple):
+        raise InputError(
+            f"a range draws one number for {name}, which would discard the base market's list: "
+            f"give the base one number for {name}"
+        )
+
+
+def _checked_range(name: str, ends: Any, log: bool) -> Range:
+    ends = ends.tolist() if isinstance(ends, np.ndarray) else ends
+    if not (isinstance(ends, list | tuple) and len(ends) == 2 and all(map(is_finite_number, ends))):
+        raise InputError(f"the range of {name} must be two finite numbers, not {ends!r}")
+    low, high = map(float, ends)
+    if low >= high:
+        raise InputError(
+            f"the range of {name}, from {low:g} to {high:g}, is empty: give the lower end first, "
+            "or set a fixed value in the base market"
+        )
+    if log and low <= 0:
+        raise InputError(f"the log-uniform range of {name} must start above 0, not at {low:g}")
+    return Range(low, high, log)
