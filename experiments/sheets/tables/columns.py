@@ -28,6 +28,7 @@ def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None)
                 raise
         return [layout.named(one.strip()) for one in name.split("+")]
     numeric = [c for c in range(len(layout.names)) if c not in dates and _is_numeric(layout, c)]
+    numeric = [column for column in numeric if not _numbers_sites(layout, column, dates)]
     likely = _generation(layout, numeric) if kind == "generation" else _price(layout, numeric)
     if len(likely) == 1:
         return likely
@@ -58,6 +59,15 @@ def _is_numeric(layout: Layout, column: int) -> bool:
     counts = len(numbers) > 2 and numbers[:3] in (["0", "1", "2"], ["1", "2", "3"])
     stray = layout.header and not name and 2 * len(numbers) < len(layout.sample)
     return not (stray or (counts and column == 0))
+
+
+def _numbers_sites(layout: Layout, column: int, dates: list[int]) -> bool:
+    """Is the column named as the site or the device, and is each date there several times?"""
+    name = layout.names[column]
+    if not says(name, "plant", "device") or _is_named(name) or says(name, "reading", "running"):
+        return False
+    moments = list(zip(*(layout.grid.column(one, layout.start) for one in dates), strict=True))
+    return len(set(moments)) < 0.6 * len(moments) and not np.any(_filled(layout, column) % 1)
 
 
 def _is_named(name: str) -> bool:
