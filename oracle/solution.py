@@ -7,17 +7,19 @@ import numpy as np
 
 from oracle import expiry
 from oracle.dp.bellman import Operators
-from oracle.dp.error_estimate import FINER, SMOOTH_ORDER, gap_to_finer
-from oracle.dp.table_store import Grid, Stages
+from oracle.dp.error_estimate import grid_error
+from oracle.dp.induction import backward_induction
+from oracle.dp.table_store import MEMORY_LIMIT, Grid, Stages
+from oracle.dp.threads import ThreadPool, thread_count
 from oracle.dp.value_function import ValueFunction
-from srec_gym.errors import InputError
+from srec_gym.errors import InputError, require_positive
 from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market
 from srec_gym.model.ledger import Ledger
 from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # solves a life of 1 exactly, and may have a price cap or risk aversion
 
 
 class AccuracyError(InputError):
@@ -29,7 +31,7 @@ class Solution(ValueFunction):
 
     @cached_property
     def optimum(self) -> float:
-        """The expected profit from the market's start, averaged over any random start."""
+        """The value at the market's start. A random start counts as noise like any other."""
         nodes, weights = np.polynomial.legendre.leggauss(200)
         bank, price = (
             np.interp(nodes, [-1, 1], np.broadcast_to(start, 2))
@@ -37,7 +39,14 @@ class Solution(ValueFunction):
         )
         if not (np.ptp(bank) or np.ptp(price)):
             return float(self.value(0, bank[0], price[0]))
-        return float(weights @ self.value(0, bank[:, None], price) @ weights / 4)
+        values, chances = self.value(0, bank[:, None], price), np.outer(weights, weights) / 4
+        mean, aversion = float((chances * values).sum()), self.market.risk_aversion
+        if aversion * np.ptp(values) < 1e-6:  # the premium is then below the logarithm's rounding
+            return mean
+        worst = values.min()
+        return float(
+            worst - np.log((chances * np.exp(aversion * (worst - values))).sum()) / aversion
+        )
 
     @cached_property
     def error(self) -> float:
@@ -55,7 +64,7 @@ class Solution(ValueFunction):
     @cached_property
     def grid_error(self) -> float:
         """The part of `error` that a finer grid would remove."""
-        return gap_to_finer(self) / (1 - FINER**-SMOOTH_ORDER)
+        return grid_error(self)
 
     def warn_if_short_of(self, tolerance: float) -> None:
         """Warn if the grid's error was measured, and is above the default `tolerance`."""
@@ -78,19 +87,40 @@ class Solution(ValueFunction):
             "step_tolerance": self.stages.operators.tolerance,
             "error": self.__dict__.get("grid_error"),
         }
-        save_arrays(path, "solution", FORMAT_VERSION, arrays, details)
+        market = self.market
+        if _expires_at_once(market):
+            details["expiry_solved"] = True
+        new = _expires_at_once(market) or market.risk_aversion or market.price_cap is not None
+        save_arrays(path, "solution", FORMAT_VERSION if new else 2, arrays, details)
 
     def _rates_by_vintage(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
     ) -> Rates:
+        if self.market.certificate_life == 1:
+            return self._rates(step, bank, price)
         return expiry.rates_before_expiry(self, step, bank, price, ledger)
 
 
-def load(path: StrPath, market: MarketLike = None) -> Solution:
-    """Read a saved solution. If `market` is given, one made for another market is refused."""
+def load(
+    path: StrPath,
+    market: MarketLike = None,
+    *,
+    memory_limit: float = MEMORY_LIMIT,
+    threads: int | None = None,
+) -> Solution:
+    """Read a saved solution. If `market` is given, one made for another market is refused.
+
+    `memory_limit` and `threads` bound any later work with it, as they do in `solve`.
+    """
+    memory_limit, threads = require_positive("memory_limit", memory_limit), thread_count(threads)
     arrays, details = load_arrays(path, "solution", FORMAT_VERSION)
     saved = Market(**details["market"])
     require_same_market(path, saved, market)
+    if _expires_at_once(saved) and not details.get("expiry_solved"):
+        warnings.warn(f"the values in {path} ignore expiry, so it is solved again", stacklevel=2)
+        resolution = max(details["resolution"], 1.0)
+        with ThreadPool(threads) as pool:
+            return Solution(saved, *backward_induction(saved, resolution, memory_limit, pool))
     steps = range(saved.steps)
     # Format 1 has every step's table, and so none of the knots for recomputing one.
     grids = [
@@ -98,8 +128,13 @@ def load(path: StrPath, market: MarketLike = None) -> Solution:
         for index in steps
     ]
     tables = {index: arrays[name] for index in steps if (name := f"{index}.table") in arrays}
-    stages = Stages(Operators(saved, details["step_tolerance"]), grids, tables)
+    operators = Operators(saved, details["step_tolerance"])
+    stages = Stages(operators, grids, tables, threads, memory_limit)
     solution = Solution(saved, stages, details["resolution"], details["rough"])
     if details["error"] is not None:
         solution.grid_error = details["error"]
     return solution
+
+
+def _expires_at_once(market: Market) -> bool:
+    return market.certificate_life == 1 and market.periods > 1

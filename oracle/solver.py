@@ -49,7 +49,7 @@ def solve(
             grid meets `default_tolerance(market)`, or warns with the error that it could reach.
         resolution: scales the number of knots on each axis, before any refinement.
         memory_limit: bytes that the solution may take.
-        threads: by default, one per core.
+        threads: by default, one per core. Later work with the solution keeps to both limits.
         progress: called with the steps solved and their total. A pass on a coarser or a finer
             grid counts for fewer or more, so the total grows if another pass is needed.
 
@@ -124,7 +124,7 @@ class _Passes:
         progress: Progress | None,
     ) -> None:
         self.market, self.memory = market, memory
-        self._unit, self.pool, self._progress = unit, pool, progress
+        self._unit, self._pool, self._progress = unit, pool, progress
         self._done = 0.0
         self.max_nodes = MAX_NODES * max(unit, 1.0) ** 2
         self.planned = unit  # the resolution that may take that many
@@ -152,7 +152,7 @@ class _Passes:
             self.market,
             resolution,
             self.memory.limit,
-            self.pool,
+            self._pool,
             on_step,
             self.max_nodes / self.planned**2,
         )
@@ -169,9 +169,7 @@ def _refined(
     order: float = SMOOTH_ORDER,
 ) -> Solution:
     """Two quick, coarse passes show how fine a grid the target needs, or that none will do."""
-    richardson = Richardson(
-        passes.run(least * COARSER**2, least * COARSER, least), passes.pool.size
-    )
+    richardson = Richardson(passes.run(least * COARSER**2, least * COARSER, least))
     plan = [least * COARSER, least]
     for refinement in range(_MAX_REFINEMENTS + 1):
         solution = passes.run(*plan)
@@ -189,7 +187,7 @@ def _refined(
             return solution
         # Refuse only what would be out of reach even if errors fell fast from here on.
         least_factor = max(estimate.refinement_for(target, 2 if refinement else 4), 1.0)
-        nodes = max(len(grid.bank) * len(grid.price) for grid in solution.stages.grids)
+        nodes = max(grid.nodes for grid in solution.stages.grids)
         out_of_memory = nodes * least_factor**2 * BYTES_PER_NODE > passes.memory.largest_table
         if out_of_memory or refinement == _MAX_REFINEMENTS:
             break

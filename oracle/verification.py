@@ -110,7 +110,7 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
 
     The expectation runs the env's own dynamics over Gauss-Legendre nodes, in panels that end
     where the bank meets the requirement or zero, and where the price meets a bound. Like the
-    value, it leaves expiry out. Under `risk_aversion`, E is the certainty equivalent.
+    value, it leaves out expiry after a life above 1. Under `risk_aversion`, E is the certainty equivalent.
     """
     market, schedule = solution.market, schedule_of(solution.market)
     terms = schedule.terms[step]._replace(discount=1.0)
@@ -141,7 +141,8 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     )
     outcome = moved.profit + np.zeros_like(second)
     if step + 1 < market.steps:
-        outcome += schedule.step_discount * solution.value(step + 1, moved.bank, moved.price)
+        kept = 0.0 if terms.deadline and market.certificate_life == 1 else moved.bank
+        outcome += schedule.step_discount * solution.value(step + 1, kept, moved.price)
     gaps = outcome - solution.value(step, bank, price)
     weights = first_weights[:, None] * second_weights
     if not theta:

@@ -59,7 +59,8 @@ class Operators:
         """Fill `out` with W, from the next step's V."""
         schedule = self.schedule
         if schedule.deadline[index]:
-            later = _before_handing_in(later, schedule.terms[index].due, schedule.cap[index])
+            later = _all_expiring(later) if self.market.certificate_life == 1 else later
+            later = _before_handing_in(later, schedule.terms[index].due, schedule.penalty_at[index])
         expectation(later, self.noise[index], schedule.step_discount, self.tolerance, pool, out)
         return out
 
@@ -95,8 +96,14 @@ class Operators:
         return self.scaling.price_unit if self._pinned(index) else cap
 
     def _pinned(self, index: int) -> bool:
-        """Does a penalty of 0 hold the price at 0? Then V is flat over a nominal range."""
+        """Does a cap of 0 hold the price at 0? Then V is flat over a nominal range."""
         return bool(self.schedule.cap[index] < 1e-8 * self.scaling.price_unit)
+
+
+def _all_expiring(value: Surface) -> Surface:
+    """V(0, S) at every bank, given V from bank 0 upwards."""
+    empty = value.table[:, :2] * [1.0, 0.0]
+    return Surface(value.bank[[0, -1]], value.price, np.hstack([empty, empty]))
 
 
 def _before_handing_in(value: Surface, requirement: float, penalty: float) -> Surface:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.dp.induction import MAX_NODES, backward_induction
-from oracle.dp.table_store import MEMORY_LIMIT
+from oracle.dp.table_store import BYTES_PER_NODE, Memory
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import firm_scale
 from oracle.dp.value_function import ValueFunction
@@ -16,7 +16,8 @@ COARSER, FINER = 0.6, 1.5  # resolutions against which a solution measures its e
 NEAREST = 0.8  # a coarser solution nearer than this says little about the error
 SMOOTH_ORDER = 3.5  # smooth values converge as the fourth power; this leaves a margin
 KINKED_ORDER = 2.0  # at best, where kinks cut across the grid's cells
-_SPARE = 4  # times the solver's budget of nodes, for a grid that checks it
+_SPARE_MEMORY = 1.2
+_SPARE_NODES = 4  # times the solver's budget of nodes, for a grid that checks it
 _ORDERS = np.linspace(1.0, SMOOTH_ORDER, 26)
 
 
@@ -40,7 +41,7 @@ class SampleStates:
             self._states.append((step, bank, price.clip(0, cap)))
         self._banks = np.concatenate([bank for _, bank, _ in self._states])
 
-    def values(self, solution: ValueFunction, threads: int = 1) -> np.ndarray:
+    def values(self, solution: ValueFunction) -> np.ndarray:
         values = np.empty((len(self._states), len(self._states[0][1])))
 
         def fill(first: int, last: int) -> None:
@@ -49,7 +50,7 @@ class SampleStates:
 
         # Steps that have to be recomputed are cheap only in order.
         whole = len(solution.stages.tables) == len(solution.stages)
-        with ThreadPool(threads if whole else 1) as pool:
+        with ThreadPool(solution.threads if whole else 1) as pool:
             pool.run(fill, *values.shape)
         return values.ravel()
 
@@ -60,18 +61,32 @@ class SampleStates:
         )
 
 
+def grid_error(solution: ValueFunction) -> float:
+    """From a finer grid; or from two coarser ones, if that would not fit in the memory limit."""
+    memory = Memory(solution.memory_limit, solution.market.steps)
+    table = BYTES_PER_NODE * max(grid.nodes for grid in solution.stages.grids)
+    if _SPARE_MEMORY * table * FINER**2 <= memory.largest_table:
+        return gap_to_finer(solution) / (1 - FINER**-SMOOTH_ORDER)
+    richardson = Richardson(solution)
+    for times in COARSER, COARSER**2:
+        richardson.add(_solved_again(solution, times))
+    return richardson.estimate(SMOOTH_ORDER).error
+
+
 def gap_to_finer(solution: ValueFunction, times: float = FINER, **sampling: int) -> float:
     """The largest difference from a finer grid's values. `sampling` is as for `SampleStates`."""
-    resolution = times * solution.resolution
-    # The solver may have spent a full budget on coarse cells, and a starved grid is no yardstick.
-    max_nodes = _SPARE * MAX_NODES / min(solution.resolution, 1.0) ** 2
-    with ThreadPool() as pool:
-        found = backward_induction(
-            solution.market, resolution, MEMORY_LIMIT, pool, max_nodes=max_nodes
-        )
-    finer = ValueFunction(solution.market, *found)
+    finer = _solved_again(solution, times)
     states = SampleStates(finer, **sampling)
     return states.gap(states.values(finer), states.values(solution))
+
+
+def _solved_again(solution: ValueFunction, times: float) -> ValueFunction:
+    market, resolution = solution.market, times * solution.resolution
+    # The solver may have spent a full budget on coarse cells, and a starved grid is no yardstick.
+    max_nodes = _SPARE_NODES * MAX_NODES / min(solution.resolution, 1.0) ** 2
+    with ThreadPool(solution.threads) as pool:
+        found = backward_induction(market, resolution, solution.memory_limit, pool, None, max_nodes)
+    return ValueFunction(market, *found)
 
 
 class Estimate(NamedTuple):
@@ -85,13 +100,13 @@ class Estimate(NamedTuple):
 class Richardson:
     """The values of ever finer solutions, at the same states."""
 
-    def __init__(self, first: ValueFunction, threads: int) -> None:
-        self._states, self._threads = SampleStates(first), threads
+    def __init__(self, first: ValueFunction) -> None:
+        self._states = SampleStates(first)
         self._values: dict[float, np.ndarray] = {}
         self.add(first)
 
     def add(self, solution: ValueFunction) -> None:
-        self._values[solution.resolution] = self._states.values(solution, self._threads)
+        self._values[solution.resolution] = self._states.values(solution)
 
     def estimate(self, highest_order: float) -> Estimate:
         """The finest one's error, by Richardson's rule.

@@ -66,7 +66,8 @@ def backward_induction(
         if on_step is not None:
             on_step((future.limited or later.limited) and wanted < fitting)
     tables = {index: stage.future.table for index, stage in kept.items()}
-    return Induction(Stages(operators, grids[::-1], tables, kept), resolution, bool(rough))
+    stages = Stages(operators, grids[::-1], tables, pool.size, memory_limit, kept)
+    return Induction(stages, resolution, bool(rough))
 
 
 def _nonconvex_share(stage: Stage) -> float:

@@ -43,6 +43,10 @@ class Grid(NamedTuple):
     later_bank: np.ndarray
     later_price: np.ndarray
 
+    @property
+    def nodes(self) -> int:
+        return len(self.bank) * len(self.price)
+
 
 class Stages(Sequence[Stage]):
     """`tables` has W for the last step at least. Steps are cheapest to visit in order."""
@@ -52,8 +56,11 @@ class Stages(Sequence[Stage]):
         operators: Operators,
         grids: list[Grid],
         tables: dict[int, np.ndarray],
+        threads: int | None,
+        memory_limit: float,
         ready: dict[int, Stage] | None = None,
     ) -> None:
+        self.threads, self.memory_limit = threads, memory_limit
         self.operators, self.grids, self.tables = operators, grids, tables
         self._ready = ready or {}
         self._recomputed: dict[int, Stage] = {}
@@ -67,7 +74,7 @@ class Stages(Sequence[Stage]):
             return [self[step] for step in steps]
         stage = self._ready.get(steps) or self._recomputed.get(steps)
         if stage is None:
-            with ThreadPool() as pool:
+            with ThreadPool(self.threads) as pool:
                 stage = self._kept(steps, pool) if steps in self.tables else self._run(steps, pool)
         return stage
 

@@ -16,7 +16,7 @@ def default_tolerance(market: Market) -> float:
 
     R is held between a fifth of what the firm turns over in a period, and 20 times what its
     decisions can move, so that the tolerance is neither out of reach nor blind to them. A firm
-    that cannot add to its baseline is at least that large.
+    that cannot add to its baseline is at least that large. A price cap above P takes its place.
     """
     return 1.5e-6 * float(_prices(market) @ _quantities(market))
 
@@ -48,7 +48,9 @@ def _lowest_bank(market: Market) -> float:
 
 
 def _prices(market: Market) -> np.ndarray:
-    return np.maximum(schedule_of(market).penalty, scaling_of(market).price_unit / 10)
+    schedule = schedule_of(market)
+    highest = np.maximum(schedule.penalty, schedule.price_cap)
+    return np.maximum(highest, scaling_of(market).price_unit / 10)
 
 
 def _quantities(market: Market) -> np.ndarray:

@@ -12,7 +12,10 @@ from srec_gym.policy import MarketPolicy, Rates
 
 
 class ValueFunction(MarketPolicy):
-    """Each answer solves the step at the very state asked. Expiry is ignored."""
+    """Each answer solves the step at the very state asked.
+
+    It allows for a `certificate_life` of 1, which needs no further state, and ignores longer ones.
+    """
 
     def __init__(self, market: Market, stages: Stages, resolution: float, rough: bool) -> None:
         super().__init__(market)
@@ -20,8 +23,20 @@ class ValueFunction(MarketPolicy):
         self.resolution = resolution
         self.rough = rough
 
+    @property
+    def threads(self) -> int | None:
+        """The most threads that any later work with this solution takes. None is one per core."""
+        return self.stages.threads
+
+    @property
+    def memory_limit(self) -> float:
+        return self.stages.memory_limit
+
     def value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
-        """The expected profit from this state to the end, in dollars of that step."""
+        """The expected profit from this state to the end, in dollars of that step.
+
+        Under `risk_aversion` it is the certainty equivalent of that profit.
+        """
         return 0.0 - self._at_states(self._decide, 5, step, bank, price)[COST]
 
     def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
@@ -32,7 +47,7 @@ class ValueFunction(MarketPolicy):
     @property
     def nodes(self) -> int:
         """Grid nodes, summed over the steps."""
-        return sum(len(grid.bank) * len(grid.price) for grid in self.stages.grids)
+        return sum(grid.nodes for grid in self.stages.grids)
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         generation, trading, *_ = self._decide(step, bank, price)

@@ -34,7 +34,7 @@ def width(
     It is for the market's start, or the state given, and includes three standard errors.
     """
     market, schedule = solution.market, schedule_of(solution.market)
-    if vintages is None and not scaling_of(market).expiry_binds:
+    if market.certificate_life == 1 or (vintages is None and not scaling_of(market).expiry_binds):
         return 0.0
     lost = np.zeros(require_count("paths", paths, least=2))
     start = {"bank": bank, "price": price, "vintages": vintages}

@@ -38,7 +38,7 @@ def step_regret(
     """`result` has the rates, the next state and what expired, as a `Transition` does."""
     rates = result.generation, result.trading
     lost, generating = step_losses(solution, step, bank, price, *rates, pool)
-    expires = solution.market.certificate_life is not None
+    expires = (solution.market.certificate_life or 1) > 1  # Q allows for a life of 1 already
     expiry = expiry_losses(solution, step, result) if expires else np.zeros_like(lost)
     return StepRegret(generating, lost - generating, expiry)
 

@@ -56,3 +56,29 @@ def test_a_containers_quota_limits_the_threads(quota, cores, tmp_path, monkeypat
     if quota:
         threads._QUOTA.write_text(quota)
     assert threads.thread_count(None) == cores
+
+
+def test_later_work_keeps_to_the_solves_threads_and_memory(monkeypatch, tmp_path):
+    from oracle.dp import error_estimate
+
+    market = {"steps_per_period": 30, "generation_noise": 40, "volatility": 40}
+    best, fair = oracle.solve(market, threads=1, memory_limit=7e6), oracle.solve(market).error
+    assert len(best.stages.tables) < 30
+    best.save(tmp_path / "best")
+    sizes, limits, start, induce = [], [], ThreadPool.__init__, error_estimate.backward_induction
+
+    def counted(pool, threads=None):
+        start(pool, threads)
+        sizes.append(pool.size)
+
+    monkeypatch.setattr(threads, "usable_cores", lambda: 4)
+    monkeypatch.setattr(ThreadPool, "__init__", counted)
+    monkeypatch.setattr(
+        error_estimate,
+        "backward_induction",
+        lambda *given: limits.append(given[2]) or induce(*given),
+    )
+    for one in best, oracle.load(tmp_path / "best", threads=1, memory_limit=7e6):
+        one.value(np.arange(30), 0, 150)
+        assert fair / 2 < one.error < 5 * fair
+    assert set(sizes) == {1} and set(limits) == {7e6}

@@ -120,7 +120,7 @@ def test_a_planner_that_samples_reseeded_copies_has_a_regret_above_zero(solved):
 
 @pytest.mark.filterwarnings("ignore:.*expir")
 def test_what_a_policy_lets_expire_is_counted(solved):
-    best = solved(MARKET.replace(certificate_life=1, volatility=2))
+    best = solved(MARKET.replace(periods=3, certificate_life=2, requirement=100))
 
     def hoard(observations):
         return np.full((len(observations), 2), 0.3)
@@ -133,7 +133,7 @@ def test_what_a_policy_lets_expire_is_counted(solved):
     assert sum(causes) == pytest.approx(score.regret)
     envs = oracle.RecordRegret(SRECVectorEnv(300, best.market), best)
     actions = hoard(envs.reset(seed=0)[0])
-    recorded = [envs.step(actions)[4]["regret"].mean() for _ in range(MARKET.steps)]
+    recorded = [envs.step(actions)[4]["regret"].mean() for _ in range(best.market.steps)]
     assert recorded == pytest.approx(score.regret_by_step)
 
 
