@@ -15,9 +15,10 @@ from oracle.solution import AccuracyError, Solution
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
-from srec_gym.market import Market, MarketLike, as_market
+from srec_gym.market import Market, as_market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import HiddenWeather, TaskLike, as_task
 
 Progress = Callable[[int, int], None]
 
@@ -33,7 +34,7 @@ class _KinkError(AccuracyError):
 
 
 def solve(
-    market: MarketLike = None,
+    market: TaskLike = None,
     tolerance: float | None = None,
     *,
     resolution: float = 1.0,
@@ -44,7 +45,8 @@ def solve(
     """Solve a market's Bellman equation, on a grid that adapts to it.
 
     Args:
-        market: a `Market`, a dict of its fields, an env id or a TOML path.
+        market: a `Market`, a dict of its fields, an env id or a TOML path. For hidden weather,
+            it solves the equivalent market.
         tolerance: refine until `Solution.error` is at most this many dollars. Without it the
             grid meets `default_tolerance(market)`, or warns with the error that it could reach.
         resolution: scales the number of knots on each axis, before any refinement.
@@ -57,7 +59,8 @@ def solve(
         AccuracyError: if the tolerance is out of reach: in the memory, for the value's kinks, or
             because certificates expire.
     """
-    market = as_market(market)
+    task = as_task(market)
+    market = task.equivalent if isinstance(task, HiddenWeather) else as_market(task)
     resolution = require_positive("resolution", resolution)
     memory = Memory(require_positive("memory_limit", memory_limit), market.steps)
     if tolerance is None:

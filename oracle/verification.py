@@ -110,7 +110,8 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
 
     The expectation runs the env's own dynamics over Gauss-Legendre nodes, in panels that end
     where the bank meets the requirement or zero, and where the price meets a bound. Like the
-    value, it leaves out expiry after a life above 1. Under `risk_aversion`, E is the certainty equivalent.
+    value, it leaves out expiry after a life above 1.
+    Under `risk_aversion`, E is the certainty equivalent.
     """
     market, schedule = solution.market, schedule_of(solution.market)
     terms = schedule.terms[step]._replace(discount=1.0)

@@ -120,10 +120,14 @@ def test_a_planner_that_samples_reseeded_copies_has_a_regret_above_zero(solved):
 
 @pytest.mark.filterwarnings("ignore:.*expir")
 def test_what_a_policy_lets_expire_is_counted(solved):
-    best = solved(MARKET.replace(periods=3, certificate_life=2, requirement=100))
+    best = solved(
+        MARKET.replace(
+            periods=3, certificate_life=2, requirement=0, trading_cost=0.05, volatility=2
+        )
+    )
 
     def hoard(observations):
-        return np.full((len(observations), 2), 0.3)
+        return np.full((len(observations), 2), [0.0, 0.0])
 
     score = oracle.evaluate(hoard, best, 300)
     error = 3 * (score.profit_stderr + score.regret_stderr)
