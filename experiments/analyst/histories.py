@@ -6,6 +6,7 @@ from pathlib import Path
 from experiments.sheets import Choices, Series, read_series
 
 Files = Path | Sequence[Path] | None
+_MOST_NOTES = 10
 
 
 def read_histories(prices: Files, generation: Files, choices: Choices) -> dict[str, Series]:
@@ -18,9 +19,11 @@ def doubts_about(read: dict[str, Series]) -> list[str]:
 
 
 def account_of(series: Series) -> str:
-    read = series.account()
+    read, notes = series.account(), series.notes
+    if len(notes) > _MOST_NOTES:
+        notes = [*notes[:4], f"{len(notes) - 8} more notes, which --json lists", *notes[-4:]]
     return (
         f"Read {read['rows']:,} rows of {read['file']}, {read['first']} to {read['last']}: columns "
         f"{' and '.join(map(repr, read['columns']))}, "
-        f"in {'; '.join([read['unit'], *read['notes']])}."
+        f"in {'; '.join([read['unit'], *notes])}."
     )

@@ -34,7 +34,7 @@ class Draft:
     preset: dict[str, Setting] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)
     years: list[Stretch] = field(default_factory=list)  # of prices
-    expected_prices: list[float] = field(default_factory=list)  # if the drift was fitted to them
+    expected_prices: dict[int, float] = field(default_factory=dict)  # if the drift was fitted
     months: list[Month] = field(default_factory=list)  # of generation, as read
     fitted_months: list[Month] = field(default_factory=list)  # those behind the baseline
     remarks: list[str] = field(default_factory=list)

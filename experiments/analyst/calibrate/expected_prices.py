@@ -100,7 +100,7 @@ def set_drift(draft: Draft, quoted_on: date | None) -> None:
     )
     draft.found["drift"] = Setting(drift, note, Source.FORWARD)
     means = mean_prices_by_period(market.replace(drift=drift))
-    draft.expected_prices = means.tolist()
+    draft.expected_prices = dict(zip(years[now:], means[now:].tolist(), strict=True))
     for period in np.flatnonzero(np.abs(means / expected - 1) > _TOLERANCE).tolist():
         miss = (
             f"the mean price in {years[period]} can come no nearer to {dollars(expected[period])} "
@@ -117,14 +117,18 @@ def set_drift(draft: Draft, quoted_on: date | None) -> None:
 
 
 def expected_price_table(market: Market, draft: Draft) -> Table:
-    forward, means, penalties = draft.forward, draft.expected_prices, schedule_of(market).penalty
+    penalties = dict(zip(compliance_years(market), schedule_of(market).penalty, strict=True))
+    basis = dict.fromkeys(draft.forward, "--forward")
     rows = [
-        [str(year), dollars(forward[year]) if year in forward else "", *map(dollars, figures)]
-        for year, *figures in zip(compliance_years(market), means, penalties, strict=True)
+        [
+            str(year),
+            basis.get(year, "a share of the penalty"),
+            dollars(price),
+            dollars(penalties[year]),
+        ]
+        for year, price in draft.expected_prices.items()
     ]
-    rows.insert(0, ["Compliance year", "Forward", "Expected price", "Penalty"])
-    header, *rows = rows if forward else [[row[0], *row[2:]] for row in rows]
-    return Table(header, rows)
+    return Table(["Compliance year", "Fitted to", "Expected price", "Penalty"], rows, labels=2)
 
 
 def _between(market: Market, known: dict[int, float]) -> np.ndarray:

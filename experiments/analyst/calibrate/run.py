@@ -61,7 +61,8 @@ def calibrate_files(
         generation=histories["generation"],
     )
     fitted = calibrate(
-        earlier.fields_from(None),
+        # Profiles that the user wrote go on beginning in the same month.
+        earlier.fields_from(None) | {"profile_start_month": earlier.market.profile_start_month},
         own,
         read.get("price"),
         read.get("generation"),

@@ -85,8 +85,8 @@ def _flags(record: Record) -> str:
 
 
 def _change(before: Any, after: Any) -> str:
-    texts = _text(before), _text(after)
-    return "{} -> {}".format(*texts) if texts[0] != texts[1] else f"still {texts[0]}"
+    old, new = _text(before), _text(after)
+    return f"{old} -> {new}" if old != new else f"other values, still {new}"
 
 
 def _text(value: Any) -> str:
@@ -95,5 +95,5 @@ def _text(value: Any) -> str:
     if len(value) >= 12 and not isinstance(value[0], tuple):
         return f"{len(value)} values that average {np.mean(value):.6g}"
     if isinstance(value[0], tuple) and len(value[0]) > 2:
-        return f"profiles that average [{', '.join(f'{np.mean(one):.3g}' for one in value)}]"
+        return "a profile for each period"
     return f"[{', '.join(map(_text, value))}]"

@@ -187,7 +187,8 @@ def _read_table(
 
 
 def _joint_log(parts: list[_Part], choices: Choices) -> ReadLog:
-    log = ReadLog()
+    shared = [note for note in parts[0].log.notes if all(note in one.log.notes for one in parts)]
+    log = ReadLog(list(shared))
     for part in parts:
         for name, label in part.log.labels.items():
             if log.labels.setdefault(name, label) != label and not choices.price_series:
@@ -196,7 +197,7 @@ def _joint_log(parts: list[_Part], choices: Choices) -> ReadLog:
                     "are joined as one series"
                 )
         where = f" in {part.name}" * (len(parts) > 1)
-        log.notes += [note + where for note in part.log.notes]
+        log.notes += [note + where for note in part.log.notes if note not in shared]
         log.warnings += [warning + where for warning in part.log.warnings]
     return log
 

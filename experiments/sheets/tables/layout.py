@@ -105,10 +105,12 @@ def find_layout(grid: Grid) -> Layout:
     return Layout(grid, start, header, _names(header, width), shift)
 
 
+def _is_quantity(name: str) -> bool:
+    return bool(measure_of(name)) or says(name, "production", "other", "price")
+
+
 def _is_date_name(name: str) -> bool:
-    return says(name, "date", *PARTS) and not (
-        measure_of(name) or says(name, "production", "other")
-    )
+    return says(name, "date", *PARTS) and not measure_of(name)
 
 
 def _missing_names(header: Row, body: list[Row]) -> int:
@@ -121,15 +123,16 @@ def _missing_names(header: Row, body: list[Row]) -> int:
         return sum(bool(test(row.cell(column))) for row in body) > 0.6 * len(body)
 
     names = header.cells
-    # The last column may be mostly empty, but then each row is longer than the header.
-    extra = max(median_low(map(filled, body)) - filled(header), 0) or (
-        max(map(filled, body)) > filled(header) and min(len(row.cells) for row in body) > len(names)
-    )
+    extra = max(median_low(map(filled, body)) - filled(header), 0)
+    if not extra and min(len(row.cells) for row in body) > len(names):
+        # Is the last column nearly empty, or does each row just end in a separator?
+        extra = int(max(map(filled, body)) > filled(header) or _is_quantity(names[0]))
     if not (names[0] and extra):
         return 0
     dated = next((column for column, name in enumerate(names) if _is_date_name(name)), None)
     if dated is None:  # then the row names are the dates, or stand before them
-        return max(sum(1 for _ in takewhile(lambda at: mostly(at, _is_moment), range(extra))), 1)
+        row_names = len({row.cell(0) for row in body}) == len(body) and not mostly(0, _is_amount)
+        return len([*takewhile(lambda at: mostly(at, _is_moment), range(extra))]) or int(row_names)
     # Row numbers can pass for months, so the surer signs of a date come first.
     for test in _is_written_date, _is_year, split_date:
         if any(fits := [mostly(dated + shift, test) for shift in range(2)]):
@@ -143,6 +146,10 @@ def _is_written_date(cell: str) -> bool:
 
 def _is_moment(cell: str) -> bool:
     return bool(cell and (split_date(cell) or clock_of(cell)))
+
+
+def _is_amount(cell: str) -> bool:
+    return is_number(cell) and not cell.isdecimal()
 
 
 def _is_year(cell: str) -> bool:

@@ -66,6 +66,8 @@ def rewritten(content, *changes):
         ("export_kwh,solar_kwh,use_kwh", "{day},1,{kwh},9"),
         ("solar_kwh;use_kwh;", "{day};{kwh};9"),
         ("use_kwh,solar_kwh,", "{day},9,{kwh},"),
+        ("use_kwh,solar_kwh,sold_kwh", "{day},9,{kwh},"),
+        ("Production date,solar_kwh,use_kwh", "{day},{kwh},9,"),
         ("use_kwh,solar_kwh,note", "{day},9,{kwh},{rare}"),
         ('"use_kwh" "solar_kwh"', '"{day}" 9 {kwh}'),
         ('"date" "use_kwh" "solar_kwh"', '"{number}" {day} 9 {kwh}'),
@@ -153,7 +155,8 @@ def test_the_command_joins_repeated_sheets(srec, tmp_path):
 )
 def test_workbooks_that_break_the_usual_form(read, changes):
     book = workbook(log=MONTHS[:12])
-    assert (changed := rewritten(book, *changes)) != rewritten(book)
+    changed = rewritten(book, *changes)
+    assert changed != rewritten(book)
     series = read(changed)
     assert total(series) == MWH and series.dates[0] == datetime(2022, 1, 1)
 

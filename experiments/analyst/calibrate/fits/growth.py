@@ -39,6 +39,12 @@ def at_present_size(months: list[Month], warnings: list[str]) -> list[Month]:
     if (yearly := _growth_a_year(kept)) and _covers_a_year(kept[-12:]):
         changes.append((yearly, f"{yearly - 1:.0%} more each year"))
         kept = kept[-12:]
+    if not changes and (step := _best_step(kept, fewest=1)) and step.ratio > 1:
+        warnings.append(
+            f"output is {step.ratio:.3g} times that of other years since "
+            f"{month_name(kept[step.place].start)}: if panels were added, the baseline is too low "
+            f"until {_FEWEST} months have shown it"
+        )
     if changes:
         outcome = f"only the months from {month_name(kept[0].start)} on are fitted"
         warnings.append(
@@ -50,12 +56,15 @@ def at_present_size(months: list[Month], warnings: list[str]) -> list[Month]:
     return kept
 
 
-def _best_step(months: list[Month]) -> _Step | None:
-    """The step that best explains log output, beside a level for each month of the year."""
+def _best_step(months: list[Month], fewest: int = _FEWEST) -> _Step | None:
+    """The step that best explains log output, beside a level for each month of the year.
+
+    At least `fewest` months follow it.
+    """
     places, calendar, logs = _usable(months)
     if len(logs) < 12 + _FEWEST:
         return None
-    after = places[:, None] >= places[None, _FEWEST : len(places) - _FEWEST + 1]
+    after = places[:, None] >= places[None, _FEWEST : len(places) - fewest + 1]
     levels = np.eye(12)[calendar]
     sizes, weights, rss = _fit_each(after, levels, logs)
     # In under two years several months fit equally well: then smooth seasons decide.

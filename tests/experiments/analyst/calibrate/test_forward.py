@@ -60,15 +60,15 @@ def test_a_presets_price_keeps_its_share_of_the_penalty(srec):
     expected = srec(f"{NJ} {flags} --json")["expected_prices"]
     shares = 180.14 / 188 * np.array([188, 178, 168])
     assert simulated(Market.load("market.toml")) == pytest.approx(shares, rel=0.002)
-    assert expected == pytest.approx(shares, rel=0.002)
+    assert [*expected.values()] == pytest.approx(shares, rel=0.002)
     assert srec(f"{NJ} {flags} --set drift=0 --json")["market"]["drift"] == 0
 
 
 def test_years_with_no_forward_keep_the_last_share_and_stay_under_the_cap(srec):
     expected = srec(f"{NJ} --set initial_price=180 --forward 2028=89 --json")["expected_prices"]
-    assert expected == pytest.approx([180, 89, 84], rel=0.002)
+    assert [*expected.values()] == pytest.approx([180, 89, 84], rel=0.002)
     capped = srec(f"{NJ} --set initial_price=150 --set price_cap=[200,100,100] --json")
-    assert capped["expected_prices"] == pytest.approx([150, 95, 95], rel=0.002)
+    assert [*capped["expected_prices"].values()] == pytest.approx([150, 95, 95], rel=0.002)
 
 
 def test_the_forward_holds_from_the_day_of_the_latest_price_too(srec):

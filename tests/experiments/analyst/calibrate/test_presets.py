@@ -76,7 +76,7 @@ def test_a_preset_keeps_only_a_drift_that_the_prices_show(srec):
         prices = [150 + slope * index + one for index, one in enumerate(wobble)]
         write("p.csv", "date,price", zip(months(13), prices, strict=True))
         fits.append(srec(f"calibrate --prices p.csv --state NJ --role seller {JUNE} --json"))
-    assert fits[0]["expected_prices"][-1] == pytest.approx(153 * 148 / 188, rel=0.002)
+    assert fits[0]["expected_prices"]["2031"] == pytest.approx(153 * 148 / 188, rel=0.002)
     assert fits[1]["market"]["drift"] == pytest.approx(-45, rel=0.01)
 
 

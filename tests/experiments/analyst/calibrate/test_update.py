@@ -102,7 +102,9 @@ def test_the_next_year_takes_the_states_next_penalties(srec):
     srec(f"calibrate {PRESET} --forward 2027=170,2028=150 --set requirement=[3,4]")
     results = srec(f"{UPDATE} --set start_date=2027-06-01")
     assert results["market"]["penalty"] == [178, 168]
-    assert results["expected_prices"] == pytest.approx([150, 150 * 168 / 178], rel=0.002)
+    assert [*results["expected_prices"].values()] == pytest.approx(
+        [150, 150 * 168 / 178], rel=0.002
+    )
     assert "requirement still has its first entry" in srec.err
     # A start that is moved for a true-up window keeps its year's penalty.
     assert srec(f"{UPDATE} --set start_date=2028-02-01")["market"]["penalty"] == [178, 168]
@@ -124,7 +126,7 @@ def test_a_file_of_format_2_is_updated_by_what_its_comments_say(srec, data):
     shutil.copy(data / "format_2" / "calibrated_market.toml", "market.toml")
     results = srec(f"{UPDATE} --prices p.csv")
     assert set(results["changed"]) == {"initial_price", "volatility", "drift"}
-    assert results["expected_prices"][1] == pytest.approx(PRICES[-1] * 178 / 188, rel=0.002)
+    assert results["expected_prices"]["2028"] == pytest.approx(PRICES[-1] * 178 / 188, rel=0.002)
     assert "# Assumed: any amount sells at the quote." in Path("market.toml").read_text()
 
 
@@ -144,3 +146,9 @@ def test_a_month_under_way_counts_unless_it_is_short(srec, share, dropped):
     write("g.csv", "month,kWh", zip(days, [*kwh[:-1], share * kwh[12]], strict=True))
     srec("calibrate --generation g.csv")
     assert ("part of a month" in srec.err) == dropped and "is not over" not in srec.err
+
+
+def test_a_rise_too_recent_to_fit_is_named(srec):
+    write("g.csv", "month,kWh", zip(MONTHS, [*KWH[:-1], 1.5 * KWH[-1]], strict=True))
+    srec("calibrate --generation g.csv")
+    assert "since September 2026: if panels were added" in srec.err
