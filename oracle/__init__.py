@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from oracle.dp.tolerance import default_tolerance
+from oracle.family_scoring import FamilyScore, evaluate_family
 from oracle.many.outcome import Equilibrium
 from oracle.many.solver import equilibrium, exploitability
 from oracle.recording import RecordRegret
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AccuracyError",
     "Equilibrium",
+    "FamilyScore",
     "RecordRegret",
     "RegretCallback",
     "Score",
@@ -27,6 +29,7 @@ __all__ = [
     "default_tolerance",
     "equilibrium",
     "evaluate",
+    "evaluate_family",
     "exploitability",
     "load",
     "solve",

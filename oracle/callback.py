@@ -9,10 +9,11 @@ from oracle.scoring import Score, evaluate
 from oracle.solution import Solution
 from oracle.solver import solve
 from srec_gym.adapters.run_info import PolicyWarning
+from srec_gym.adapters.task_choice import one_market, require_posed
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
-from srec_gym.market import MarketLike, as_market
 from srec_gym.policy import prepare
+from srec_gym.tasks import TaskLike, as_task
 
 
 class RegretCallback(BaseCallback):
@@ -20,7 +21,8 @@ class RegretCallback(BaseCallback):
 
     It only watches: `model.learn(100_000, callback=RegretCallback())`. The market is the
     training env's, unless another, or its `Solution`, is given. `wrap` and `deterministic` are
-    as in `evaluate`. `history` keeps each `(steps, Score)`.
+    as in `evaluate`. `history` keeps each `(steps, Score)`. On a family's env, give one
+    member to score in.
 
     A model that cannot be scored is refused before training begins. Later, a failure to score
     is a warning, and training goes on.
@@ -28,7 +30,7 @@ class RegretCallback(BaseCallback):
 
     def __init__(
         self,
-        market: MarketLike | Solution = None,
+        market: TaskLike | Solution = None,
         every: int = 10_000,
         paths: int = 1_000,
         seed: int = 0,
@@ -47,11 +49,13 @@ class RegretCallback(BaseCallback):
     def _on_training_start(self) -> None:
         source = self._market
         if source is None:
-            if not self.training_env.has_attr("market"):
+            if not self.training_env.has_attr("task"):
                 raise InputError("the training env has no market: give RegretCallback one")
-            source = self.training_env.get_attr("market", 0)[0]
-        market = source.market if isinstance(source, Solution) else as_market(source)
-        prepare(self.model, market, **self._options)
+            source = self.training_env.get_attr("task", 0)[0]
+        task = self._task = source.market if isinstance(source, Solution) else as_task(source)
+        market = one_market(task, "RegretCallback")
+        runner, _ = prepare(self.model, task, **self._options)
+        require_posed(runner.task, market, extrapolate=True)
         self._solution = source if isinstance(source, Solution) else solve(market)
         self._scored_at = self.num_timesteps
 
@@ -69,7 +73,14 @@ class RegretCallback(BaseCallback):
     def _score(self) -> None:
         self._scored_at = self.num_timesteps
         try:
-            score = evaluate(self.model, self._solution, self._paths, self._seed, **self._options)
+            score = evaluate(
+                self.model,
+                self._solution,
+                self._paths,
+                self._seed,
+                task=self._task,
+                **self._options,
+            )
         except InputError as error:
             message = f"no regret at {self.num_timesteps:,} steps: {error}"
             warnings.warn(message, PolicyWarning, stacklevel=1)

@@ -17,6 +17,7 @@ from oracle.solver import solve
 from srec_gym.adapters.run_info import warn_caller
 from srec_gym.errors import InputError
 from srec_gym.market import Market
+from srec_gym.tasks import Family
 
 _IN_USE: WeakValueDictionary[Market, Solution] = WeakValueDictionary()
 
@@ -97,6 +98,10 @@ class RecordVectorRegret(VectorWrapper):
 def _meter(env: Any, solution: Solution | None) -> RegretMeter:
     if not isinstance(solution, Solution | None):
         raise InputError("RecordRegret takes an env, and then the result of solve()")
+    if any(isinstance(task, Family) for task in _of_each_env(env, "task")):
+        raise InputError(
+            "RecordRegret needs one market, and a family has many: use oracle.evaluate_family"
+        )
     markets = _of_each_env(env, "market")
     if not all(isinstance(market, Market) for market in markets):
         raise InputError("RecordRegret needs one of srec_gym's envs, wrapped or not")

@@ -11,13 +11,21 @@ from oracle.regret.counterexample import ScoreWarning, counterexample_among
 from oracle.regret.losses import step_regret
 from oracle.regret.totals import Totals
 from oracle.solution import Solution
+from srec_gym.adapters.predict_call import owner_of
 from srec_gym.adapters.run_info import RunInfo, warn_caller
+from srec_gym.adapters.task_choice import require_posed
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
 from srec_gym.model import risk
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import AnyPolicy, prepare
+from srec_gym.policy import AnyPolicy, acts_on_observations, own_task, prepare
 from srec_gym.simulation import complied, require_room, rollout
+from srec_gym.tasks import Family, TaskLike, as_task
+
+OVERSTATED = (
+    "the regret is overstated: it is measured from the optimum of a firm that knows the fields "
+    "that are hidden"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +74,7 @@ def evaluate(
     deterministic: bool = True,
     transfer: bool = False,
     threads: int | None = None,
+    task: TaskLike = None,
 ) -> Score:
     """Score a policy along its own paths, by regret = E Σₖ [Q(sₖ, aₖ) − V(sₖ)] in cost terms.
 
@@ -79,23 +88,32 @@ def evaluate(
     recurrent state and its normalisation, and behind the Gymnasium wrappers that `wrap(env)` adds.
     `deterministic=False` has it sample its actions, from `seed`. `transfer=True` says that it is
     meant to be scored in another market than its own. `threads` are by default the solution's.
+
+    `task` is the `HiddenWeather` or the `Family` whose env the policy sees, where the solution is
+    that of its equivalent market or of a member. It is needed only if the policy does not show it.
     """
     if not isinstance(solution, Solution):
         raise InputError("evaluate() takes the policy first, and then the result of solve()")
     paths = require_count("paths", paths, least=2)
-    policy, _ = prepare(policy, solution.market, wrap, deterministic, transfer)
+    market = solution.market
+    task = market if task is None else as_task(task)
+    require_posed(task, market, extrapolate=transfer)
+    if isinstance(task, Family) and not acts_on_observations(owner_of(policy)):
+        task = market
+    policy, _ = prepare(policy, task, wrap, deterministic, transfer)
+    require_posed(own_task(policy), market, extrapolate=transfer)
     return score_prepared(policy, solution, paths, seed, threads)
 
 
 def score_prepared(
-    policy: Any, solution: Solution, paths: int, seed: int, threads: int | None
+    policy: Any, solution: Solution, paths: int, seed: int, threads: int | None = None
 ) -> Score:
     """`evaluate`, for what `prepare` has returned."""
     market, theta = solution.market, solution.market.risk_aversion
     if theta:
         require_room(market, paths)
     totals, (profit, compliance), proof = Totals(market, paths), np.zeros((2, paths)), None
-    with ThreadPool(getattr(solution, "threads", None) if threads is None else threads) as pool:
+    with ThreadPool(solution.threads if threads is None else threads) as pool:
         for step, bank, price, *_, result in rollout(market, policy, paths, seed):
             totals.add(step, lost := step_regret(solution, step, bank, price, result, pool))
             proof = proof or counterexample_among(
@@ -106,6 +124,7 @@ def score_prepared(
                 compliance += complied(market, result.shortfall)
     run_info = getattr(policy, "run_info", RunInfo())
     alarms = [text for text in (proof, risk.too_few_paths(profit, theta)) if text]
+    overstated = isinstance(task := own_task(policy), Family) and bool(task.hidden)
     for text in alarms:
         warn_caller(text, ScoreWarning)
     regret, by_step, (generation, trading, expiry) = totals.regret(profit)
@@ -132,5 +151,5 @@ def score_prepared(
         paths=paths,
         deterministic=run_info.deterministic,
         transfer=run_info.transfer,
-        notes=(*run_info.notes, *alarms),
+        notes=(*run_info.notes, *[OVERSTATED] * overstated, *alarms),
     )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from srec_gym.adapters.checked_policy import CheckedPolicy, Rates
 from srec_gym.adapters.model_runner import ModelRunner, Predictor
 from srec_gym.adapters.predict_call import owner_of, takes_observations
-from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo
+from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo, made_for
+from srec_gym.adapters.task_choice import task_seen
+from srec_gym.adapters.training_setup import declared_setup
 from srec_gym.adapters.transfer import same_clock, transferred_rates
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import scaling_of
@@ -19,6 +21,7 @@ from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import Family, HiddenWeather, Task
 
 Policy: TypeAlias = Callable[[int, np.ndarray, np.ndarray], tuple[Any, Any]]
 """`(step, bank, price) -> (generation, trading)`, in SRECs a year; buying is positive."""
@@ -26,6 +29,8 @@ Policy: TypeAlias = Callable[[int, np.ndarray, np.ndarray], tuple[Any, Any]]
 
 class MarketPolicy(ABC):
     """A policy that knows its market, and so can also act in the env."""
+
+    needs_observations = False  # if so, it acts only through `predict`, in the env of its `task`
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -144,16 +149,16 @@ def as_policy(policy: AnyPolicy, market: Market, seed: int = 0) -> CheckedPolicy
     One that acts on observations may have a memory, so call the result for steps in order.
     `seed` is for such a policy's own random numbers.
     """
-    if isinstance(policy, MarketPolicy) and not same_clock(policy.market, market):
+    if _in_physical_units(policy) and not same_clock(policy.market, market):
         _require_same_steps(policy, market)
         policy = _Transferred(policy, market)
     if isinstance(policy, CheckedPolicy):
         return policy
-    if hasattr(policy, "rates_at"):
-        return CheckedPolicy(policy.rates_at)
-    if isinstance(policy, ModelRunner) or takes_observations(policy):
+    if acts_on_observations(policy):
         runner = policy if isinstance(policy, ModelRunner) else ModelRunner(policy, market)
         return CheckedPolicy(runner.actor(seed))
+    if hasattr(policy, "rates_at"):
+        return CheckedPolicy(policy.rates_at)
     if callable(policy):
         physical: Any = policy
         return CheckedPolicy(lambda step, bank, price, _: physical(step, bank, price))
@@ -162,7 +167,7 @@ def as_policy(policy: AnyPolicy, market: Market, seed: int = 0) -> CheckedPolicy
 
 def prepare(
     policy: Any,
-    market: Market,
+    task: Task,
     wrap: Wrap | None = None,
     deterministic: bool = True,
     transfer: bool = False,
@@ -170,21 +175,29 @@ def prepare(
 ) -> tuple[Any, RunInfo]:
     """The policy to run, and the record of how. `options` go to `ModelRunner`.
 
-    What this has returned may be given again, and is left as it is.
+    A market stands for any task that poses it: see `task_seen`. What this has returned may be given
+    again, and is left as it is.
     """
-    if isinstance(policy, ModelRunner | CheckedPolicy) and policy.market == market:
+    task = task_seen(own_task(policy), task)
+    if isinstance(policy, ModelRunner | CheckedPolicy) and policy.task == task:
         return policy, policy.run_info
+    if isinstance(policy, ModelRunner):
+        raise InputError(made_for(policy.task, task))
     if wrap is not None and not callable(wrap):
         raise InputError(f"wrap must be a function from an env to a wrapped env, not {wrap!r}")
     owner, run_info = owner_of(policy), RunInfo()
-    ours = isinstance(owner, MarketPolicy)
-    if ours and owner.market != market:
-        if not transfer:
-            _require_same_steps(owner, market)
-        run_info.compare_markets(owner.market, market, transfer)
-        policy = _Transferred(owner, market)
-    if takes_observations(policy) and (wrap is not None or not hasattr(policy, "rates_at")):
-        policy = ModelRunner(policy, market, wrap, deterministic or ours, transfer, **options)
+    if ours := _in_physical_units(owner):
+        if isinstance(task, Family):  # it is prepared for each member
+            return owner, run_info
+        if owner.market != (market := task.market if isinstance(task, HiddenWeather) else task):
+            if not transfer:
+                _require_same_steps(owner, market)
+            run_info.compare_tasks(owner.market, market, transfer)
+            policy = _Transferred(owner, market)
+        elif policy is owner and task is market and wrap is None and deterministic:
+            return policy, run_info
+    if acts_on_observations(policy) or (wrap is not None and takes_observations(policy)):
+        policy = ModelRunner(policy, task, wrap, deterministic or ours, transfer, **options)
         policy.run_info.notes[:0] = run_info.notes
         policy.run_info.transfer |= run_info.transfer
     elif wrap is not None:
@@ -192,15 +205,32 @@ def prepare(
             "wrap needs a policy that acts on observations: an object with predict(), or a "
             "function of one argument"
         )
-    elif ours and not run_info.transfer and deterministic:
-        return policy, run_info
     else:
         if not ours:
-            run_info.compare_markets(None, market, transfer)
-        policy = CheckedPolicy(as_policy(policy, market).rates_at, market, run_info)
+            run_info.compare_tasks(None, task, transfer)
+        act = as_policy(policy, scaling_of(task).market).rates_at
+        policy = CheckedPolicy(act, None if isinstance(task, Family) else task, run_info)
+    if isinstance(task, HiddenWeather):
+        policy.run_info.notes.append("the weather is hidden from it, and it sees the true bank")
     if not deterministic and policy.run_info.deterministic:
         policy.run_info.cannot_sample()
     return policy, policy.run_info
+
+
+def acts_on_observations(policy: Any) -> bool:
+    if hasattr(policy, "rates_at"):
+        return getattr(policy, "needs_observations", False)
+    return isinstance(policy, ModelRunner) or takes_observations(policy)
+
+
+def own_task(policy: Any) -> Task | None:
+    """What the policy was made for, where it shows that."""
+    owner = owner_of(policy)
+    return owner.market if _in_physical_units(owner) else declared_setup(owner).task
+
+
+def _in_physical_units(policy: Any) -> TypeGuard[MarketPolicy]:
+    return isinstance(policy, MarketPolicy) and not policy.needs_observations
 
 
 def _require_same_steps(policy: MarketPolicy, market: Market) -> None:

@@ -7,17 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srec_gym.adapters.checked_policy import CheckedPolicy
 from srec_gym.adapters.model_runner import ModelRunner
+from srec_gym.adapters.task_choice import one_market, require_posed
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.dynamics import Transition
 from srec_gym.envs.batch import Batch
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.validation import checked_start
 from srec_gym.errors import InputError, require_count
-from srec_gym.market import Market, MarketLike, as_market
+from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger, vintages_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import AnyPolicy, MarketPolicy, as_policy, prepare
+from srec_gym.policy import AnyPolicy, MarketPolicy, as_policy, own_task, prepare
+from srec_gym.tasks import Family, HiddenWeather, TaskLike, as_task
 
 MAX_STORED_STEPS = 50_000_000  # over all the paths of one simulation: about 8 GB
 
@@ -86,31 +89,42 @@ def rollout(
     step: int = 0,
     **start: ArrayLike | None,
 ) -> Iterator[Move]:
-    """Yield each step from `step` on. The noise depends on `seed` and `paths`, not the policy."""
+    """Yield each step from `step` on. The noise depends on `seed` and `paths`, not the policy.
+
+    A prepared policy sees its own task's env, but the moves are always `market`'s.
+    """
     rng = np.random.default_rng(require_count("seed", seed, least=0))
-    batch = Batch(market, require_count("paths", paths))
+    task = policy.task if isinstance(policy, ModelRunner | CheckedPolicy) else None
+    task = task if isinstance(task, Family | HiddenWeather) else market
+    member = {"market": market, "extrapolate": True} if isinstance(task, Family) else {}
+    batch = Batch(task, require_count("paths", paths))
     given = {name: value for name, value in start.items() if value is not None}
     if require_count("step", step, least=0) >= market.steps:
         raise InputError(f"step must be below {market.steps}, not {step}")
     if step > 0 and not ("price" in given and given.keys() & {"bank", "vintages"}):
         raise InputError("a start after step 0 needs both bank and price")
-    batch.reset(rng, checked_start(market, {**given, "step": step}, paths))
+    batch.reset(rng, checked_start(task, {**given, **member, "step": step}, paths))
     noise: Iterable[np.ndarray] = (batch.draw_shocks(rng) for _ in range(step, market.steps))
     act: Callable[..., Any]
     if isinstance(policy, ModelRunner) and policy.is_wrapped:
         noise = np.array(list(noise))
-        rates = policy.rates_behind_wrappers(batch.state, noise, seed)
+        rates = policy.rates_behind_wrappers(batch.state, noise, seed, member)
         act = lambda now, *_: rates[now - step]  # noqa: E731
+    elif isinstance(policy, ModelRunner):
+        act = CheckedPolicy(policy.actor(seed, batch.observe))
     else:
         act = as_policy(policy, market, seed)
     for now, shocks in enumerate(noise, step):
         state = now, batch.bank, batch.price, batch.ledger
-        generation, trading = act(*state)
+        bank = batch.bank
+        if isinstance(task, HiddenWeather):
+            bank = bank - task.filter.still_expected(now, batch.extras[0])
+        generation, trading = act(now, bank, batch.price, batch.ledger)
         yield Move(*state, shocks, batch.advance(generation, trading, shocks))
 
 
 def simulate(
-    market: MarketLike,
+    market: TaskLike,
     policy: AnyPolicy,
     paths: int = 1_000,
     seed: int = 0,
@@ -127,12 +141,17 @@ def simulate(
 
     `vintages` gives the bank by age, newest first, where certificates expire. `wrap`,
     `deterministic` and `transfer` are as in `oracle.evaluate`, except that one of our own policies
-    runs in another market with no warning, since paths claim nothing about it.
+    runs in another market with no warning, since paths claim nothing about it. Under hidden
+    weather, the paths hold the true bank.
     """
-    market = as_market(market)
+    task = as_task(market)
+    market = one_market(task, "simulate")
     require_room(market, paths, step)
-    if not isinstance(policy, MarketPolicy) or wrap or transfer or not deterministic:
-        policy, _ = prepare(policy, market, wrap, deterministic, transfer)
+    ours = isinstance(policy, MarketPolicy) and not policy.needs_observations
+    transfer = transfer or (ours and getattr(own_task(policy), "steps", None) == market.steps)
+    policy, _ = prepare(policy, task, wrap, deterministic, transfer)
+    seen = own_task(policy)
+    require_posed(seen, market, transfer)
     schedule = schedule_of(market)
     moves = list(
         rollout(market, policy, paths, seed, step, bank=bank, price=price, vintages=vintages)
@@ -159,4 +178,15 @@ def simulate(
     ledger = tuple(np.transpose(entry) for entry in zip(*ledgers, strict=True))
     by_age = vintages_of(ledger) if ledger else np.empty((paths, len(moves) + 1, 0))
     arrays = {name: np.array(rows).T for name, rows in columns.items()}
-    return Paths(market, vintages=by_age, **arrays)
+    if weather := next((one for one in (task, seen) if isinstance(one, HiddenWeather)), None):
+        _reveal(weather, moves, arrays["bank"], arrays["generation_noise"])
+    return Paths(weather.market if weather else market, vintages=by_age, **arrays)
+
+
+def _reveal(weather: HiddenWeather, moves: list[Move], bank: np.ndarray, noise: np.ndarray) -> None:
+    """Put the true bank and the surprises in output in place of the equivalent market's."""
+    belief = np.zeros(len(bank))
+    for column, move in enumerate(moves):
+        noise[:, column] = weather.filter.surprise(move.step, belief, move.shocks[0])
+        belief = weather.filter.update(move.step, belief, noise[:, column])
+        bank[:, column + 1] -= weather.filter.still_expected(move.step + 1, belief)

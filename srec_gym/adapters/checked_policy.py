@@ -7,8 +7,8 @@ import numpy as np
 
 from srec_gym.adapters.run_info import RunInfo
 from srec_gym.errors import InputError
-from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
+from srec_gym.tasks import Task
 
 Act: TypeAlias = Callable[[int, np.ndarray, np.ndarray, Ledger], Any]
 Rates: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -17,12 +17,10 @@ _LARGEST_RATE = 1e40  # its cost, and the square of that, still fit in a float
 
 
 class CheckedPolicy:
-    """A bad answer names its step and its cause. `prepare` adds the market and the run info."""
+    """A bad answer names its step and its cause. `prepare` adds the task and the run info."""
 
-    def __init__(
-        self, act: Act, market: Market | None = None, run_info: RunInfo | None = None
-    ) -> None:
-        self._act, self.market, self.run_info = act, market, run_info or RunInfo()
+    def __init__(self, act: Act, task: Task | None = None, run_info: RunInfo | None = None) -> None:
+        self._act, self.task, self.run_info = act, task, run_info or RunInfo()
 
     def rates_at(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger = ()

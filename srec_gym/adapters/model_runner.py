@@ -14,12 +14,19 @@ from srec_gym.adapters.global_seeds import seeded_globally
 from srec_gym.adapters.predict_call import PredictCall, checked_actions, owner_of
 from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo, made_for
 from srec_gym.adapters.training_setup import declared_setup
-from srec_gym.adapters.wrapped_rollout import Wrap, run_episodes, wrapped_envs, wrappers_of
+from srec_gym.adapters.wrapped_rollout import (
+    Wrap,
+    each_path,
+    run_episodes,
+    wrapped_envs,
+    wrappers_of,
+)
 from srec_gym.envs.batch import State
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
+from srec_gym.tasks import Task
 
 Guard: TypeAlias = Callable[[], AbstractContextManager[Any]]
 
@@ -47,7 +54,7 @@ class Model:
     def __init__(
         self,
         policy: Any,
-        market: Market,
+        task: Task,
         deterministic: bool = True,
         statistics: Any = None,
         find_wrappers: bool = True,
@@ -57,7 +64,7 @@ class Model:
         if hasattr(model, "_last_original_obs"):
             from srec_gym.adapters.sb3_setup import sb3_setup  # only now, because it loads torch
 
-            self.setup = sb3_setup(model, market, self.run_info, find_wrappers, statistics)
+            self.setup = sb3_setup(model, task, self.run_info, find_wrappers, statistics)
         else:
             self.setup = declared_setup(model)
         self.wrap = self.setup.wrap
@@ -82,7 +89,7 @@ class Model:
 
 
 class ModelRunner(Model):
-    """A model with all that it needs to act in one market's env. It is checked as it is made.
+    """A model with all that it needs to act in one task's env. It is checked as it is made.
 
     Every call of the model or of its wrappers is made inside `guard()`.
     """
@@ -90,19 +97,19 @@ class ModelRunner(Model):
     def __init__(
         self,
         model: Any,
-        market: Market,
+        task: Task,
         wrap: Wrap | None = None,
         deterministic: bool = True,
         transfer: bool = False,
         statistics: Any = None,
         guard: Guard = nullcontext,
     ) -> None:
-        self.market, self._guard = market, guard
+        self.task, self._guard = task, guard
         with guard():
-            super().__init__(model, market, deterministic, statistics, find_wrappers=wrap is None)
+            super().__init__(model, task, deterministic, statistics, find_wrappers=wrap is None)
             self.wrap = wrap or self.wrap
             self._check_spaces(transfer)
-        self.run_info.compare_markets(self.setup.market, market, transfer)
+        self.run_info.compare_tasks(self.setup.task, task, transfer)
 
     @property
     def is_wrapped(self) -> bool:
@@ -111,16 +118,21 @@ class ModelRunner(Model):
     @property
     def reads_state_alone(self) -> bool:
         """Whether, as far as it has shown, its action follows from the market's state."""
-        return self.run_info.deterministic and not (self.is_wrapped or self.remembers)
+        simple = isinstance(self.task, Market) and not (self.is_wrapped or self.remembers)
+        return simple and self.run_info.deterministic
 
-    def actor(self, seed: int) -> Act:
-        """Rates, step by step. A call that does not follow on from the last begins an episode."""
-        if self.is_wrapped:
+    def actor(self, seed: int, observe: Callable[[], np.ndarray] | None = None) -> Act:
+        """Rates, step by step. A call that does not follow on from the last begins an episode.
+
+        `observe` gives the env's observations, where they hold more than the state.
+        """
+        if self.is_wrapped or not (observe or isinstance(self.task, Market)):
+            how = "behind Gymnasium wrappers" if self.is_wrapped else "on more than the state"
             raise InputError(
-                "the policy acts behind Gymnasium wrappers, so it can be scored and simulated, "
+                f"the policy acts {how}, so it can be scored and simulated, "
                 "but not run on states that come from elsewhere"
             )
-        scaling, rng = scaling_of(self.market), np.random.default_rng([seed, _POLICY_STREAM])
+        scaling, rng = scaling_of(self.task), np.random.default_rng([seed, _POLICY_STREAM])
         may_draw = not (self.run_info.deterministic and "deterministic" in self._call.keywords)
         choose: Any = None
         expected = None
@@ -130,39 +142,45 @@ class ModelRunner(Model):
             if (step, len(bank)) != expected:
                 choose = self.episodes(len(bank), rng, step)
             expected = step + 1, len(bank)
+            seen = observe() if observe else scaling.observe(step, bank, price, ledger)
             with self._guard(), seeded_globally(rng) if may_draw else nullcontext():
-                answer = choose(scaling.observe(step, bank, price, ledger))
+                answer = choose(seen)
             actions = checked_actions(answer, (len(bank), 2), step).T.astype(float, order="C")
             # Infinities stay as they are, to be reported.
             return scaling.rates(*(actions.clip(-1, 1) if np.isfinite(actions).all() else actions))
 
         return act
 
-    def rates_behind_wrappers(self, start: State, shocks: np.ndarray, seed: int) -> np.ndarray:
+    def rates_behind_wrappers(
+        self, start: State, shocks: np.ndarray, seed: int, member: dict[str, Any]
+    ) -> np.ndarray:
         """The (steps, 2, paths) rates carried out from `start`, under these shocks."""
-        rng, paths = np.random.default_rng([seed, _POLICY_STREAM]), len(start.bank)
+        rng, paths = np.random.default_rng([seed, _POLICY_STREAM]), each_path(start, shocks, member)
         masked, parts = "action_masks" in self._call.keywords, []
         with self._guard(), seeded_globally(rng):
-            pool = self._envs(self.market, min(paths, _ENVS_AT_ONCE))
-            for first in range(0, paths, len(pool)):
-                envs = pool[: paths - first]
-                choose = self.episodes(len(envs), rng, start.step)
-                parts.append(run_episodes(envs, choose, start, shocks, first, rng, masked))
+            pool = self._envs(self.task, min(len(start.bank), _ENVS_AT_ONCE))
+            while some := list(islice(paths, len(pool))):
+                for env, path in zip(pool, some, strict=False):
+                    env.unwrapped.path = path
+                choose = self.episodes(len(some), rng, start.step)
+                parts.append(run_episodes(pool[: len(some)], choose, rng, masked))
         if pool[0].unwrapped.ignored_options:
             self.run_info.warn("a wrapper's reset options are ignored: paths start as all others")
         return np.concatenate(parts, axis=-1)
 
-    def _envs(self, market: Market, count: int) -> list[Any]:
+    def _envs(self, task: Task, count: int) -> list[Any]:
         setup, wrap = self.setup, self.wrap or (lambda env: env)
-        envs = wrapped_envs(wrap, market, setup.reward_scale, setup.wrapper_statistics)
+        envs = wrapped_envs(wrap, task, setup.reward_scale, setup.wrapper_statistics)
         return list(islice(envs, count))
 
     def _check_spaces(self, transfer: bool) -> None:
-        (env,), source = self._envs(self.market, 1), self.setup.market
+        (env,), source = self._envs(self.task, 1), self.setup.task
         if names := [type(wrapper).__name__ for wrapper in wrappers_of(env)]:
             self.run_info.notes.append(f"it acts behind the wrappers {', '.join(names)}")
         # Where its own market is known, that market's env shows whether the wrappers are right.
-        (own,) = [env] if source in (None, self.market) else self._envs(source or self.market, 1)
+        (own,) = [env] if source in (None, self.task) else self._envs(source or self.task, 1)
+        if source and type(source) is not type(self.task) and not names:
+            raise InputError(f"{made_for(source, self.task)}, so it expects other observations")
         for name in "observation_space", "action_space":
             theirs, ours = getattr(self.setup, name), getattr(env, name)
             if not isinstance(theirs, Space) or theirs == ours:
@@ -176,7 +194,7 @@ class ModelRunner(Model):
                 raise InputError(
                     f"the policy was trained for other spaces: its {name} is {theirs}, but that "
                     f"of this market's {'wrapped' if names else 'unwrapped'} env is {ours}. "
-                    + _remedy(source, self.market, by_market, movable)
+                    + _remedy(source, self.task, by_market, movable)
                 )
 
 
@@ -189,9 +207,9 @@ def _may_differ_by_market(theirs: Space, ours: Space, is_wrapped: bool) -> bool:
     return is_wrapped or bool((same | banks).all() and same.any())
 
 
-def _remedy(source: Market | None, market: Market, by_market: bool, movable: bool) -> str:
+def _remedy(source: Task | None, task: Task, by_market: bool, movable: bool) -> str:
     if not by_market:
         return "Give the wrappers that it was trained behind, as wrap= or --wrap"
-    cause = made_for(source, market) if source else "it may have been made for another market"
+    cause = made_for(source, task) if source else "it may have been made for another market"
     remedy = f"; to run it here, {ASK_FOR_TRANSFER}" if movable else ""
     return f"{cause[0].upper()}{cause[1:]}{remedy}"

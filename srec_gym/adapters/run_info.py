@@ -4,7 +4,10 @@ import inspect
 import warnings
 from dataclasses import dataclass, field
 
-from srec_gym.market import Market, task_of
+from srec_gym.market import Market
+from srec_gym.tasks import Family, HiddenWeather, Task, id_of
+
+_KINDS = {Market: "one market", Family: "a family of markets", HiddenWeather: "hidden weather"}
 
 
 class PolicyWarning(UserWarning):
@@ -23,20 +26,21 @@ class RunInfo:
             self.notes.append(text)
             warn_caller(text, PolicyWarning)
 
-    def compare_markets(self, source: Market | None, market: Market, allowed: bool) -> None:
+    def compare_tasks(self, source: Task | None, task: Task, allowed: bool) -> None:
         """Label a transfer from `source`, if that is known, and warn unless it was `allowed`."""
-        if source is None or source == market:
+        if source is None or source == task:
             self.transfer = allowed and source is None
             if self.transfer:
                 self.notes.append("transfer: the policy's own market is not known")
             return
         self.transfer = True
-        if _differences(source, market) == ["risk_aversion"] and not source.risk_aversion:
+        neutral = "risk_aversion" not in source.to_dict()
+        if neutral and _differences(source, task) == ["risk_aversion"]:
             self.notes.append("risk-neutral: the policy was made for a firm that ignores risk")
         elif allowed:
-            self.notes.append(f"transfer: {made_for(source, market)}")
+            self.notes.append(f"transfer: {made_for(source, task)}")
         else:
-            self.warn(f"{made_for(source, market)}; if that is meant, {ASK_FOR_TRANSFER}")
+            self.warn(f"{made_for(source, task)}; if that is meant, {ASK_FOR_TRANSFER}")
 
     def cannot_sample(self) -> None:
         self.warn("the policy has no stochastic mode to ask for, so it is run as it is")
@@ -45,15 +49,17 @@ class RunInfo:
 ASK_FOR_TRANSFER = "give transfer=True or --transfer"
 
 
-def made_for(source: Market, market: Market) -> str:
-    task = task_of(source)
-    fields = ", ".join(_differences(source, market))
-    named = f" ({task})" if task else ""
-    return f"the policy was made for another market{named}, which differs in {fields}"
+def made_for(source: Task, task: Task) -> str:
+    named = f" ({name})" if (name := id_of(source)) else ""
+    if type(source) is not type(task):
+        return f"the policy was made for {_KINDS[type(source)]}{named}, not {_KINDS[type(task)]}"
+    kind, fields = "family" if isinstance(task, Family) else "market", _differences(source, task)
+    return f"the policy was made for another {kind}{named}, which differs in {', '.join(fields)}"
 
 
-def _differences(source: Market, market: Market) -> list[str]:
-    return [name for name, value in source if getattr(market, name) != value]
+def _differences(source: Task, task: Task) -> list[str]:
+    ours, theirs = source.to_dict(), task.to_dict()
+    return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
 
 def warn_caller(text: str, category: type[Warning]) -> None:

@@ -17,8 +17,9 @@ from srec_gym.adapters.run_info import RunInfo
 from srec_gym.adapters.sb3_statistics import require_no_statistics, require_trained
 from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
 from srec_gym.adapters.wrapped_rollout import Wrap, wrappers_of
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.market import Market
+from srec_gym.tasks import Task
 
 # These change no observation, and no action but as the env itself would.
 _TRANSPARENT = {
@@ -31,7 +32,7 @@ _TRANSPARENT = {
 
 def sb3_setup(
     model: Any,
-    market: Market,
+    task: Task,
     run_info: RunInfo,
     find_wrappers: bool,
     statistics: VecNormalize | None,
@@ -48,7 +49,9 @@ def sb3_setup(
     if env is not None:
         _read_env(setup, env, model)
     if not any(isinstance(layer, VecNormalize) for layer in layers):
-        require_no_statistics(model, (setup.market or market).steps_per_period, run_info)
+        require_no_statistics(
+            model, scaling_of(setup.task or task).market.steps_per_period, run_info
+        )
     for layer in layers:
         _add_filter(setup, layer, model, run_info)
     if getattr(model, "use_sde", False) and not run_info.deterministic:
@@ -120,9 +123,9 @@ def _read_env(setup: TrainingSetup, env: VecEnv, model: Any) -> None:
     setup.observation_space = env.observation_space
     setup.reward_scale, setup.wrapper_statistics = attribute("reward_scale"), attribute("obs_rms")
     # An env that was attached to a loaded model, and never stepped, says less than its spaces.
-    market = attribute("market")
-    if isinstance(market, Market) and (model._last_obs is not None or setup.market is None):
-        setup.market = market
+    task = attribute("task") or attribute("market")
+    if isinstance(task, Task) and (model._last_obs is not None or setup.task is None):
+        setup.task = task
 
 
 def _own_wrappers(env: VecEnv, model: Any, run_info: RunInfo) -> Wrap | None:

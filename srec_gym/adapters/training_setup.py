@@ -12,6 +12,7 @@ from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import MARKET_STAMP
 from srec_gym.errors import InputError
 from srec_gym.market import Market
+from srec_gym.tasks import Task, as_task
 
 Filter: TypeAlias = Callable[[int], Callable[[Any], Any]]
 """Makes, for episodes that begin at a step, a map from the env's observations to the model's."""
@@ -21,7 +22,7 @@ Filter: TypeAlias = Callable[[int], Callable[[Any], Any]]
 class TrainingSetup:
     """Whatever is not known is None."""
 
-    market: Market | None
+    task: Task | None
     observation_space: Space | None  # before the filters
     action_space: Space | None
     filters: list[Filter] = field(default_factory=list)
@@ -33,13 +34,13 @@ class TrainingSetup:
 
 
 def declared_setup(model: Any) -> TrainingSetup:
-    """From the attributes `market`, `observation_space` and `action_space`, where it has them."""
+    """From its `task` or `market`, `observation_space` and `action_space`, where it has them."""
     spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
-    market = getattr(model, "market", None)
-    stamps = (getattr(space, MARKET_STAMP, None) for space in spaces)
-    if not isinstance(market, Market):
-        market = None
-        if stamp := next(filter(None, stamps), None):
-            with suppress(InputError):  # from a later version
-                market = Market(**json.loads(stamp))
-    return TrainingSetup(market, observation_space=spaces[0], action_space=spaces[1])
+    found = [getattr(model, name, None) for name in ("task", "market")]
+    if stamp := next(filter(None, (getattr(one, MARKET_STAMP, None) for one in spaces)), None):
+        with suppress(InputError):  # from a later version
+            found.append(as_task(json.loads(stamp)))
+    # The env of a family or of a weather has a `market` too, which says less than its task.
+    tasks = [one for one in found if isinstance(one, Task)]
+    task = min(tasks, key=lambda one: isinstance(one, Market), default=None)
+    return TrainingSetup(task, observation_space=spaces[0], action_space=spaces[1])

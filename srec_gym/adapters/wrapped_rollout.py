@@ -17,18 +17,19 @@ from srec_gym.adapters.predict_call import checked_actions
 from srec_gym.env import SRECEnv
 from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
-from srec_gym.market import Market
+from srec_gym.tasks import Task
 
 Wrap: TypeAlias = Callable[[gym.Env], gym.Env]
+Path: TypeAlias = tuple[dict[str, Any], np.ndarray]  # the reset options, and the shocks
 
 
 class ReplayEnv(SRECEnv):
     """Replays the start and the noise of its `path`, and keeps the rates carried out."""
 
-    def __init__(self, market: Market, reward_scale: float | None) -> None:
-        super().__init__(market, reward_scale=reward_scale)
+    def __init__(self, task: Task, reward_scale: float | None) -> None:
+        super().__init__(task, reward_scale=reward_scale)
         self.spec = EnvSpec("SREC", "srec_gym.env:SRECEnv", kwargs={"reward_scale": reward_scale})
-        self.path: tuple[dict[str, Any], np.ndarray] | None = None
+        self.path: Path | None = None
         self.rates: list[tuple[float, float]] = []
         self.ignored_options = False
 
@@ -56,11 +57,11 @@ def wrappers_of(env: gym.Env) -> Iterator[gym.Wrapper]:
 
 
 def wrapped_envs(
-    wrap: Wrap, market: Market, reward_scale: float | None = None, statistics: Any = None
+    wrap: Wrap, task: Task, reward_scale: float | None = None, statistics: Any = None
 ) -> Iterator[gym.Env]:
     """As many envs as are asked for. `statistics` fill a `NormalizeObservation` that has none."""
     while True:
-        base = ReplayEnv(market, reward_scale)
+        base = ReplayEnv(task, reward_scale)
         env = wrap(base)
         if not isinstance(env, gym.Env) or env.unwrapped is not base:
             raise InputError(
@@ -84,25 +85,21 @@ def _freeze(wrapper: NormalizeObservation, statistics: Any) -> None:
     wrapper.update_running_mean = False
 
 
-def run_episodes(
-    envs: list[Any],
-    choose: Callable[..., Any],
-    start: State,
-    shocks: np.ndarray,
-    first: int,
-    rng: np.random.Generator,
-    masked: bool,
-) -> np.ndarray:
-    """The (steps, 2, envs) rates on the paths from `first` on. One call of `choose` serves all."""
+def each_path(start: State, shocks: np.ndarray, member: dict[str, Any]) -> Iterator[Path]:
+    """`shocks` is (steps, shocks, paths). `member` is the options that pick a family's market."""
     # A bank that is all new needs no vintages, and only then may it be negative.
-    aged = any(entry.any() for entry in start.ledger[:-1])
-    vintages = start.vintages if aged else None
-    for path, env in enumerate(envs, first):
-        options = {"step": start.step, "bank": start.bank[path], "price": start.price[path]}
+    vintages = start.vintages if any(entry.any() for entry in start.ledger[:-1]) else None
+    for path, (bank, price) in enumerate(zip(start.bank, start.price, strict=True)):
+        options = {**member, "step": start.step, "bank": bank, "price": price}
         if vintages is not None:
             options["vintages"] = vintages[path]
-        env.unwrapped.path = options, shocks[:, :, path]
+        yield options, shocks[:, :, path]
 
+
+def run_episodes(
+    envs: list[Any], choose: Callable[..., Any], rng: np.random.Generator, masked: bool
+) -> np.ndarray:
+    """One episode in each env, with one call of the policy for all: (steps, 2, envs) rates."""
     count, space, action_space = len(envs), envs[0].observation_space, envs[0].action_space
     batched_actions = batch_space(action_space, count)
     seeds = rng.integers(2**32, size=count).tolist()  # for wrappers that draw noise of their own
@@ -132,8 +129,8 @@ def _masks(envs: list[gym.Env]) -> np.ndarray:
 
 
 def _require_whole_episode(env: ReplayEnv) -> None:
-    if env.state.step < env.market.steps:
+    if env.state.step < env.task.steps:
         raise InputError(
-            f"a wrapper ended the episode at step {env.state.step} of {env.market.steps}, but "
+            f"a wrapper ended the episode at step {env.state.step} of {env.task.steps}, but "
             "only whole episodes can be scored: give a wrap that leaves it out"
         )

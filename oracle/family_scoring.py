@@ -1,0 +1,214 @@
+"""Scoring over a family of markets, each against its own optimum."""
+
+import inspect
+from collections import deque
+from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from oracle.dp.threads import thread_count
+from oracle.scoring import OVERSTATED, Score, score_prepared
+from oracle.solution import Solution
+from oracle.solver import Progress, solve
+from srec_gym.adapters.predict_call import owner_of, takes_observations
+from srec_gym.adapters.task_choice import require_posed
+from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.errors import InputError, require_count
+from srec_gym.market import Market, MarketLike, as_market
+from srec_gym.model.risk import sample_mean
+from srec_gym.policy import acts_on_observations, own_task, prepare
+from srec_gym.tasks import Family, TaskLike, as_task, held_out_markets
+
+_SOLVES_AT_ONCE = 8  # bounds the memory; on more cores, each solve takes several
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyScore:
+    """A policy's means over the markets, in dollars of time 0."""
+
+    regret: float
+    regret_stderr: float  # over the markets, which includes the paths' noise
+    optimum: float
+    profit: float
+    compliance_rate: float
+    overstated: bool  # the optimum knows fields that are hidden from the policy
+    notes: tuple[str, ...]
+    markets: tuple[Market, ...] = field(repr=False)
+    scores: tuple[Score, ...] = field(repr=False)  # one for each market
+
+
+def evaluate_family(
+    policy: Any,
+    family: TaskLike,
+    markets: Iterable[MarketLike] | str = "test",
+    paths: int = 500,
+    seed: int = 0,
+    *,
+    wrap: Wrap | None = None,
+    deterministic: bool = True,
+    transfer: bool = False,
+    extrapolate: bool = False,
+    tolerance: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Score a policy in each of a family's markets, and return a `FamilyScore`.
+
+    Args:
+        policy: whatever `evaluate` takes; one that acts on observations sees the family's env. Or
+            a function from a market to a policy, such as a rule's class. A dict or a list of
+            these shares one pass of solves, and gives a dict or a list of scores.
+        family: a `Family`, or its id, dict or file.
+        markets: its members, or the built-in family's list `"test"` or `"beyond"`.
+        seed: market number i is scored with `seed + i`, so that their errors are independent.
+        wrap, deterministic, transfer: as in `evaluate`.
+        extrapolate: let in any market whose drawn fields lie beyond their ranges.
+        tolerance, threads: as in `solve`.
+        progress: called with the markets scored and their total.
+    """
+    if not isinstance(task := as_task(family), Family):
+        raise InputError("evaluate_family() takes the policy, then a family, then its markets")
+    members = _members(task, markets, extrapolate)
+    paths, seed = require_count("paths", paths, least=2), require_count("seed", seed, least=0)
+    several = isinstance(policy, Mapping | list | tuple)
+    given = policy.values() if isinstance(policy, Mapping) else policy if several else [policy]
+    options = {"wrap": wrap, "deterministic": deterministic, "transfer": transfer}
+    entrants = [_Entrant(one, task, members[0], options) for one in given]
+    with closing(_solutions(members, tolerance, thread_count(threads))) as solutions:
+        for index, solution in enumerate(solutions):
+            for one in entrants:
+                one.scores.append(
+                    score_prepared(one.policy_for(solution), solution, paths, seed + index)
+                )
+            if progress is not None:
+                progress(index + 1, len(members))
+    results = [one.summary(members) for one in entrants]
+    if isinstance(policy, Mapping):
+        return dict(zip(policy, results, strict=True))
+    return results if several else results[0]
+
+
+def _members(family: Family, markets: Any, extrapolate: bool) -> tuple[Market, ...]:
+    hint = ""
+    if isinstance(markets, str):
+        markets = held_out_markets(markets)
+        hint = ". That list is the built-in family's: give your own, as from family.sample(64)"
+    elif isinstance(markets, Market | Mapping) or not isinstance(markets, Iterable):
+        raise InputError(f"markets must be a list, as from family.sample(64), not {markets!r:.60}")
+    if not (members := tuple(map(as_market, markets))):
+        raise InputError("markets is empty: give at least one, as from family.sample(64)")
+    for index, market in enumerate(members):
+        try:
+            require_posed(family, market, extrapolate)
+        except InputError as error:
+            raise InputError(f"markets[{index}]: {error}{hint}") from None
+    return members
+
+
+def _solutions(
+    markets: tuple[Market, ...], tolerance: float | None, threads: int
+) -> Generator[Solution, None, None]:
+    """In order, and solved a few ahead. Policies stay on the caller's thread."""
+    workers = min(threads, _SOLVES_AT_ONCE, len(markets))
+
+    def solved(index: int) -> Solution:
+        try:
+            return solve(markets[index], tolerance, threads=threads // workers)
+        except InputError as error:
+            raise type(error)(f"markets[{index}]: {error}") from None
+
+    if workers == 1:
+        yield from map(solved, range(len(markets)))
+        return
+    executor, waiting = ThreadPoolExecutor(workers), deque[Future[Solution]]()
+    try:
+        for index in range(len(markets)):
+            waiting.append(executor.submit(solved, index))
+            if len(waiting) > workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+class _Entrant:
+    """One policy on its way through the markets. What cannot run is refused before any solve."""
+
+    def __init__(self, policy: Any, family: Family, first: Market, options: dict[str, Any]) -> None:
+        self._family, self._options = family, options
+        self._is_factory = _is_factory(policy, first)
+        self.scores: list[Score] = []
+        if self._is_factory:
+            self._policy = policy
+        elif isinstance(own_task(policy), Market):
+            # Our own policies act in physical units, which mean the same in every member.
+            ours = not acts_on_observations(owner_of(policy))
+            self._policy, self._options = (
+                policy,
+                {**options, "transfer": ours or options["transfer"]},
+            )
+        else:
+            self._policy, _ = prepare(policy, family, **options)
+
+    def policy_for(self, solution: Solution) -> Any:
+        policy, market = self._policy, solution.market
+        if self._is_factory:
+            policy = solution if policy is solve else policy(market)
+        return prepare(policy, market, **self._options)[0]
+
+    def summary(self, markets: tuple[Market, ...]) -> FamilyScore:
+        scores, hidden = self.scores, self._family.hidden
+
+        def mean(name: str) -> float:
+            return float(np.mean([getattr(score, name) for score in scores]))
+
+        notes = [note for score in scores for note in score.notes if "transfer: " not in note]
+        if any(score.transfer for score in scores):
+            notes.append("transfer: the policy was not made for these markets")
+        if self._is_factory:
+            notes.append("the policy is given each market" + ", hidden fields too" * bool(hidden))
+        overstated = bool(hidden) and not self._is_factory
+        if overstated:
+            notes.append(OVERSTATED)
+        if beyond := sum(market not in self._family for market in markets):
+            notes.append(f"{beyond} of the markets lie beyond the family's ranges")
+        regret, stderr = sample_mean(np.array([score.regret for score in scores]))
+        return FamilyScore(
+            regret=regret,
+            regret_stderr=stderr if len(scores) > 1 else scores[0].regret_stderr,
+            optimum=mean("optimum"),
+            profit=mean("profit"),
+            compliance_rate=mean("compliance_rate"),
+            overstated=overstated,
+            notes=tuple(dict.fromkeys(notes)),
+            markets=markets,
+            scores=tuple(scores),
+        )
+
+
+def _is_factory(policy: Any, market: Market) -> bool:
+    """A function of a market and one of observations both take one argument.
+
+    Its name or its annotation usually tells which. Failing that, it is tried on a market.
+    """
+    if inspect.isclass(policy):
+        return True
+    if (
+        hasattr(policy, "predict")
+        or owner_of(policy) is not policy
+        or not takes_observations(policy)
+    ):
+        return False
+    argument = str(next(iter(inspect.signature(policy).parameters.values()))).lower()
+    if "market" in argument or argument.startswith("obs"):
+        return not argument.startswith("obs")
+    try:
+        made = policy(market)
+    except Exception:
+        return False
+    return callable(made) or hasattr(made, "predict")
