@@ -25,6 +25,11 @@ class Transition(NamedTuple):
     expired: Any = 0.0  # SRECs that lapsed after it
     ledger: Ledger = ()
 
+    @classmethod
+    def before_any_step(cls, bank: Any, price: Any, ledger: Ledger) -> "Transition":
+        """A state, with zeros for all that a step reports."""
+        return tuple.__new__(cls, (bank, price, *[0.0 * abs(bank)] * 9, ledger))
+
     def info(self) -> dict[str, Any]:
         """The fields by name, spelt out because `_asdict` is slow."""
         info = {

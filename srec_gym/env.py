@@ -43,7 +43,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     actions outside the box are clipped.
 
     ## Reward
-    The step's profit in dollars, less any penalty, times `reward_scale`. `info` itemises it.
+    The step's profit in dollars, less any penalty, times `reward_scale`. `info` itemises it,
+    unless fields are hidden. At a reset it has the same keys, with zeros for what a step brings.
 
     ## Start
     Step 0, with the market's `initial_bank` and `initial_price`. Each can be set in `reset`:
@@ -52,7 +53,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     meets the same noise as the original, unless it is given another `np_random`.
 
     ## End
-    The last period ends with `terminated=True`, and `truncated` is never set.
+    The last period ends with `terminated=True`, and the env never sets `truncated`.
     `spec.max_episode_steps` is the length of a whole episode.
 
     ## Arguments
@@ -109,7 +110,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        task, market = self.task, self._scaling.market
+        task, market = self._scaling.task, self._scaling.market
         checked = validation.checked_reset(task, options, 1) if options else {}
         member = checked.pop("market", None)
         start = {name: values[0] for name, values in checked.items()}
@@ -128,7 +129,8 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         self._history = []
         if self.render_mode == "human":
             self.render()
-        return self._observe(), {"bank": self._bank, "price": self._price}
+        info = Transition.before_any_step(self._bank, self._price, self._ledger).info()
+        return self._observe(), info if self._one_market else self._shown(info, self._step)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         step = self._step

@@ -19,7 +19,8 @@ MOVED_MODULES = {
     "srec_gym.scaling": "srec_gym.envs.scaling",
     "srec_gym.schedule": "srec_gym.model.schedule",
 }
-RENAMED: dict[str, dict[str, str]] = {}  # by old module: the old name, and "module:name" now
+# By old module: a name that it had, and what stands for it now.
+RENAMED = {"srec_gym.env_base": {"EpisodeLength": "builtins:int"}}
 
 
 class _MovedModules(MetaPathFinder, Loader):

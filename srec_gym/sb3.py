@@ -9,10 +9,10 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from srec_gym.dynamics import Transition
 from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import Batch, State
-from srec_gym.errors import require_count
 from srec_gym.market import Market
 from srec_gym.tasks import TaskLike
 
@@ -40,7 +40,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
     ) -> None:
         MarketEnv.__init__(self, market, fields, reward_scale)
         self.infos = infos
-        self.batch = Batch(self.task, require_count("num_envs", num_envs))
+        self.batch = Batch(self.task, validation.checked_num_envs(num_envs))
         self.rng = np.random.default_rng(seed)
         self._started = False
         scaling = self.batch.scaling
@@ -76,6 +76,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._started = True
+        self.reset_infos = self._infos()
         return self._observe()
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -91,6 +92,9 @@ class SRECVecEnv(MarketEnv, VecEnv):
             for copy in np.flatnonzero(ended).tolist():
                 infos[copy] |= {"terminal_observation": final[copy], "TimeLimit.truncated": False}
             self.batch.reset(self.rng, mask=ended)
+            if self.infos:
+                both = zip(ended.tolist(), self._infos(), self.reset_infos, strict=True)
+                self.reset_infos = [new if done else old for done, new, old in both]
         return self._observe(), reward.astype(np.float32), ended, infos
 
     def _observe(self) -> np.ndarray:
@@ -98,11 +102,13 @@ class SRECVecEnv(MarketEnv, VecEnv):
 
     def _advance(self, actions: np.ndarray) -> tuple[np.ndarray, list[dict[str, Any]]]:
         moved = self.batch.act(actions, self.rng)
+        return moved.profit * self.reward_scale, self._infos(moved)
+
+    def _infos(self, moved: Transition | None = None) -> list[dict[str, Any]]:
         info = self.batch.info(moved) if self.infos else {}
         rows = np.transpose(list(info.values())).tolist() if info else [()] * self.num_envs
         names = list(info)
-        infos = [dict(zip(names, row, strict=False)) for row in rows]
-        return moved.profit * self.reward_scale, infos
+        return [dict(zip(names, row, strict=False)) for row in rows]
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -42,13 +42,14 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
         reward_scale: float | None = None,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,  # `make_vec` passes it on; there is no checker
         **fields: Any,
     ) -> None:
         super().__init__(market, fields, reward_scale)
         # `gym.make_vec(env.spec)` passes the episode's length on.
         if max_episode_steps is not None:
             require_count("max_episode_steps", max_episode_steps, least=self.task.steps)
-        self.num_envs = require_count("num_envs", num_envs)
+        self.num_envs = validation.checked_num_envs(num_envs)
         self.render_mode = validation.checked_render_mode(
             render_mode, self.metadata["render_modes"]
         )
@@ -77,7 +78,10 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
         return self._batch.markets
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, Info]:
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
@@ -89,7 +93,9 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:
                 raise InputError(f"seed must be one int or {self.num_envs}, not {len(seed)}")
-            self.np_random = np.random.default_rng([require_count("seed", s, 0) for s in seed])
+            # The copies share one generator, so the seeds that are given fix them all.
+            if given := [require_count("seed", one, 0) for one in seed if one is not None]:
+                self.np_random = np.random.default_rng(given)
         else:
             super().reset(seed=seed)
         self._started = True
@@ -127,8 +133,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
     def _reset(self, mask: np.ndarray, start: dict[str, Any] | None = None) -> Info:
         self._batch.reset(self.np_random, start, mask)
         self._renderer.restart(mask)
-        state = {"bank": self._batch.bank, "price": self._batch.price}
-        return _only(state, mask)
+        return _only(self._batch.info(), mask)
 
     def _step_and_restart(self, actions: np.ndarray, waiting: np.ndarray) -> Step:
         """The step after an end: copies that are `waiting` start again, and the others move."""

@@ -7,7 +7,7 @@ from typing import Any
 from gymnasium.envs.registration import EnvSpec
 
 from srec_gym.envs.scaling import scaling_of
-from srec_gym.errors import InputError, require_positive, unknown_name
+from srec_gym.errors import InputError, require_count, require_positive, unknown_name
 from srec_gym.market import Market
 from srec_gym.parameters.registry import env_arguments
 from srec_gym.tasks import Family, Task, TaskLike, as_task
@@ -19,23 +19,12 @@ class UnknownKeywordError(InputError, TypeError):
     """Libraries probe an env with keywords, and go on only after Python's own complaint."""
 
 
-class EpisodeLength(int):
-    """A number of steps that a `TimeLimit` does not count as reached on the last of them.
-
-    Gymnasium and d3rlpy turn `spec.max_episode_steps` into a `TimeLimit`, which would mark the
-    horizon's true end as a truncation, and so have a learner bootstrap beyond it.
-    """
-
-    def __le__(self, elapsed: int) -> bool:  # Python asks this for `elapsed >= limit`
-        return int(self) < elapsed
-
-
 class _Spec(EnvSpec):
     def to_json(self) -> str:
-        # As a bare number, the length would come back as a time limit.
-        limit = self.max_episode_steps
-        stored = None if isinstance(limit, EpisodeLength) else limit
-        return EnvSpec.to_json(dataclasses.replace(self, max_episode_steps=stored))
+        # Stored, the episode's length would come back as a time limit.
+        kwargs, limit = dict(self.kwargs), self.max_episode_steps
+        stored = None if kwargs.pop("max_horizon", None) == limit else limit
+        return EnvSpec.to_json(dataclasses.replace(self, max_episode_steps=stored, kwargs=kwargs))
 
 
 class MarketEnv:
@@ -44,13 +33,14 @@ class MarketEnv:
     def __init__(
         self, market: TaskLike, fields: Mapping[str, Any], reward_scale: float | None
     ) -> None:
+        fields = dict(fields)
+        max_horizon = fields.pop("max_horizon", None)
         for name in fields:
             if name not in _TASK_KEYWORDS:
                 raise UnknownKeywordError(
                     f"{type(self).__name__}.__init__() got an unexpected keyword argument "
                     f"{name!r}: {unknown_name('market field', name, _TASK_KEYWORDS)}"
                 )
-        fields = dict(fields)
         if (family := fields.pop("family", None)) is not None:
             if market:
                 raise InputError(
@@ -60,6 +50,11 @@ class MarketEnv:
             if not isinstance(market := as_task(family), Family):
                 raise InputError(f"family must be a Family, or its dict, id or file: {family!r}")
         self._scaling = scaling_of(as_task(market, **fields))
+        if max_horizon is not None and self.task.steps > require_count("max_horizon", max_horizon):
+            raise InputError(
+                f"this spec's time limit would cut the episode of {self.task.steps} steps short at "
+                f"{max_horizon}: make the env from its id, as in gym.make('SREC-v0', periods=5)"
+            )
         if reward_scale is None:
             reward_scale = self._scaling.reward_scale
         self.reward_scale = require_positive("reward_scale", reward_scale)
@@ -110,5 +105,7 @@ class MarketEnv:
             others = {k: v for k, v in spec.kwargs.items() if k not in (*_TASK_KEYWORDS, "market")}
             spec.kwargs = others | env_arguments(self.task.to_dict())
             if spec.max_episode_steps is None:
-                spec.max_episode_steps = EpisodeLength(self.task.steps)
+                spec.max_episode_steps = self.task.steps
+            # `gym.make(spec)` adds a time limit of that length, and does not tell the env of it.
+            spec.kwargs["max_horizon"] = self.task.steps
         self._spec = spec

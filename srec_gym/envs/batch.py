@@ -187,6 +187,7 @@ class Batch:
     def observe(self) -> np.ndarray:
         return self.scaling.observe(self.step, self.bank, self.price, self.ledger, self.extras)
 
-    def info(self, moved: Transition) -> dict[str, np.ndarray]:
-        """What the envs report of the step just made."""
+    def info(self, moved: Transition | None = None) -> dict[str, np.ndarray]:
+        """What the envs report of the step just made, or else of a reset."""
+        moved = moved or Transition.before_any_step(self.bank, self.price, self.ledger)
         return self.scaling.shown(moved.info(), self.step, self.extras)

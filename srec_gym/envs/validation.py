@@ -7,12 +7,13 @@ import numpy as np
 
 from srec_gym.envs.batch import cap_at
 from srec_gym.envs.scaling import scaling_of
-from srec_gym.errors import InputError, unknown_name
+from srec_gym.errors import InputError, require_count, unknown_name
 from srec_gym.market import Market, as_market
 from srec_gym.model.ledger import ledger_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.tasks import Family, Task
 
+MAX_ENVS = 2**22  # a step of so many copies takes about 2 GB
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 START_OPTIONS = ["step", "bank", "price", "vintages"]
 FAMILY_OPTIONS = ["market", "extrapolate"]
@@ -22,6 +23,10 @@ def checked_render_mode(mode: str | None, modes: list[str]) -> str | None:
     if mode is not None and mode not in modes:
         raise InputError(unknown_name("render mode", mode, modes))
     return mode
+
+
+def checked_num_envs(num_envs: int) -> int:
+    return require_count("num_envs", num_envs, most=MAX_ENVS)
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -61,7 +61,10 @@ def format_value(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if not isinstance(value, tuple | list):
         return str(value).lower()
-    items = ", ".join(map(format_value, value))
+    parts = list(map(format_value, value))
+    items = ", ".join(parts)
+    if "\n" in items:
+        return "[\n" + "".join(textwrap.indent(f"{part},\n", "  ") for part in parts) + "]"
     if len(items) <= 70 or '"' in items:  # a string must not be broken
         return f"[{items}]"
     lines = textwrap.wrap(items, 88, break_on_hyphens=False)

@@ -181,7 +181,8 @@ def test_actions_are_clipped_and_may_be_lists():
 def test_seeds_options_and_reuse():
     env, actions = gym.make("SRECRandomStart-v0"), random_actions(50)
     first = play(env, actions, seed=0)
-    assert env.reset(options={"bank": 250, "price": 120})[1] == {"bank": 250, "price": 120}
+    info = env.reset(options={"bank": 250, "price": 120})[1]
+    assert {name: value for name, value in info.items() if value} == {"bank": 250, "price": 120}
     assert first != play(env, actions[:7], seed=1) and first == play(env, actions, seed=0)
     assert first == play(gym.make("SRECRandomStart-v0"), actions, seed=0)
 

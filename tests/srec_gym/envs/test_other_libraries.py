@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from srec_gym import InputError, Market, SRECEnv, SRECVectorEnv, simulate
+from srec_gym import SUITES, InputError, Market, SRECEnv, SRECVectorEnv, simulate
 from srec_gym.sb3 import SRECVecEnv
 
 KINDS = [SRECEnv, SRECVectorEnv, SRECVecEnv]
@@ -113,22 +113,78 @@ def test_an_unknown_keyword_is_both_a_type_error_and_an_input_error(make):
 
 
 @pytest.mark.parametrize(
-    "remake",
+    ("remake", "limited"),
     [
-        lambda env: env,
-        lambda env: gym.make(env.spec),
-        lambda env: gym.make(EnvSpec.from_json(env.spec.to_json())),
-        lambda env: gym.wrappers.TimeLimit(env.unwrapped, env.spec.max_episode_steps),
-        lambda env: gym.make_vec(env.spec),
-        lambda env: gym.make_vec(gym.make_vec(env.spec).spec),
+        (lambda env: env, False),
+        (lambda env: gym.make("SREC-v0", **env.spec.kwargs), False),
+        (lambda env: gym.make(EnvSpec.from_json(env.spec.to_json())), False),
+        (lambda env: gym.make_vec(env.spec), False),
+        (lambda env: gym.make_vec(gym.make_vec(env.spec).spec), False),
+        (lambda env: gym.make(env.spec), True),
     ],
 )
-def test_the_spec_gives_the_length_and_nothing_truncates(remake):
+def test_the_spec_gives_the_length_and_no_episode_ends_early(remake, limited):
     env = remake(gym.make("SREC-v0", market=FALLING))
-    assert env.spec.max_episode_steps == 6
+    assert type(env.spec.max_episode_steps) is int and env.spec.max_episode_steps == 6
     env.reset(seed=0)
     flags = np.array([env.step(env.action_space.sample())[2:4] for _ in range(6)]).reshape(6, 2)
-    assert flags.tolist() == [[False, False]] * 5 + [[True, False]]
+    assert flags.tolist() == [[False, False]] * 5 + [[True, limited]]
+
+
+def test_a_spec_is_not_remade_with_a_longer_horizon_than_its_limit():
+    spec = gym.make("SREC-v0").spec
+    for make in gym.make, gym.make_vec, lambda *a, **k: gym.make_vec(*a, 1, "sync", **k):
+        with pytest.raises(InputError, match="250 steps short at 50"):
+            make(spec, periods=5)
+    assert gym.make(EnvSpec.from_json(spec.to_json()), periods=5).spec.max_episode_steps == 250
+
+
+@pytest.mark.parametrize(
+    "task", [*SUITES["extended"], FALLING, FALLING.replace(certificate_life=1, initial_bank=-5)]
+)
+def test_info_has_the_same_keys_and_types_at_a_reset_as_at_a_step(task):
+    def kinds(info):
+        return {name: (type(x), np.shape(x), np.asarray(x).dtype) for name, x in info.items()}
+
+    for env in (
+        SRECEnv(task),
+        SRECVectorEnv(2, task),
+        SRECVectorEnv(2, task, autoreset_mode="SameStep"),
+    ):
+        first = kinds(env.reset(seed=0)[1])
+        for _ in range(env.task.steps + hasattr(env, "num_envs")):
+            info = env.step(env.action_space.sample())[4]
+            assert kinds({k: v for k, v in info.items() if "final_" not in k}) == first
+    sb3 = started(SRECVecEnv, task)
+    assert kinds(sb3.reset_infos[0]) == kinds(sb3.step(np.zeros((1, 2)))[3][0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_minari_records_the_infos(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = minari.DataCollector(gym.make("SREC-v0", market=FALLING), record_infos=True)
+    env.reset(seed=0)
+    profits = [env.step(env.action_space.sample())[4]["profit"] for _ in range(6)]
+    dataset = env.create_dataset("srec/random-v0")
+    assert dataset[0].infos["profit"].tolist() == [0, *profits]
+    assert dataset.recover_environment().unwrapped.market == FALLING
+
+
+def test_make_vec_takes_gymnasiums_own_arguments():
+    envs = gym.make_vec("SRECRandomStart-v0", 2, disable_env_checker=True)
+    first, again, unseeded = (
+        envs.reset(seed=seed)[0] for seed in ([1, None], [1, None], [None] * 2)
+    )
+    assert (first == again).all() and (first != unseeded).any()
+
+
+@pytest.mark.parametrize("kind", [SRECVectorEnv, SRECVecEnv])
+def test_too_many_copies_are_refused(kind):
+    with pytest.raises(InputError, match="num_envs is 1,000,000,000, above the limit"):
+        kind(10**9)
+    with pytest.raises(InputError, match="certificate_life of 1000 is above the limit"):
+        kind(10**6, certificate_life=1_000)
 
 
 def test_a_limit_that_was_asked_for_still_truncates():
