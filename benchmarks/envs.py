@@ -7,6 +7,7 @@ import gymnasium as gym
 from measure import best_seconds, machine
 
 from experiments.reports.tables import Table
+from srec_gym import SUITES
 
 
 def single(task: str) -> float:
@@ -40,6 +41,16 @@ def importing(modules: str) -> float:
     return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(10))
 
 
+def extended_suite() -> Table:
+    """Each id's speed, as a share of SREC-v0's."""
+    own = single("SREC-v0"), vector("SREC-v0")
+    rows = [
+        [task, f"{single(task) / own[0]:.0%}", f"{vector(task) / own[1]:.0%}"]
+        for task in SUITES["extended"]
+    ]
+    return Table(["Id", "Through gym.make", "4,096 native copies"], rows)
+
+
 def main() -> None:
     pairs = {
         "Steps a second through gym.make": (single("srec_gym:SREC-v0"), single("CartPole-v1")),
@@ -54,7 +65,8 @@ def main() -> None:
         for name, (ours, other) in pairs.items()
     ]
     print(machine(), end="\n\n")
-    print(Table(["Measure", "SREC-v0", "CartPole-v1", "Ratio"], rows).markdown())
+    print(Table(["Measure", "SREC-v0", "CartPole-v1", "Ratio"], rows).markdown(), end="\n\n")
+    print(extended_suite().markdown())
 
 
 if __name__ == "__main__":

@@ -89,9 +89,8 @@ def transition(
         b'   = b + (g + Γ)·dt + ν·√dt·ε − ρ·√dt·ε₂
         S'   = clip(S + (μ + η·Γ − ψ·g)·dt − ψ·ν·√dt·ε + σ·√dt·Z + (1 − e^(−κ·dt))·(L − S), 0, S̄)
 
-    S̄ is the price cap, by default the penalty P.
     At a deadline, cost += P·max(R − b', 0), and then b' = max(b' − R, 0), less what expires.
-    Nothing expires unless the bank's `ledger` is given.
+    Nothing expires unless the bank's `ledger` is given. The cap S̄ is by default the penalty P.
     """
     at_least, at_most = ops.at_least, ops.at_most  # faster than unpacking a named tuple
     if terms.limited:

@@ -115,11 +115,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         member = checked.pop("market", None)
         start = {name: values[0] for name, values in checked.items()}
         super().reset(seed=seed)
-        positions: tuple[Any, ...] = ()
-        if isinstance(task, Family):
-            drawn = task.draw(self.np_random, 1) if member is None else member
-            self._values = {name: column.item() for name, column in drawn.items()}
-            self._terms, positions = MemberTerms(market, self._values), task.positions(self._values)
+        positions = self._enter_member(task, member) if isinstance(task, Family) else ()
         self._extras = self._scaling.first_extras(0.0, positions)
         bank, price = draw_start(market, self.np_random, None, start, self._values)
         self._step, self._bank, self._price = int(start.get("step", 0)), float(bank), float(price)
@@ -203,6 +199,13 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             self._shocks_from = self.np_random
         else:
             self._draw_shocks()
+
+    def _enter_member(self, family: Family, given: Mapping[str, Any] | None) -> tuple[Any, ...]:
+        """Take up the market that is given, or draw one. Returns what is observed of it."""
+        drawn = family.draw(self.np_random, 1) if given is None else given
+        self._values = {name: column.item() for name, column in drawn.items()}
+        self._terms = MemberTerms(self._scaling.market, self._values)
+        return family.positions(self._values)
 
     def _member(self, family: Family) -> Market:
         return family.member(self._values) if self._values else family.center

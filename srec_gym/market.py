@@ -34,12 +34,11 @@ class Market(Horizon):
     """One firm in an SREC market. The defaults are those of Shrivats and Jaimungal.
 
     `requirement`, `penalty`, `price_cap`, `requirement_noise` and `long_run_price` also take a
-    list with one value per period.
-    `baseline`, `generation_noise`, `drift` and `volatility` also take a profile:
-    a list of any length, spread evenly over a period, or a list of such lists, one per period.
-    The two initial values also take `[low, high]`, drawn uniformly. `trading_fee`, `commission`
-    and `trading_limit` also take `[buy, sell]`. A curve is linear between its points and flat
-    beyond them, and two points at one rate make a jump.
+    list with one value per period. `baseline`, `generation_noise`, `drift` and `volatility` also
+    take a profile: a list of any length, spread evenly over a period, or a list of such lists, one
+    per period. The two initial values also take `[low, high]`, drawn uniformly. `trading_fee`,
+    `commission` and `trading_limit` also take `[buy, sell]`. A curve is linear between its points
+    and flat beyond them, and two points at one rate make a jump.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -215,7 +214,7 @@ def as_market(source: MarketLike = None, /, **fields: Any) -> Market:
         return Market(**{**(source or {}), **fields})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"market must be a Market, a dict, an env id or a path, not {source!r}")
-    if not Path(source).suffix and not Path(source).exists():
+    if not Path(source).suffix and not os.path.exists(source):  # noqa: PTH110
         raise InputError(unknown_name("market id or file", str(source), REGISTERED))
     return as_market(Market.load(source), **fields)
 

@@ -1,12 +1,13 @@
 """Simple policies in closed form: the baselines that a learner has to beat."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from srec_gym.envs.scaling import WeatherScaling
-from srec_gym.errors import InputError
+from srec_gym.errors import InputError, InputWarning
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
@@ -33,7 +34,7 @@ class Constant(MarketPolicy):
     ) -> None:
         super().__init__(market)
         if generation is None and trading is None:
-            generation, trading = _best_constant_rates(market)
+            generation, trading = _best_constant_rates(self.market)
         if generation is None or trading is None:
             raise InputError("give both generation and trading, or neither")
         self.generation, self.trading = generation, trading
@@ -54,8 +55,8 @@ class CertaintyEquivalent(MarketPolicy):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market)
-        self._schedule = schedule_of(market)
-        self._baseline_left = self._schedule.left_in_period(self._schedule.baseline) * market.dt
+        self._schedule = schedule = schedule_of(self.market)
+        self._baseline_left = schedule.left_in_period(schedule.baseline) * self.market.dt
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         market, schedule = self.market, self._schedule
@@ -99,6 +100,9 @@ class BayesPolicy:
         """The actions, and the state to give back with the next observations."""
         scaling, rows = self._scaling, np.atleast_2d(observation)
         step, bank, price = scaling.state(rows)
+        if state is None and rows[:, -1].any():
+            forgot = "BayesPolicy was given no state within an episode, so it forgets the weather"
+            warnings.warn(f"{forgot}: pass back the state that it returns", InputWarning, 2)
         belief = np.zeros(len(rows)) if state is None else state[0]
         if episode_start is not None:
             belief = np.where(episode_start, 0.0, belief)

@@ -9,10 +9,10 @@ from gymnasium.envs.registration import EnvSpec
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, require_count, require_positive, unknown_name
 from srec_gym.market import Market
-from srec_gym.parameters.registry import env_arguments
+from srec_gym.parameters.registry import FAMILY_KEYS, env_arguments
 from srec_gym.tasks import Family, Task, TaskLike, as_task
 
-_TASK_KEYWORDS = *Market.model_fields, "family", "weather_sd"
+_TASK_KEYWORDS = *Market.model_fields, *FAMILY_KEYS, "family", "weather_sd"
 
 
 class UnknownKeywordError(InputError, TypeError):

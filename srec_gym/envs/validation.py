@@ -58,7 +58,7 @@ def checked_start(task: Task, options: Mapping[str, Any] | None, count: int) -> 
     if isinstance(task, Family):
         # A price must suit whichever market is drawn.
         values = {name: one.low for name, one in task.ranges.items()}
-        if "market" in options:
+        if options.get("market") is not None:
             start["market"] = values = _checked_members(task, options, count)
     for name, value in options.items():
         if name not in known:

@@ -16,7 +16,7 @@ from srec_gym.storage import StrPath, write_atomically
 from srec_gym.tasks.ranges import Range, checked_ranges
 
 FORMAT_VERSION = 1
-MAX_SAMPLE = 1_000_000
+MAX_SAMPLE = 100_000
 _SAMPLE_STREAM = 1  # apart from the stream of an env that has the same seed
 _FRICTIONS = "generation_cost", "trading_cost", "trading_fee"  # less of these means higher rates
 

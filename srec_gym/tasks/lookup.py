@@ -30,7 +30,7 @@ def as_task(source: TaskLike = None, /, **fields: Any) -> Task:
     if isinstance(source, Family | HiddenWeather):
         return source.replace(**fields) if fields else source
     if isinstance(source, Mapping):
-        source, fields = None, {**source, **fields}
+        fields, source = {**source, **fields}, None
     weather_sd = fields.pop("weather_sd", None)
     market = as_market(source, **fields)
     return market if weather_sd is None else HiddenWeather(market, weather_sd)

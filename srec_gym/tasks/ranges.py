@@ -77,6 +77,6 @@ def _checked_range(name: str, ends: Any, log: bool) -> Range:
             f"the range of {name}, from {low:g} to {high:g}, is empty: give the lower end first, "
             "or set a fixed value in the base market"
         )
-    if log and low <= 0:
+    if log and low < 1e-15:
         raise InputError(f"the log-uniform range of {name} must start above 0, not at {low:g}")
     return Range(low, high, log)

@@ -143,6 +143,17 @@ def test_a_member_steps_as_its_own_market_does(family):
             assert observation in single.observation_space
 
 
+@pytest.mark.parametrize("base", [PAPERS, REAL])
+def test_the_box_and_the_bounds_hold_at_every_corner(base):
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        family = Family(base, {name: ends for name, ends in RANGES.items() if rng.random() < 0.5})
+        corner = family.member({name: rng.choice(ends) for name, ends in family.uniform.items()})
+        own, ours = scaling_of(corner), scaling_of(family)
+        for name in "max_trading", "max_generation", "max_bank", "price_unit":
+            assert getattr(own, name) <= getattr(ours, name)
+
+
 def test_a_given_market_meets_the_noise_of_its_own_env():
     (market,) = SMALL.sample(1)
     ours, own = (PhysicalObservations(PhysicalActions(SRECEnv(one))) for one in (SMALL, market))
@@ -243,6 +254,7 @@ def test_a_start_outside_the_family_is_refused(options, message):
 
 def test_an_env_takes_a_family_or_a_market_but_not_both():
     assert gym.make("SREC-v0", family=SMALL).unwrapped.task == SMALL
+    assert gym.make("SRECFamily-v0", hidden=["drift"], penalty=300).observation_space.shape == (13,)
     with pytest.raises(InputError, match="not both"):
         gym.make("SRECFamily-v0", market=Market())
     with pytest.raises(InputError, match="must be a Family"):

@@ -6,6 +6,7 @@ import pytest
 
 from srec_gym import HiddenWeather, InputError, Market, SRECEnv, SRECVectorEnv, rules
 from srec_gym.envs.scaling import scaling_of
+from srec_gym.errors import InputWarning
 from srec_gym.market import as_market
 from srec_gym.tasks import as_task
 
@@ -88,7 +89,8 @@ def test_the_policy_recovers_the_state_through_periods_and_restarts():
         assert asked[-1] == pytest.approx(envs.state.bank, rel=1e-6)
         fresh = count == 11
         seen = envs.reset(options={"step": 2})[0] if fresh else envs.step(action)[0]
-    assert policy.predict(seen[0])[0].shape == (2,)
+    with pytest.warns(InputWarning, match="no state"):
+        assert policy.predict(seen[0])[0].shape == (2,)
 
 
 def test_without_weather_the_equivalent_market_is_the_market():
