@@ -11,16 +11,19 @@ import numpy as np
 
 from agents.aids.choices import Aids
 from agents.divergence import divergence
-from agents.registry import AGENTS, MODEL_FREE, entry_of, name_of
+from agents.registry import AGENTS, MODEL_FREE, entry_of, name_of, require_trainable
 from agents.tracks import track_of
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.market import Market, MarketLike, as_market, require_same_market, task_of
+from srec_gym.market import Market, require_same_market
 from srec_gym.model.ledger import Ledger
+from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import MarketPolicy, Rates
+from srec_gym.rules import BayesPolicy
 from srec_gym.storage import Arrays, StrPath, load_arrays, save_arrays
+from srec_gym.tasks import Family, HiddenWeather, Task, TaskLike, as_task, id_of
 
-FORMAT_VERSION = 2  # the newest that `load` reads
+FORMAT_VERSION = 3  # the newest that `load` reads
 SHIPPED = Path(__file__).with_name("shipped")
 
 
@@ -38,7 +41,7 @@ class Provenance:
     seed: int
     steps: int  # env steps trained
     seconds: float  # of CPU time
-    squash: str  # "tanh" or "clip": what brings the last layer into [−1, 1]
+    squash: str  # what brings the last layer into [−1, 1]: "tanh", "clip" or "none"
     versions: dict[str, str]
     log: list[dict[str, float]]  # the rows of the run's log
 
@@ -61,20 +64,22 @@ class Agent(MarketPolicy):
     """A learned policy. It is deterministic, and needs only numpy.
 
     This class is a tanh network between the aids. A policy of another form subclasses it.
+    `task` is what it was trained on. Under hidden weather, `market` is the equivalent market.
     """
 
     format_version: ClassVar[int] = 1  # the oldest that can hold this form
 
-    def __init__(self, market: Market, layers: list[Layer], provenance: Provenance) -> None:
-        super().__init__(market)
+    def __init__(self, market: Task, layers: list[Layer], provenance: Provenance) -> None:
+        super().__init__(scaling_of(market).market)
+        self.task = market
         self.layers = layers
         self.provenance = provenance
 
     @classmethod
-    def from_arrays(cls, market: Market, arrays: Arrays, provenance: Provenance) -> Self:
+    def from_arrays(cls, task: Task, arrays: Arrays, provenance: Provenance) -> Self:
         count = len(arrays) // 2
         layers = [Layer(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(count)]
-        return cls(market, layers, provenance)
+        return cls(task, layers, provenance)
 
     def arrays(self) -> Arrays:
         """All that was learned."""
@@ -86,13 +91,34 @@ class Agent(MarketPolicy):
 
     def save(self, path: StrPath) -> None:
         """Write the weights as safetensors, with the market and the provenance as JSON."""
-        details = {"market": self.market.to_dict(), **asdict(self.provenance)}
-        save_arrays(path, "policy", self.format_version, self.arrays(), details)
+        details = {"market": self.task.to_dict(), **asdict(self.provenance)}
+        is_new = not isinstance(self.task, Market) or FORMAT_3_FIELDS & details["market"].keys()
+        save_arrays(path, "policy", 3 if is_new else self.format_version, self.arrays(), details)
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        """The actions for its task's observations, and a state to give back with the next ones."""
+        if isinstance(self.task, HiddenWeather):
+            return self._filtered.predict(observation, state, episode_start)
+        return super().predict(observation)
+
+    @cached_property
+    def _filtered(self) -> BayesPolicy:
+        return BayesPolicy(self.task, self)
 
     @cached_property
     def _aids(self) -> Aids:
         settings = self.provenance.settings
-        return Aids(self.market, settings["features"], settings["actions"])
+        return Aids(
+            self.task if isinstance(self.task, Family) else self.market,
+            settings["features"],
+            settings["actions"],
+        )
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         return self._aids.act(step, bank, price, self._network)
@@ -107,19 +133,51 @@ class Agent(MarketPolicy):
         for weight, bias in self.layers[:-1]:
             signal = np.tanh(signal @ weight.T + bias)
         output = (signal @ self.layers[-1].weight.T + self.layers[-1].bias).astype(float)
+        if self.provenance.squash == "none":
+            return output
         return np.tanh(output) if self.provenance.squash == "tanh" else output.clip(-1, 1)
 
 
 class ObservationAgent(Agent):
     """A policy that acts on the env's own observations."""
 
-    def __init__(self, task: Market, provenance: Provenance) -> None:
+    format_version = 3
+    has_memory = False
+
+    def __init__(self, task: Task, provenance: Provenance) -> None:
         super().__init__(task, [], provenance)
-        self.task = task
+
+    @property
+    def needs_observations(self) -> bool:  # type: ignore[override]
+        """Whether the step, bank and price are too little for it to act on."""
+        return self.has_memory or not isinstance(self.task, Market)
 
     @abstractmethod
     def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
         """An action for each row, and the memory for the next step. It starts as None."""
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        if not self.needs_observations:
+            return super().predict(observation)
+        rows = np.atleast_2d(np.asarray(observation, np.float32))
+        # Vector envs ask for an action on the final observation too, and ignore it.
+        steps = scaling_of(self.task).state(rows)[0].clip(0, self.task.steps - 1)
+        goes_on = (steps > 0) & (state is not None) & np.logical_not(episode_start)
+        actions, memories = np.empty((len(rows), 2), np.float32), None
+        for step, remembers in set(zip(steps.tolist(), goes_on.tolist(), strict=True)):
+            chosen = (steps == step) & (goes_on == remembers)
+            earlier = state[0][chosen] if remembers else None
+            actions[chosen], memory = self.act(step, rows[chosen], earlier)
+            if memory is not None:
+                memories = memories or (np.empty((len(rows), memory.shape[1]), memory.dtype),)
+                memories[0][chosen] = memory
+        return actions.reshape(*np.shape(observation)[:-1], 2), memories
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         return self._rates_by_vintage(step, bank, price, ())
@@ -127,22 +185,28 @@ class ObservationAgent(Agent):
     def _rates_by_vintage(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
     ) -> Rates:
+        if self.needs_observations:
+            raise InputError(
+                f"this {self.provenance.name} policy needs more than the step, bank and price: "
+                "give its env's observations to predict()"
+            )
         scaling = scaling_of(self.market)
         actions, _ = self.act(step, scaling.observe(step, bank, price, ledger), None)
         return scaling.rates(*actions.T.astype(float))
 
 
-def load(path: StrPath, market: MarketLike = None) -> Agent:
+def load(path: StrPath, market: TaskLike = None) -> Agent:
     """Read a saved policy. If `market` is given, one made for another market is refused."""
     arrays, details = load_arrays(path, "policy", FORMAT_VERSION)
-    saved = Market(**details.pop("market"))
-    require_same_market(path, saved, market)
+    task = as_task(details.pop("market"))
+    if market is not None:
+        _require_same(path, task, as_task(market))
     provenance = Provenance(**details)
-    form = resolve_name(entry_of(provenance.name).policy)
-    return form.from_arrays(saved, arrays, provenance)
+    form = resolve_name(entry_of(provenance.name).policy_for(task))
+    return form.from_arrays(task, arrays, provenance)
 
 
-def pretrained(algorithm: str, market: MarketLike = None, *, plain: bool = False) -> Agent:
+def pretrained(algorithm: str, market: TaskLike = None, *, plain: bool = False) -> Agent:
     """The policy that ships with the package, for one of the registered markets.
 
     With `plain`, it is the model-free one.
@@ -151,7 +215,24 @@ def pretrained(algorithm: str, market: MarketLike = None, *, plain: bool = False
     known = [one for one, entry in AGENTS.items() if entry.track == MODEL_FREE or not plain]
     if name not in known:
         raise InputError(unknown_name("model-free agent" if plain else "agent", algorithm, known))
-    task = task_of(as_market(market))
-    if task is None:
+    task = as_task(market)
+    require_trainable(name, task)
+    if (env_id := id_of(task)) is None:
         raise InputError("pretrained policies exist only for the registered ids, unchanged")
-    return load(SHIPPED / task / f"{name}.safetensors")
+    if not (path := SHIPPED / env_id / f"{name}.safetensors").exists():
+        others = ", ".join(shipped_for(task)) or "none"
+        raise InputError(f"no {name} policy ships for {env_id}, so train one. Shipped: {others}")
+    return load(path)
+
+
+def shipped_for(task: Task) -> list[str]:
+    """The agents of which a policy ships for this task."""
+    return [name for name in AGENTS if (SHIPPED / f"{id_of(task)}/{name}.safetensors").exists()]
+
+
+def _require_same(path: StrPath, saved: Task, wanted: Task) -> None:
+    if isinstance(saved, Market) and isinstance(wanted, Market):
+        require_same_market(path, saved, wanted)
+    elif saved != wanted:
+        made_for = id_of(saved) or f"a {type(saved).__name__}"
+        raise InputError(f"{path} was made for another task, {made_for}")

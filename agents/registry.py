@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from srec_gym.errors import InputError, unknown_name
+from srec_gym.tasks import Family, Task
 
 MODEL_FREE, MODEL_AIDED, MODEL_BASED = "model-free", "model-aided", "model-based"
 
@@ -13,6 +14,15 @@ class Entry(NamedTuple):
     learner: str
     policy: str = "agents.agent:Agent"
     risk_sensitive: bool = False  # if not, it maximises expected profit whatever the risk_aversion
+    family_policy: str | None = None  # if it reads the market's parameters, and takes a family
+
+    def takes(self, task: Task) -> bool:
+        return not isinstance(task, Family) or self.track == MODEL_FREE or bool(self.family_policy)
+
+    def policy_for(self, task: Task) -> str:
+        return (
+            self.family_policy if self.family_policy and isinstance(task, Family) else self.policy
+        )
 
 
 _FAST = "agents.learners.model_free"
@@ -21,7 +31,12 @@ AGENTS = {
     "sac-plain": Entry(MODEL_FREE, f"{_FAST}:FastSACLearner", f"{_FAST}:FastAgent"),
     "ppo": Entry(MODEL_AIDED, "agents.learners.sb3:PPOLearner"),
     "sac": Entry(MODEL_AIDED, "agents.learners.sb3:SACLearner"),
-    "pathwise": Entry(MODEL_BASED, "agents.learners.pathwise:PathwiseLearner"),
+    "pathwise": Entry(
+        MODEL_BASED,
+        "agents.learners.pathwise:PathwiseLearner",
+        risk_sensitive=True,
+        family_policy="agents.learners.family_agent:FamilyAgent",
+    ),
     "fbsde": Entry(
         MODEL_BASED, "agents.fbsde.learner:AdjointLearner", "agents.fbsde.policy:AdjointAgent"
     ),
@@ -34,6 +49,12 @@ def entry_of(name: str) -> Entry:
     if name not in AGENTS:
         raise InputError(unknown_name("agent", name, AGENTS))
     return AGENTS[name]
+
+
+def require_trainable(name: str, task: Task) -> None:
+    if not entry_of(name).takes(task):
+        others = ", ".join(one for one, entry in AGENTS.items() if entry.takes(task))
+        raise InputError(f"{name} is built on one market, so it cannot take a family: use {others}")
 
 
 def name_of(algorithm: str, settings: Mapping[str, Any]) -> str:

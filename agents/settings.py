@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from agents.aids.choices import ACTIONS, FEATURES
-from agents.registry import AGENTS, FAST_VARIANTS, algorithm_of, entry_of
+from agents.registry import AGENTS, FAST_VARIANTS, algorithm_of, entry_of, require_trainable
 from agents.tracks import UNAIDED, is_unaided
 from srec_gym.errors import (
     InputError,
@@ -17,7 +17,7 @@ from srec_gym.errors import (
     require_positive,
     unknown_name,
 )
-from srec_gym.market import MarketLike, as_market
+from srec_gym.tasks import TaskLike, as_task
 
 Settings = dict[str, Any]
 
@@ -74,13 +74,13 @@ _MOST = {
 _MOST_HELD = 20_000_000  # env steps that one update holds in memory
 
 
-def default_settings(algorithm: str, market: MarketLike = None, *, plain: bool = False) -> Settings:
+def default_settings(algorithm: str, market: TaskLike = None, *, plain: bool = False) -> Settings:
     """The hyperparameters that `train` uses unless told otherwise. They serve every market."""
     return resolve_settings(algorithm, market, {}, plain)
 
 
 def resolve_settings(
-    algorithm: str, market: MarketLike, overrides: Mapping[str, Any], plain: bool = False
+    algorithm: str, market: TaskLike, overrides: Mapping[str, Any], plain: bool = False
 ) -> Settings:
     """A run's full, checked settings. Given to `train` as keywords, they repeat it."""
     return resolve_agent(algorithm, market, overrides, plain)[1]
@@ -88,7 +88,7 @@ def resolve_settings(
 
 def resolve_agent(
     name: str,
-    market: MarketLike,
+    market: TaskLike,
     overrides: Mapping[str, Any],
     plain: bool = False,
     earlier: Mapping[str, Any] | None = None,
@@ -98,7 +98,8 @@ def resolve_agent(
     `earlier` are the settings of a checkpoint or policy that the run goes on from.
     """
     entry_of(name)
-    horizon = as_market(market).steps
+    task = as_task(market)
+    horizon = task.steps
     given = {_STORED_NAMES.get(key, key): value for key, value in overrides.items()}
     if len(given) < len(overrides):
         raise InputError("proximal_penalty and tether are one setting: give only one of them")
@@ -110,6 +111,7 @@ def resolve_agent(
             name, given = FAST_VARIANTS[name], _in_episodes(name, given, horizon)
             return name, {"plain": True, **_settings(name, _TABLES[name], given, horizon)}
         given = _as_begun(name, given, earlier or {})
+    require_trainable(name, task)
     defaults = {key: value for key, value in _TABLES[name].items() if key != "unaided"}
     if plain:
         defaults |= {key: value for key, value in UNAIDED.items() if key in defaults}
@@ -142,9 +144,11 @@ def _as_begun(algorithm: str, given: Settings, earlier: Mapping[str, Any]) -> Se
 
 
 def _settings(agent: str, defaults: Settings, given: Settings, horizon: int) -> Settings:
+    if {"steps", "episodes"} <= given.keys():
+        raise InputError("give the length of the training in steps or in episodes, not both")
+    if "episodes" in given and "steps" in defaults:
+        given["steps"] = _checked("episodes", given.pop("episodes"), 1) * horizon
     if "steps" in given and "episodes" in defaults:
-        if "episodes" in given:
-            raise InputError("give the length of the training in steps or in episodes, not both")
         defaults = {"steps" if name == "episodes" else name: one for name, one in defaults.items()}
     for name in given.keys() - defaults:
         raise InputError(unknown_name(f"{agent} hyperparameter", name, defaults))

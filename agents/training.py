@@ -23,8 +23,8 @@ from agents.runs.run_log import RunLog
 from agents.settings import Settings, resolve_agent
 from srec_gym.adapters.global_seeds import preserved_random_state
 from srec_gym.errors import InputError, require_count
-from srec_gym.market import MarketLike, as_market
 from srec_gym.storage import StrPath
+from srec_gym.tasks import TaskLike, as_task
 
 _SHAPE = ("features", "actions", "width", "depth", "units")
 _LARGEST_WEIGHT = 1e15  # beyond it, a product of two overflows
@@ -32,7 +32,7 @@ _LARGEST_WEIGHT = 1e15  # beyond it, a product of two overflows
 
 def train(
     algorithm: str,
-    market: MarketLike = None,
+    market: TaskLike = None,
     seed: int = 0,
     *,
     plain: bool = False,
@@ -53,7 +53,7 @@ def train(
     Args:
         algorithm: "ppo", "sac", "pathwise" or "fbsde".
             "ppo-plain" is "ppo" with `plain`, and so for SAC.
-        market: a `Market`, a dict of its fields, an env id or a TOML path.
+        market: a `Market`, `Family` or `HiddenWeather`, a dict, an env id or a TOML path.
         seed: the same seed gives the same policy on the same machine.
         plain: the model-free track: PPO or SAC is handed the bare env, and nothing else.
             The pathwise agent stays model-based, and only loses its aids.
@@ -68,7 +68,7 @@ def train(
         progress: is called with the env steps done and their total.
         **hyperparameters: override `default_settings(algorithm)`, such as `steps=100_000`.
     """
-    market, seed = as_market(market), require_count("seed", seed, least=0)
+    task, seed = as_task(market), require_count("seed", seed, least=0)
     if seed >= 2**32:
         raise InputError(f"seed must be below {2**32}, not {seed}")
     start = init_from if init_from is None or isinstance(init_from, Agent) else load(init_from)
@@ -77,7 +77,7 @@ def train(
     folder = out if out is None or isinstance(out, RunFolder) else RunFolder(out, resume)
     checkpoint = folder.checkpoint_to_resume() if folder else None
     earlier = stored_run(checkpoint) if checkpoint else start.provenance.settings if start else {}
-    name, settings = resolve_agent(algorithm, market, hyperparameters, plain, earlier)
+    name, settings = resolve_agent(algorithm, task, hyperparameters, plain, earlier)
     algorithm = algorithm_of(name)
     if start is not None:
         _require_fit(start, algorithm, settings)
@@ -87,7 +87,7 @@ def train(
     with folder or nullcontext(), ExitStack() as guards:
         guards.enter_context(preserved_random_state())
         guards.enter_context(process_state.one_core())
-        learner = kind(market, settings, seed, device)
+        learner = kind(task, settings, seed, device)
         if start is not None:
             learner.start_from(start)
         run = _Run(algorithm, learner, seed, folder.make_room() if folder else None, callback)
@@ -129,7 +129,7 @@ class _Run:
         self._identity = {
             "agent": algorithm,
             "seed": seed,
-            **learner.market.to_dict(),
+            **learner.task.to_dict(),
             **learner.settings,
         }
         self._seconds = 0.0

@@ -1,13 +1,16 @@
 """The aids that a learner is given, by name."""
 
-from collections.abc import Callable
-from typing import Any
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 from agents.aids.actions import pace_actions, raw_actions
 from agents.aids.features import pace_features, raw_features
+from agents.aids.member_plan import MemberPlan
 from agents.aids.nominal_plan import NUMPY, Backend, NominalPlan
-from srec_gym.market import Market
+from srec_gym.envs.scaling import Extras
 from srec_gym.model.ledger import Ledger
+from srec_gym.tasks import Family
 
 # Saved policies hold these names, so an aid never changes: a new idea gets a new name.
 FEATURES = {"plain": raw_features, "pace": pace_features}
@@ -15,25 +18,40 @@ ACTIONS = {"plain": raw_actions, "pace": pace_actions}
 
 
 class Aids:
-    """Joins a network to a market: features in, rates out."""
+    """Joins a network to a market or a family: features in, rates out."""
 
-    def __init__(
-        self, market: Market, features: str, actions: str, backend: Backend = NUMPY
-    ) -> None:
-        self.plan = NominalPlan(market, backend)
+    def __init__(self, task: Any, features: str, actions: str, backend: Backend = NUMPY) -> None:
+        self.plan = (MemberPlan if isinstance(task, Family) else NominalPlan)(task, backend)
         self._features, self._actions = FEATURES[features], ACTIONS[actions]
 
-    def observe(self, step: int, bank: Any, price: Any, ledger: Ledger = ()) -> Any:
+    def for_members(self, values: Mapping[str, Any]) -> Self:
+        aids = copy.copy(self)
+        aids.plan = self.plan.for_members(values)
+        return aids
+
+    def observe(
+        self, step: int, bank: Any, price: Any, ledger: Ledger = (), extras: Extras = ()
+    ) -> Any:
+        """The features, and then the `extras` that end a family's observation."""
         nominal = self.plan.shadow_prices(step, bank, price)
-        return self._features(self.plan, step, bank, price, nominal, ledger)
+        columns = self._features(self.plan, step, bank, price, nominal, ledger)
+        return self.plan.backend.stack([*columns, *extras], -1)
 
     def rates(self, step: int, bank: Any, price: Any, action: Any) -> Any:
         nominal = self.plan.shadow_prices(step, bank, price)
         return self._actions(self.plan, step, price, nominal, action)
 
     def act(
-        self, step: int, bank: Any, price: Any, network: Callable[[Any], Any], ledger: Ledger = ()
+        self,
+        step: int,
+        bank: Any,
+        price: Any,
+        network: Callable[[Any], Any],
+        ledger: Ledger = (),
+        extras: Extras = (),
     ) -> Any:
+        """`observe`, the network and `rates`, with the shadow prices found once."""
         nominal = self.plan.shadow_prices(step, bank, price)
-        action = network(self._features(self.plan, step, bank, price, nominal, ledger))
+        columns = self._features(self.plan, step, bank, price, nominal, ledger)
+        action = network(self.plan.backend.stack([*columns, *extras], -1))
         return self._actions(self.plan, step, price, nominal, action)

@@ -1,28 +1,27 @@
-"""What a learner sees."""
+"""What a learner sees, as columns."""
 
 from typing import Any
 
 from agents.aids.nominal_plan import NominalPlan, ShadowPrices
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.ledger import Ledger, new_ledger
 
 
 def raw_features(
     plan: NominalPlan, step: int, bank: Any, price: Any, nominal: ShadowPrices, ledger: Ledger
-) -> Any:
+) -> list[Any]:
     """The env's own observation."""
-    columns = scaling_of(plan.market).features(step, bank, price, ledger, plan.backend.ops)
-    return plan.backend.stack([0.0 * price + column for column in columns], -1)
+    columns = plan.scaling.features(step, bank, price, ledger, plan.backend.ops)
+    return [0.0 * price + column for column in columns]
 
 
 def pace_features(
     plan: NominalPlan, step: int, bank: Any, price: Any, nominal: ShadowPrices, ledger: Ledger
-) -> Any:
+) -> list[Any]:
     """The clock, the price, and how hard the deadlines press, each of a size near 1."""
     market, asinh = plan.market, plan.backend.asinh
-    unit, sd = plan.price_unit, plan.shadow_price_sd[step]
+    unit, sd = plan.scaling.price_unit, plan.shadow_price_sd(step)
     steps_left = int(plan.schedule.steps_left[step])
-    within, period = scaling_of(market).clock(step)
+    within, period = plan.scaling.clock(step)
     last_period = plan.later(step) is None
     # What a spare SREC is worth once this deadline is met: nothing, or its use in later periods.
     fallback = 0.0 if last_period else nominal.pooled
@@ -43,10 +42,10 @@ def pace_features(
     dues = plan.schedule.requirement[plan.schedule.period[step] :].cumsum().tolist()
     for ahead, held in enumerate(_older(plan, bank, ledger)):
         columns.append(0.5 * asinh((held - dues[min(ahead, len(dues) - 1)]) * (10 / reach)))
-    return plan.backend.stack(columns, -1)
+    return columns
 
 
 def _older(plan: NominalPlan, bank: Any, ledger: Ledger) -> Ledger:
     """The ledger's entries that the env observes."""
-    width = scaling_of(plan.market).ledger_width
+    width = plan.scaling.ledger_width
     return (ledger or new_ledger(plan.market, bank))[:width]

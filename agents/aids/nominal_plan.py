@@ -1,7 +1,7 @@
 """The nominal plan: steady rates that meet the deadlines if no noise comes."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import ARRAYS, Ops
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import Task
 
 
 class Backend(NamedTuple):
@@ -27,8 +28,10 @@ class Interval(NamedTuple):
     """A span of time that ends at a deadline."""
 
     years: float
-    gap: float  # SRECs due, less the baseline output
-    penalty: float
+    gap: Any  # SRECs due, less the baseline output
+    variance: Any  # of the bank's noise
+    penalty: Any
+    price_cap: float
     baseline: float
     drift: float
     long_run_price: float
@@ -48,31 +51,44 @@ class NominalPlan:
     λ = (G/τ + S/γ) / (1/ζ + 1/γ).
     """
 
-    def __init__(self, market: Market, backend: Backend = NUMPY) -> None:
+    def __init__(self, market: Market, backend: Backend = NUMPY, task: Task | None = None) -> None:
+        """The units and the limits are those of `task`, by default the market itself."""
         self.market, self.backend = market, backend
         self.schedule = schedule = schedule_of(market)
-        self.price_unit = scaling_of(market).price_unit
+        self.scaling = scaling_of(task or market)
         self.supply = linear_supply_of(market, backend.ops)
         years = schedule.steps_left * market.dt
         output = schedule.left_in_period(schedule.baseline) * market.dt
         trend = schedule.left_in_period(schedule.drift) * market.dt
         gap = schedule.requirement[schedule.period] - output
+        variance = schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2)
         means = output / years, trend / years, schedule.long_run_price
-        rows = np.stack([years, gap, schedule.cap, *means], axis=1)
-        self.current = [Interval(*row) for row in rows.tolist()]
+        rows = np.stack([years, gap, variance, schedule.penalty_at, schedule.cap, *means], axis=1)
+        self._current = [Interval(*row) for row in rows.tolist()]
         whole = rows[:: market.steps_per_period]
         self._later = [_joined(whole[period:]) for period in range(1, market.periods)]
-        # How far the bank's noise still to come in the period could move the shadow price.
-        variance = schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2)
-        noise = np.sqrt(variance) / (years * self.supply.slope)
-        self.shadow_price_sd: list[float] = noise.tolist()
+
+    def for_members(self, values: Mapping[str, Any]) -> Self:
+        """The plans of the members of a family that drew these fields."""
+        return self
+
+    def current(self, step: int) -> Interval:
+        return self._current[step]
+
+    def baseline(self, step: int) -> Any:
+        return float(self.schedule.baseline[step])
+
+    def shadow_price_sd(self, step: int) -> Any:
+        """How far the bank's noise still to come in the period could move the shadow price."""
+        current = self.current(step)
+        return current.variance**0.5 / (current.years * self.supply.slope)
 
     def later(self, step: int) -> Interval | None:
         period = step // self.market.steps_per_period
         return self._later[period] if period < len(self._later) else None
 
     def shadow_prices(self, step: int, bank: Any, price: Any) -> ShadowPrices:
-        current, later = self.current[step], self.later(step)
+        current, later = self.current(step), self.later(step)
         now = self.shadow_price(current.gap - bank, current.years, price)
         if later is None or self.market.certificate_life == 1:
             return ShadowPrices(now, now)
@@ -86,5 +102,5 @@ class NominalPlan:
 
 
 def _joined(periods: np.ndarray) -> Interval:
-    years, gap = periods[:, :2].sum(axis=0).tolist()
-    return Interval(years, gap, float(periods[:, 2].max()), *periods[:, 3:].mean(axis=0).tolist())
+    sums, highest = periods[:, :3].sum(axis=0), periods[:, 3:5].max(axis=0)
+    return Interval(*np.concatenate([sums, highest, periods[:, 5:].mean(axis=0)]).tolist())

@@ -10,7 +10,7 @@ from typing import Any
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import FLOATS, Ops, costs_of
-from srec_gym.model.supply import QuadraticSupply, supply_of
+from srec_gym.model.supply import supply_of
 
 
 class LinearSupply:
@@ -18,8 +18,13 @@ class LinearSupply:
 
     can_swap = True
 
-    def __init__(self, line: QuadraticSupply) -> None:
-        self.slope, self.price_share, self.rates = line.slope, line.price_share, line.rates
+    def __init__(self, generation_cost: Any, trading_cost: Any) -> None:
+        self.costs = generation_cost, trading_cost
+        self.slope = 1 / generation_cost + 1 / trading_cost
+        self.price_share = 1 / (trading_cost * self.slope)
+
+    def rates(self, shadow_price: Any, price: Any) -> tuple[Any, Any]:
+        return shadow_price / self.costs[0], (shadow_price - price) / self.costs[1]
 
     def linearised(self, shadow_price: float, price: Any) -> Any:
         return shadow_price
@@ -49,7 +54,6 @@ class LinearisedSupply:
 
 
 def linear_supply_of(market: Market, ops: Ops) -> LinearSupply | LinearisedSupply:
-    supply = supply_of(market)
-    if isinstance(supply, QuadraticSupply):
-        return LinearSupply(supply)
+    if all(curve.quadratic for curve in costs_of(market)):
+        return LinearSupply(*(curve.pieces[0].slope for curve in costs_of(market)))
     return LinearisedSupply(market, ops)

@@ -23,7 +23,7 @@ def potential(plan: NominalPlan, step: int, bank: Any, price: Any) -> Any:
     """Φ: the profit of the nominal plan, in dollars of time 0."""
     if step == plan.market.steps:
         return 0.0 * bank
-    current, later = plan.current[step], plan.later(step)
+    current, later = plan.current(step), plan.later(step)
     nominal, discount = plan.shadow_prices(step, bank, price), plan.schedule.discount[step]
     floor, cap = plan.supply.linearised(0.0, price), plan.supply.linearised(current.penalty, price)
     first = nominal.now.clip(floor, cap)
@@ -62,7 +62,7 @@ def _hold(
     if market.price_reversion:
         pull = -np.expm1(-market.price_reversion * interval.years)
         move = move + pull * (interval.long_run_price - price - moved - move)
-    move = move.clip(-price, interval.penalty - price)
+    move = move.clip(-price, interval.price_cap - price)
     cost = generating.cost(extra, price) + trades.cost(trading, price)
     cost = cost + trading * (price + moved + 0.5 * move)
     surplus = bank + (extra + trading) * interval.years - interval.gap

@@ -33,8 +33,8 @@ def first_guess(market: Market) -> list[Fit]:
     widths = bank_scale(market) * (left + 0.01)
     falling = np.array([[[1.0, 1.0], [0.0, 0.0]], np.zeros((2, 2))])
     return [
-        Fit(np.array([pace - width, pace + width]), np.array([0.0, 1.0]), cap * falling)
-        for pace, width, cap in zip(paces, widths, schedule.cap, strict=True)
+        Fit(np.array([pace - width, pace + width]), np.array([0.0, 1.0]), penalty * falling)
+        for pace, width, penalty in zip(paces, widths, schedule.penalty_at, strict=True)
     ]
 
 

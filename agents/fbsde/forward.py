@@ -34,14 +34,17 @@ def forward(
 ) -> Sample:
     batch, sample, expired = Batch(market, paths), Sample(), 0.0
     batch.reset(rng)
-    for terms, fit, old in zip(batch.schedule.terms, fits, earlier, strict=True):
+    penalties = batch.schedule.penalty_at
+    for terms, penalty, fit, old in zip(
+        batch.schedule.terms, penalties, fits, earlier, strict=True
+    ):
         bank, price = batch.bank, batch.price
         decision = decide(terms, fit, bank, price)
         moved = batch.advance(decision.generation, decision.trading, batch.draw_shocks(rng))
         handled = (moved.generation + np.abs(moved.trading)).mean() * terms.dt + terms.due
         sample.post_states.append(decision.post_state)
         sample.profit += moved.profit.mean()
-        sample.turnover += terms.discount * terms.next_cap * handled
+        sample.turnover += terms.discount * (penalty or terms.next_cap) * handled
         sample.change += terms.discount * _change(terms, fit, old, bank, price, decision)
         sample.lapsed += terms.discount * (expired * decision.shadow_price).mean()
         expired = moved.expired

@@ -16,13 +16,15 @@ from agents.learners.base import Learner
 from agents.settings import Settings
 from srec_gym.errors import InputError
 from srec_gym.market import Market
+from srec_gym.tasks import Task
 
 _PATHS_PER_KNOT = 4
 
 
 class AdjointLearner(Learner):
-    def __init__(self, market: Market, settings: Settings, seed: int, device: str) -> None:
-        super().__init__(market, settings, seed, device)
+    def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
+        super().__init__(task, settings, seed, device)
+        market = self.market
         require_treatable(market)
         self._knots = settings["bank_knots"], settings["price_knots"]
         _check(settings, self._knots)
@@ -64,7 +66,7 @@ class AdjointLearner(Learner):
         return sample.profit
 
     def policy(self, provenance: Provenance) -> AdjointAgent:
-        return AdjointAgent(self.market, self._fits, self._settled, provenance)
+        return AdjointAgent(self.task, self._fits, self._settled, provenance)
 
     def state(self) -> dict[str, Any]:
         return {

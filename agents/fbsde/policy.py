@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from agents.agent import Agent, Provenance
 from agents.fbsde.decision import decide, state_adjoints
 from agents.fbsde.regression import Fit
-from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.storage import Arrays
+from srec_gym.tasks import Task
 
 
 class AdjointAgent(Agent):
@@ -26,15 +26,15 @@ class AdjointAgent(Agent):
     format_version: ClassVar[int] = 2
 
     def __init__(
-        self, market: Market, fits: Sequence[Fit], settled: bool, provenance: Provenance
+        self, task: Task, fits: Sequence[Fit], settled: bool, provenance: Provenance
     ) -> None:
-        super().__init__(market, [], provenance)
+        super().__init__(task, [], provenance)
         self.fits, self.settled = fits, settled
 
     @classmethod
-    def from_arrays(cls, market: Market, arrays: Arrays, provenance: Provenance) -> Self:
+    def from_arrays(cls, task: Task, arrays: Arrays, provenance: Provenance) -> Self:
         fits = [Fit(*parts) for parts in zip(*(arrays[name] for name in Fit._fields), strict=True)]
-        return cls(market, fits, bool(arrays["settled"].item()), provenance)
+        return cls(task, fits, bool(arrays["settled"].item()), provenance)
 
     def arrays(self) -> Arrays:
         stacked = map(np.stack, zip(*self.fits, strict=True))

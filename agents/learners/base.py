@@ -5,18 +5,20 @@ from typing import Any, ClassVar
 
 from agents.agent import Agent, Provenance
 from agents.settings import Settings
+from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.market import Market
+from srec_gym.tasks import Task
 
 
 class Learner(ABC):
     """One training run, advanced a little at a time, that can be stored between any two."""
 
-    squash: ClassVar[str] = "tanh"
+    squash: str = "tanh"
     uses_torch: ClassVar[bool] = False
 
-    def __init__(self, task: Market, settings: Settings, seed: int, device: str) -> None:
-        self.task = self.market = task
+    def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
+        # Under hidden weather, the equivalent market; over a family, the widest member.
+        self.task, self.market = task, scaling_of(task).market
         self.settings, self.horizon = settings, task.steps
         self.steps = 0
         # The env steps at which the run ends.
@@ -24,7 +26,10 @@ class Learner(ABC):
 
     @abstractmethod
     def advance(self) -> float:
-        """Train a little, add to `steps`, and return the mean profit of recent episodes."""
+        """Train a little, add to `steps`, and return the mean profit of recent episodes.
+
+        A learner that minds risk returns their certainty equivalent.
+        """
 
     @abstractmethod
     def policy(self, provenance: Provenance) -> Agent:

@@ -14,8 +14,8 @@ from agents.model_free import PPO, SAC, Actor, Method
 from agents.settings import Settings
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.market import Market
 from srec_gym.storage import Arrays
+from srec_gym.tasks import Task
 from srec_gym.vector import SRECVectorEnv
 
 
@@ -32,12 +32,12 @@ class SealedEnv:
 class FastAgent(ObservationAgent):
     format_version = 2
 
-    def __init__(self, task: Market, actor: Actor, provenance: Provenance) -> None:
+    def __init__(self, task: Task, actor: Actor, provenance: Provenance) -> None:
         super().__init__(task, provenance)
         self.actor = actor
 
     @classmethod
-    def from_arrays(cls, task: Market, arrays: Arrays, provenance: Provenance) -> Self:
+    def from_arrays(cls, task: Task, arrays: Arrays, provenance: Provenance) -> Self:
         actor = Actor(Box(-1.0, 1.0, (2,), np.float32), provenance.settings)
         actor.restore(arrays)
         return cls(task, actor, provenance)
@@ -55,15 +55,15 @@ class _FastLearner(Learner):
     squash = "clip"
     method: ClassVar[type[Method]]
 
-    def __init__(self, market: Market, settings: Settings, seed: int, device: str) -> None:
-        super().__init__(market, settings, seed, device)
+    def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
+        super().__init__(task, settings, seed, device)
         if device != "cpu":
             warnings.warn(f"the model-free learners use the CPU, not {device}", stacklevel=3)
         # Batches are of one size, and so a short run has fewer copies.
-        episodes = math.ceil(self.total / market.steps)
+        episodes = math.ceil(self.total / task.steps)
         copies = max(episodes // math.ceil(episodes / settings["copies"]), 2)
-        self.total = max(episodes // copies, 1) * copies * market.steps
-        env = SRECVectorEnv(copies, market)
+        self.total = max(episodes // copies, 1) * copies * task.steps
+        env = SRECVectorEnv(copies, task)
         self._dollars = 1 / env.reward_scale
         self._env = SealedEnv(env)
         rng = np.random.default_rng(seed)
@@ -76,13 +76,10 @@ class _FastLearner(Learner):
         return float(rewards.sum(axis=0).mean() * self._dollars)
 
     def policy(self, provenance: Provenance) -> FastAgent:
-        return FastAgent.from_arrays(self.market, self._method.actor.arrays(), provenance)
+        return FastAgent.from_arrays(self.task, self._method.actor.arrays(), provenance)
 
     def start_from(self, agent: Agent) -> None:
-        theirs, ours = (
-            (market.steps, scaling_of(market).observation_space().shape[0])
-            for market in (agent.market, self.market)
-        )
+        theirs, ours = ((task.steps, scaling_of(task).width) for task in (agent.task, self.task))
         if theirs != ours:
             raise InputError(
                 "the policy to start from has {} steps and observes {} numbers, ".format(*theirs)

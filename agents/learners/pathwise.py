@@ -1,55 +1,85 @@
-"""A model-based agent: gradient ascent on simulated profit, through the dynamics themselves."""
+"""A model-based agent: gradient ascent on simulated profit, through the dynamics themselves.
+
+Under risk aversion θ it ascends the certainty equivalent, −(1/θ)·log E exp(−θ·profit). That has
+the gradient of a mean profit in which each path weighs in proportion to exp(−θ·profit).
+"""
 
 import itertools
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
+from agents.agent import Agent, Provenance
 from agents.aids.choices import Aids
 from agents.aids.nominal_plan import Backend
+from agents.learners.family_agent import FamilyAgent, Recurrent, memory_units
 from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
 from srec_gym.dynamics import Ops, post_decision, transition
 from srec_gym.envs.batch import draw_start
 from srec_gym.envs.scaling import scaling_of
-from srec_gym.market import Market
 from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks import Family, MemberTerms, Task
 
 TENSORS = Ops(torch.clamp_min, torch.clamp_max)
 TORCH = Backend(TENSORS, torch.asinh, torch.stack)
 
+_AVERSE_MEMBERS = 4  # of a family in one batch: each one's certainty equivalent needs many paths
+_LEAST_EFFECTIVE_SHARE = 0.1  # of the paths
+
 
 class PathwiseLearner(TorchLearner):
-    def __init__(self, market: Market, settings: Settings, seed: int, device: str) -> None:
-        super().__init__(market, settings, seed, device)
+    def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
+        super().__init__(task, settings, seed, device)
         torch.manual_seed(seed)
         self._rng, self._device = np.random.default_rng(seed), device
-        self._aids = Aids(market, settings["features"], settings["actions"], TORCH)
-        inputs = self._aids.observe(0, torch.zeros(1), torch.zeros(1)).shape[-1]
-        sizes = [inputs, *[settings["width"]] * settings["depth"], 2]
-        layers = [(nn.Linear(*pair), nn.Tanh()) for pair in itertools.pairwise(sizes)]
-        self._network = nn.Sequential(*itertools.chain(*layers)).to(device)
+        self._family = task if isinstance(task, Family) else None
+        self._scaling = scaling = scaling_of(self._family or self.market)
+        self._aids = Aids(scaling.task, settings["features"], settings["actions"], TORCH)
+        self._averse = self.market.risk_aversion > 0
+        # A hedge, or a far member's best rates, can lie far from the nominal plan.
+        if (self._family or self._averse) and settings["actions"] == "pace":
+            self.squash = "none"
+
+        zero, memory = torch.zeros(1), memory_units(task)
+        extras = (zero,) * (scaling.width - scaling.ledger_width - 4)
+        inputs = self._aids.observe(0, zero, zero, (), extras).shape[-1]
+        sizes = [inputs + memory, *[settings["width"]] * settings["depth"], 2 + memory]
+        layers = [
+            one for pair in itertools.pairwise(sizes) for one in (nn.Linear(*pair), nn.Tanh())
+        ]
         with torch.no_grad():  # start from the middle of the action box
-            for tensor in layers[-1][0].parameters():
-                tensor.mul_(0.01)
+            for tensor in layers[-2].parameters():
+                tensor[:2].mul_(0.01)
+        self._network = nn.Sequential(*layers[: -1 if self.squash == "none" else None]).to(device)
         self._optimizer = torch.optim.Adam(self._network.parameters(), betas=(0.9, 0.99))
 
     def advance(self) -> float:
-        profit = self._simulated_profit()
+        copies = self.settings["copies"]
+        members = _AVERSE_MEMBERS if self._averse else (copies + 1) // 2
+        drawn = self._family.draw(self._rng, members) if self._family else {}
+        values = {name: np.resize(column, copies) for name, column in drawn.items()}
+        profit = self._simulated_profit(values)
+        objective = self._certainty_equivalent(profit, drawn) if self._averse else profit.mean()
         self._optimizer.zero_grad()
-        (-profit * scaling_of(self.market).reward_scale).backward()
+        (-objective * self._scaling.reward_scale).backward()
         nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
         self._optimizer.param_groups[0]["lr"] = self.learning_rate()
         self._optimizer.step()
-        self.steps += self.settings["copies"] * self.market.steps
-        return profit.item()
+        self.steps += copies * self.horizon
+        return objective.item()
 
     def linears(self) -> list[nn.Linear]:
         return linears_of(self._network)
+
+    def policy(self, provenance: Provenance) -> Agent:
+        agent = super().policy(provenance)
+        return FamilyAgent(self.task, agent.layers, provenance) if self._family else agent
 
     def state(self) -> dict[str, Any]:
         return {
@@ -63,33 +93,74 @@ class PathwiseLearner(TorchLearner):
         self._optimizer.load_state_dict(state["optimizer"])
         self._rng.bit_generator.state = state["rng"]
 
-    def _simulated_profit(self) -> torch.Tensor:
-        market, schedule, copies = self.market, schedule_of(self.market), self.settings["copies"]
-        # Each path has a mirror image, which cancels much of the noise in the gradient.
+    def _simulated_profit(self, drawn: dict[str, np.ndarray]) -> torch.Tensor:
+        """Each path's profit. Over a family, `drawn` holds the fields of each path's member."""
+        market, scaling, copies = self.market, self._scaling, self.settings["copies"]
+        schedule = schedule_of(market)
+        # Antithetic paths cancel much of the noise in the gradient.
         half = self._rng.standard_normal((market.steps, schedule.shocks, (copies + 1) // 2))
-        mirrored = np.concatenate([half, -half], axis=-1)[..., :copies]
-        bank, price, shocks = (
-            torch.tensor(array, dtype=torch.float32, device=self._device)
-            for array in (*draw_start(market, self._rng, copies, {}), mirrored)
-        )
+        shocks = self._tensor(np.concatenate([half, -half], axis=-1)[..., :copies])
+        bank, price = map(self._tensor, draw_start(market, self._rng, copies, {}, drawn))
+        values = {name: self._tensor(column) for name, column in drawn.items()}
+        aids, members = self._aids.for_members(values), MemberTerms(market, values)
         profit, ledger = torch.zeros_like(bank), new_ledger(market, bank)
-        for step, (terms, draws) in enumerate(zip(schedule.terms, shocks, strict=True)):
-            generation, trading = self._aids.act(step, bank, price, self._network, ledger)
-            state_and_rates = bank, price, generation, trading
+        positions = self._family.positions(values, torch.log) if self._family else ()
+        extras = scaling.first_extras(profit, positions)
+        network: Any = self._network
+        if units := memory_units(self.task):
+            network = Recurrent(network, bank.new_zeros(copies, units), torch)
+
+        aversion = values.get("risk_aversion", market.risk_aversion) if self._averse else None
+        for step, draws in enumerate(shocks):
+            terms, rates = members[step], aids.act(step, bank, price, network, ledger, extras)
             moved = transition(
-                terms, *state_and_rates, draws[0], draws[1], TENSORS, draws[-1], ledger
+                terms, bank, price, *rates, draws[0], draws[1], TENSORS, draws[-1], ledger
             )
             profit = profit + moved.profit
-            if terms.deadline and (terms.bank_sd or terms.requirement_sd):
-                post_bank = post_decision(terms, bank, price, moved.generation, moved.trading)[0]
-                profit = profit + moved.penalty - _expected_penalty(terms, post_bank)
+            # Under risk aversion a deadline's noise stands alone only if nothing follows it.
+            smooth = step == market.steps - 1 if self._averse else terms.deadline
+            if smooth and (schedule.bank_sd[step] or schedule.requirement_sd[step]):
+                post_bank, _ = post_decision(terms, bank, price, moved.generation, moved.trading)
+                profit = profit + moved.penalty - smoothed_penalty(terms, post_bank, aversion)
+            extras = scaling.next_extras(extras, step, rates, draws[0], moved.profit, TENSORS)
             bank, price, ledger = moved.bank, moved.price, moved.ledger
-        return profit.mean()
+        return profit
+
+    def _certainty_equivalent(
+        self, profit: torch.Tensor, drawn: dict[str, np.ndarray]
+    ) -> torch.Tensor:
+        """The mean over the members, whose paths take turns in `profit`."""
+        members = min(_AVERSE_MEMBERS if self._family else 1, len(profit))
+        aversions = drawn.get("risk_aversion", [self.market.risk_aversion] * members)
+        equivalents, shares = [], []
+        for member in range(members):
+            exponents = -aversions[member] * profit[member::members].double()
+            log_mean = exponents.logsumexp(0) - math.log(len(exponents))
+            equivalents.append(-log_mean / aversions[member])
+            shares.append(1 / (len(exponents) * exponents.softmax(0).square().sum().item()))
+        is_last = self.steps + len(profit) * self.horizon >= self.total
+        if is_last and np.mean(shares) < _LEAST_EFFECTIVE_SHARE:
+            warnings.warn(
+                f"at this risk_aversion about {np.mean(shares):.0%} of pathwise's paths carry all "
+                "the weight, so it may hedge too little: raise copies",
+                stacklevel=2,
+            )
+        return torch.stack(equivalents).mean()
+
+    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+        return torch.tensor(array, dtype=torch.float32, device=self._device)
 
 
-def _expected_penalty(terms: Terms, post_bank: torch.Tensor) -> torch.Tensor:
-    """The penalty's mean over the last step's noise: the same objective, with a smooth gradient."""
-    sd = math.hypot(terms.bank_sd, terms.requirement_sd)
-    z = (terms.due - post_bank) / sd
-    shortfall = z * torch.special.ndtr(z) + torch.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
-    return shortfall * (sd * terms.penalty * terms.discount)
+def smoothed_penalty(terms: Terms, post_bank: torch.Tensor, aversion: Any) -> torch.Tensor:
+    """The penalty's mean over the step's noise, or with an `aversion` its certainty equivalent.
+
+    The objective stays the same, and its gradient becomes smooth.
+    """
+    sd = (terms.bank_sd**2 + terms.requirement_sd**2) ** 0.5
+    z, dollars = (terms.due - post_bank) / sd, sd * terms.penalty * terms.discount
+    if aversion is None:
+        density = torch.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+        return (z * torch.special.ndtr(z) + density) * dollars
+    z, shift = z.double(), aversion * dollars
+    short = shift * (z + shift / 2) + torch.special.log_ndtr(z + shift)
+    return (torch.logaddexp(torch.special.log_ndtr(-z), short) / aversion).float()

@@ -13,15 +13,15 @@ from torch import nn
 from agents.aids.training_env import TrainingEnv
 from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
-from srec_gym.market import Market
+from srec_gym.tasks import Task
 
 
 class _Aided(TorchLearner):
     model: Any
 
-    def __init__(self, market: Market, settings: Settings, seed: int, device: str) -> None:
-        super().__init__(market, settings, seed, device)
-        self.env = TrainingEnv(market, settings, seed)
+    def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
+        super().__init__(task, settings, seed, device)
+        self.env = TrainingEnv(self.market, settings, seed)
         network = {
             "net_arch": [settings["width"]] * settings["depth"],
             "activation_fn": nn.Tanh,

@@ -26,13 +26,13 @@ class TorchLearner(Learner):
             Layer(*(np.array(tensor.tolist(), np.float32) for tensor in (one.weight, one.bias)))
             for one in self.linears()
         ]
-        return Agent(self.market, layers, provenance)
+        return Agent(self.task, layers, provenance)
 
     @torch.no_grad()
     def start_from(self, agent: Agent) -> None:
         if agent.layers[0].weight.shape != self.linears()[0].weight.shape:
             raise InputError(
-                "the policy to start from observes other vintages than this market has"
+                "the policy to start from observes other vintages or fields than this task has"
             )
         for linear, (weight, bias) in zip(self.linears(), agent.layers, strict=True):
             linear.weight.copy_(torch.tensor(weight))
