@@ -32,17 +32,18 @@ class Transition(NamedTuple):
 
     def info(self) -> dict[str, Any]:
         """The fields by name, spelt out because `_asdict` is slow."""
+        bank, price, generation, trading, profit, sales, making, trade, paid, short = self[:10]
         info = {
-            "bank": self.bank,
-            "price": self.price,
-            "generation": self.generation,
-            "trading": self.trading,
-            "profit": self.profit,
-            "sales": self.sales,
-            "generation_cost": self.generation_cost,
-            "trading_cost": self.trading_cost,
-            "penalty": self.penalty,
-            "shortfall": self.shortfall,
+            "bank": bank,
+            "price": price,
+            "generation": generation,
+            "trading": trading,
+            "profit": profit,
+            "sales": sales,
+            "generation_cost": making,
+            "trading_cost": trade,
+            "penalty": paid,
+            "shortfall": short,
         }
         if self.ledger:
             info["expired"] = self.expired

@@ -126,10 +126,11 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         if self.render_mode == "human":
             self.render()
         info = Transition.before_any_step(self._bank, self._price, self._ledger).info()
-        return self._observe(), info if self._one_market else self._shown(info, self._step)
+        columns = self._scaling.features(*self._start, FLOATS, self._extras)
+        return array(columns, _FLOAT32), info if self._one_market else self._shown(info, self._step)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        step = self._step
+        step, scaling = self._step, self._scaling
         if step == self._steps:
             raise ResetNeeded("no episode is running: call reset() before step()")
         if type(action) is not ndarray or action.dtype is not _FLOAT32 or action.shape != (2,):
@@ -142,7 +143,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
 
         if self._np_random is not self._shocks_from:
             self._follow_generator()
-        generation, trading = self._scaling.rates(generate, trade)
+        generation, trading = scaling.rates(generate, trade)
         shocks = self._shocks[step - self._steps]
         moved = transition(
             self._terms[step],
@@ -159,16 +160,18 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         info = moved.info()
         if not self._one_market:
             outcome = (generation, trading), shocks[0], moved.profit
-            self._extras = self._scaling.next_extras(self._extras, step, *outcome, FLOATS)
+            self._extras = scaling.next_extras(self._extras, step, *outcome, FLOATS)
             info = self._shown(info, step + 1)
         self._step = step = step + 1
-        self._bank, self._price, self._ledger = moved.bank, moved.price, moved.ledger
+        bank, price, ledger = moved.bank, moved.price, moved.ledger
+        self._bank, self._price, self._ledger = bank, price, ledger
         if self.render_mode is not None:
             self._history.append(moved._replace(bank=info["bank"]))
             if self.render_mode == "human":
                 self.render()
         reward = moved.profit * self.reward_scale
-        return self._observe(), reward, step == self._steps, False, info
+        columns = scaling.features(step, bank, price, ledger, FLOATS, self._extras)
+        return array(columns, _FLOAT32), reward, step == self._steps, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -213,9 +216,3 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     def _shown(self, info: dict[str, Any], step: int) -> dict[str, float]:
         shown = self._scaling.shown(info, step, self._extras)
         return {name: float(value) for name, value in shown.items()}
-
-    def _observe(self) -> np.ndarray:
-        columns = self._scaling.features(
-            self._step, self._bank, self._price, self._ledger, FLOATS, self._extras
-        )
-        return array(columns, _FLOAT32)

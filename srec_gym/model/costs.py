@@ -121,8 +121,6 @@ class Curve:
         """The largest size of rate whose marginal cost, of either sign, is within this one."""
         return max(abs(self.rate(sign * marginal, 0.0, FLOATS)) for sign in (1.0, -1.0))
 
-    widest = max_rate
-
 
 class Costs(NamedTuple):
     """A firm's two curves."""
