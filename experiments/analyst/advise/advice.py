@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.analyst.advise.holdings import Holdings, vintage_name
+from experiments.analyst.planning.holdings import Holdings, vintage_name
 from experiments.analyst.advise.orders import PriceRange, orders_at, orders_nearby, price_range
 from experiments.analyst.calendar import days_of, days_of_period
 from experiments.reports.tables import dollars

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from experiments.analyst.advise import wording
 from experiments.analyst.advise.advice import Advice, advise, checked_state, mismatches
-from experiments.analyst.advise.holdings import read_holdings
+from experiments.analyst.planning.holdings import read_holdings
 from experiments.analyst.advise.orders import orders_by_price
 from experiments.analyst.cache import cached_solution
 from experiments.reports.findings import Findings

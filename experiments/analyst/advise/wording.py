@@ -3,7 +3,7 @@
 import math
 
 from experiments.analyst.advise.advice import Advice, waits_for_one
-from experiments.analyst.advise.holdings import vintage_name, vintage_year
+from experiments.analyst.planning.holdings import vintage_name, vintage_year
 from experiments.analyst.advise.orders import PriceRange
 from experiments.analyst.calendar import days_of, days_of_period, spelt, spelt_span
 from experiments.reports.tables import Table, dollars, number, significant

@@ -1,6 +1,6 @@
 import pytest
 
-from experiments.analyst.advise.holdings import read_holdings
+from experiments.analyst.planning.holdings import read_holdings
 from srec_gym import InputError, Market
 
 JUNE = Market(start_date="2026-06-01", periods=3, certificate_life=3)
