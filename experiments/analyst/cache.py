@@ -20,20 +20,20 @@ _NAMES = "[0-9a-f]" * 32 + ".safetensors"  # nothing else in the folder is ever 
 _ABANDONED_SECONDS = 86_400
 
 
-def cached_solution(market: Market, tolerance: float | None) -> oracle.Solution:
+def cached_solution(market: Market, tolerance: float | None, **settings: float) -> oracle.Solution:
     """Solve, unless this code has solved this market before. A bad cache costs only time."""
     folder = cache_folder()
     if folder is None:
-        return solve_with_bar(market, tolerance=tolerance)
-    path = folder / f"{_key(market, tolerance)}.safetensors"
+        return solve_with_bar(market, tolerance=tolerance, **settings)
+    path = folder / f"{_key(market, [tolerance, settings])}.safetensors"
     with suppress(InputError, OSError):
         solution = oracle.load(path, market)
         with suppress(OSError):
             os.utime(path)
-        if tolerance is None:
+        if tolerance is None and not settings:
             solution.warn_if_short_of(oracle.default_tolerance(market))
         return solution
-    solution = solve_with_bar(market, tolerance=tolerance)
+    solution = solve_with_bar(market, tolerance=tolerance, **settings)
     with suppress(InputError, OSError):
         solution.save(path)
         _trim(folder)
@@ -46,8 +46,8 @@ def cache_folder() -> Path | None:
     return Path(root, "solutions") if root else None
 
 
-def _key(market: Market, tolerance: float | None) -> str:
-    question = json.dumps([market.to_dict(), tolerance, loaded_code(learns=False)], sort_keys=True)
+def _key(market: Market, accuracy: object) -> str:
+    question = json.dumps([market.to_dict(), accuracy, loaded_code(learns=False)], sort_keys=True)
     return hashlib.sha256(question.encode()).hexdigest()[:32]
 
 

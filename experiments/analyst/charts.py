@@ -1,5 +1,6 @@
 """The figures of `srec advise` and `srec backtest`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from experiments.analyst.calendar import step_dates
+from experiments.analyst.planning.forecast import Forecast
 from experiments.reports import style
-from experiments.reports.labels import label_of
-from experiments.reports.path_plots import sawtooth
 from experiments.reports.style import legend, look, panels, styled
-from srec_gym.model.schedule import schedule_of
-from srec_gym.simulation import Paths
+
+_HABIT_LOOKS = {
+    "sell-as-issued": {"color": style.BLUE},
+    "buy-evenly": {"color": style.ORANGE},
+    "buy-late": {"color": style.VERMILION, "linestyle": "-."},
+}
 
 
 @styled
@@ -29,37 +33,39 @@ def order_chart(prices: np.ndarray, orders: np.ndarray, price: float, order: int
 
 
 @styled
-def fan_charts(paths: Paths, with_generation: bool) -> Figure:
+def fan_charts(forecast: Forecast, with_generation: bool) -> Figure:
     """The bank, the price and trades; then generation if it is a choice, or else the money."""
-    market = paths.market
+    market = forecast.position.market
     times = np.arange(market.steps + 1) * market.dt
     if market.start_date is not None:
         times = np.array(step_dates(market, market.start_date), "datetime64[D]")
-    steps, bank = sawtooth(paths)
-    ahead = times[steps[0] :]
+    times = times[forecast.position.state.step :]
     figure, axes = panels(2, 2, sharex=True)
 
-    def by_decision(panel: Any, rates: np.ndarray, label: str) -> None:
-        _fan(panel, ahead, np.column_stack([rates, rates[:, -1]]) * market.dt, label, step="post")
+    def by_decision(panel: Any, values: np.ndarray, label: str) -> None:
+        _fan(panel, times, np.column_stack([values, values[:, -1]]), label, step="post")
 
-    _fan(axes[0, 0], times[steps], bank, style.BANK)
-    _fan(axes[0, 1], ahead, paths.price, style.PRICE)
+    bank = np.stack([forecast.opening_bank, forecast.closing_bank], axis=-1)
+    _fan(axes[0, 0], times.repeat(2)[1:-1], bank.reshape(len(bank), -1), style.BANK)
+    by_decision(axes[0, 1], forecast.price, style.PRICE)
     if with_generation:
-        by_decision(axes[1, 0], paths.generation, "Generate (SRECs a decision)")
+        by_decision(axes[1, 0], forecast.generated, "Generate (SRECs a decision)")
     else:
-        profit = np.pad(paths.step_profit.cumsum(axis=1), [(0, 0), (1, 0)])
-        profit /= schedule_of(market).discount[steps[0]]
+        profit = np.pad(forecast.discounted_cash.cumsum(axis=1), [(0, 0), (1, 0)])
         noun, sign = ("Profit", 1) if profit[:, -1].mean() >= 0 else ("Cost", -1)
-        _fan(axes[1, 0], ahead, sign * profit, f"{noun} so far ($)")
-    verb, sign = ("Buy", 1) if paths.trading.mean() >= 0 else ("Sell", -1)
-    by_decision(axes[1, 1], sign * paths.trading, f"{verb} (SRECs a decision)")
+        _fan(axes[1, 0], times, sign * profit, f"{noun} so far ($)")
+    verb, sign = ("Buy", 1) if forecast.bought.mean() >= 0 else ("Sell", -1)
+    by_decision(axes[1, 1], sign * forecast.bought, f"{verb} (SRECs a decision)")
     for panel in axes[1]:
         _time_axis(panel, dated=market.start_date is not None)
     return _finished(figure)
 
 
 @styled
-def replay_charts(replays: dict[str, list[dict[str, Any]]]) -> Figure:
+def replay_charts(
+    replays: dict[str, list[dict[str, Any]]], label_of: Callable[[str], str], band: np.ndarray
+) -> Figure:
+    """`band` holds the ends of the model's range for each price after the first."""
     figure, axes = panels(2, 2, sharex=True)
     labels = {
         "bank": style.BANK,
@@ -71,7 +77,8 @@ def replay_charts(replays: dict[str, list[dict[str, Any]]]) -> Figure:
         dates = np.array([row["date"] for row in rows], "datetime64[D]")
         for panel, (key, label) in zip(axes.flat, labels.items(), strict=True):
             values = np.array([row[key] for row in rows])
-            line = look(name, label_of(name)) | {"marker": "." if len(rows) < 15 else ""}
+            line = look(name, label_of(name)) | _HABIT_LOOKS.get(name, {})
+            line["marker"] = "." if len(rows) < 15 else ""
             panel.plot(dates, values.cumsum() if key == "profit" else values, **line)
             panel.set_ylabel(label)
     axes[0, 1].plot(
@@ -80,6 +87,9 @@ def replay_charts(replays: dict[str, list[dict[str, Any]]]) -> Figure:
         color=style.GREEN,
         linewidth=1,
         label="Quoted price",
+    )
+    axes[0, 1].fill_between(
+        dates[1:], *band, color=style.GREEN, alpha=0.12, linewidth=0, label="The model's 90% band"
     )
     for panel in axes[1]:
         _time_axis(panel, dated=True)

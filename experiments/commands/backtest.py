@@ -25,7 +25,8 @@ def backtest(
         list[str] | None,
         Option(
             "--policy",
-            help="As srec evaluate takes; may be repeated. By default the optimum and two rules.",
+            help="As srec evaluate takes, or a habit; may be repeated. By default the optimum, two "
+            "rules and the habits.",
         ),
     ] = None,
     start: Annotated[
@@ -43,6 +44,7 @@ def backtest(
 ) -> None:
     """Replay policies on a price history, with the firm's own impact added."""
     from experiments.analyst.backtest.run import backtest_files
+    from experiments.analyst.calibrate.update import Earlier
     from experiments.benchmark.policies import resolver
     from experiments.sheets.cells.dates import typed_day
 
@@ -51,7 +53,8 @@ def backtest(
         prices,
         generation,
         choices,
-        policies=policies or ["optimal", "certainty-equivalent", "baseline"],
+        Earlier.load(market),
+        policies=policies or [],
         resolve=resolver(policies or [], trust, vec_normalize, transfer),
         start=None if start is None else typed_day(start, "--start"),
         tolerance=tolerance,

@@ -1,15 +1,14 @@
-"""From the plan's rates to what a broker takes: whole certificates, and prices to act at."""
+"""From the plan's rates to what a broker takes: whole lots, and prices to act at."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from oracle import Solution
+from experiments.analyst.planning.plan import Plan
 from oracle.dp.threads import ThreadPool
 from oracle.expiry import lapse_losses
 from oracle.regret.losses import step_losses
-from srec_gym.dynamics import allowed_rates, transition
+from srec_gym.dynamics import transition
 from srec_gym.envs.batch import State
 from srec_gym.model.schedule import schedule_of
 
@@ -24,7 +23,7 @@ class Orders(NamedTuple):
 
     generation: np.ndarray  # the plan's rates, SRECs a year
     trading: np.ndarray
-    whole: np.ndarray  # SRECs to buy, negative to sell
+    whole: np.ndarray  # SRECs to buy, in whole lots; negative to sell
     loss: np.ndarray  # dollars given up against the plan's fraction
 
 
@@ -35,17 +34,19 @@ class PriceRange(NamedTuple):
     below: float | None
 
 
-def orders_at(solution: Solution, state: State, prices: np.ndarray) -> Orders:
-    """Of the two whole trades next to the plan's, the allowed one that loses less.
+def orders_at(plan: Plan, state: State, lot: int, prices: np.ndarray) -> Orders:
+    """Of the two whole numbers of lots next to the plan's trade, the allowed one that loses less.
 
     The nearer is not always better: a third of a certificate short can cost a penalty.
     """
-    step, dt = state.step, solution.market.dt
-    terms = schedule_of(solution.market).terms[step]
+    step, per_lot = state.step, lot / plan.market.dt
+    solution = plan.selling_solution if plan.may_sell_lapsing(state) else plan.solution
     bank, *entries = (np.full(len(prices), float(held)) for held in (state.bank, *state.ledger))
-    ledger = tuple(entries)
-    generation, trading = solution.rates_at(step, bank, prices, ledger)
-    least, most = (allowed_rates(terms, bank, generation, end)[1] for end in (-math.inf, math.inf))
+    states = State(step, bank, prices, tuple(entries))
+    generation, trading = plan.rates_at(*states)
+    least, most = plan.trading_range(states, generation)
+    _, bank, _, ledger = plan.as_solved(states)
+    terms = schedule_of(solution.market).terms[step]
 
     def loss(rate: np.ndarray) -> np.ndarray:
         with ThreadPool(1) as pool:
@@ -53,35 +54,37 @@ def orders_at(solution: Solution, state: State, prices: np.ndarray) -> Orders:
         moved = transition(terms, bank, prices, generation, rate, 0.0, 0.0, ledger=ledger)
         return lost + lapse_losses(solution, step, moved)
 
-    near = np.round(trading * dt)
-    far = near + np.sign(np.round(trading * dt - near, 6))
-    wholes = np.clip([near, far], np.ceil(least * dt - _SLACK), np.floor(most * dt + _SLACK))
-    losses = np.array([loss(np.clip(whole / dt, least, most)) for whole in wholes])
-    whole = np.where(losses[1] < losses[0], wholes[1], wholes[0]) + 0.0
+    near = np.round(trading / per_lot)
+    far = near + np.sign(np.round(trading / per_lot - near, 6))
+    lots = np.clip(
+        [near, far], np.ceil(least / per_lot - _SLACK), np.floor(most / per_lot + _SLACK)
+    )
+    losses = np.array([loss(np.minimum(count * per_lot, most)) for count in lots])
+    whole = lot * np.where(losses[1] < losses[0], lots[1], lots[0]) + 0.0
     return Orders(generation, trading, whole, np.maximum(losses.min(axis=0) - loss(trading), 0.0))
 
 
-def orders_by_price(solution: Solution, state: State) -> tuple[np.ndarray, np.ndarray]:
+def orders_by_price(plan: Plan, state: State, lot: int) -> tuple[np.ndarray, np.ndarray]:
     """Prices from 0 to the cap, the state's own among them, and the order at each."""
-    cap = schedule_of(solution.market).cap[state.step]
+    cap = schedule_of(plan.market).cap[state.step]
     prices = np.union1d(np.linspace(0.0, cap, _PRICES), state.price)
-    return prices, orders_at(solution, state, prices).whole
+    return prices, orders_at(plan, state, lot, prices).whole
 
 
-def orders_nearby(solution: Solution, state: State) -> dict[float, int]:
+def orders_nearby(plan: Plan, state: State, lot: int) -> dict[float, int]:
     """The order at a round price a little lower, and at one a little higher."""
-    cap = schedule_of(solution.market).cap[state.step]
+    cap = schedule_of(plan.market).cap[state.step]
     prices = [min(float(f"{state.price * factor:.3g}"), float(cap)) for factor in _NEARBY]
-    orders = orders_at(solution, state, np.array(prices)).whole
+    orders = orders_at(plan, state, lot, np.array(prices)).whole
     return {price: int(order) for price, order in zip(prices, orders, strict=True)}
 
 
-def price_range(solution: Solution, state: State, side: int) -> PriceRange | None:
+def price_range(plan: Plan, state: State, lot: int, side: int) -> PriceRange | None:
     """Where the order is to buy (`side` 1) or sell (−1). Of several stretches, the nearest.
 
     Each price is tried as the market's own, because a new price also changes what waiting is worth.
     """
-    prices, orders = orders_by_price(solution, state)
+    prices, orders = orders_by_price(plan, state, lot)
     acts = side * orders > 0
     if not acts.any():
         return None
@@ -92,7 +95,7 @@ def price_range(solution: Solution, state: State, side: int) -> PriceRange | Non
     def edge(inside: float, outside: float) -> float:
         while abs(outside - inside) > max(_CENT / 4, 1e-12 * outside):
             between = np.linspace(inside, outside, _PRICES)
-            acting = side * orders_at(solution, state, between[1:-1]).whole > 0
+            acting = side * orders_at(plan, state, lot, between[1:-1]).whole > 0
             last = np.append(acting, False).argmin()
             inside, outside = between[last], between[last + 1]
         return float(inside)

@@ -1,75 +1,102 @@
-"""The work of `srec advise`: solve, advise, and write the page if one is asked for."""
+"""The work of `srec advise`: solve, advise, and write the files that are asked for."""
 
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from experiments.analyst.advise import wording
-from experiments.analyst.advise.advice import Advice, advise, checked_state, mismatches
-from experiments.analyst.planning.holdings import read_holdings
+from experiments.analyst.advise import tables, wording
+from experiments.analyst.advise.advice import Advice, advise
 from experiments.analyst.advise.orders import orders_by_price
+from experiments.analyst.advise.reason import reason
 from experiments.analyst.cache import cached_solution
+from experiments.analyst.phrases import situation, years_table
+from experiments.analyst.planning.position import Position
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_beside, writing_into
-from experiments.reports.results import results, write_json
+from experiments.reports.results import results, write_csv, write_json
 from experiments.reports.tables import Table
-from oracle import Solution
-from oracle.dp.tolerance import firm_scale
-from srec_gym.market import Market
+from srec_gym.errors import InputError
 from srec_gym.simulation import require_room
+
+_FILES = {".html": "Report", ".xlsx": "Workbook", ".csv": "Schedule"}
 
 
 def advise_firm(
-    market: Market,
-    step: int,
-    bank: Sequence[str],
-    quote: float,
+    position: Position,
     *,
+    lot: int = 1,
+    max_miss: float | None = None,
     tolerance: float | None = None,
     paths: int = 4_000,
     seed: int = 0,
     out: Path | None = None,
 ) -> Findings:
-    """`bank` is what the user typed. `out` is a folder, or the name of an .html page."""
-    holdings = read_holdings(bank, market, step // market.steps_per_period)
-    state = checked_state(market, step, holdings, quote)
-    require_room(market, paths, step)
-    warnings = [*holdings.warnings, *mismatches(market, state, quote)]
-    named = out is not None and out.suffix == ".html"
+    """`out` is a folder, or the name of a page, a workbook or a CSV file."""
+    require_room(position.market, paths, position.state.step)
     if out is not None:
+        named = out.suffix.lower() in _FILES
+        if named and out.is_dir():
+            raise InputError(f"cannot write the file {out}: a folder has that name")
         writable_folder(out.parent if named else out)
-    # The solver spends little on debts that the firm could not have run up.
-    indebted = state.bank < firm_scale(market).floor
-    solved = market.replace(initial_bank=state.bank) if indebted else market
-    solution = cached_solution(solved, tolerance)
-    advice = advise(solution, state, quote, paths, seed)
+    solve = partial(cached_solution, tolerance=tolerance)
+    advice = advise(position, solve, lot=lot, max_miss=max_miss, paths=paths, seed=seed)
 
-    contents = results("advise", market=market, **advice.facts, warnings=warnings)
-    lines = wording.instructions(advice)
-    expiring = wording.expiry_table(advice, by_vintage=holdings.vintages is not None)
-    tables = [*filter(None, [expiring]), wording.forecast_table(advice)]
-    parts: list[Table | str] = [wording.situation(advice), "", *lines, *tables]
+    warnings, lines = advice.warnings, wording.instructions(advice)
+    facts = advice.facts | {"reason": reason(advice), "warnings": warnings}
+    contents = results("advise", market=position.market, **facts)
+    shown = [*filter(None, [tables.expiry_table(advice)]), tables.forecast_table(advice)]
+    shown.append(years_table(facts["years"], with_plan=True))
+    parts: list[Table | str] = [situation(position), "", *lines, *shown]
     if out is not None:
-        page = out if named else out / "report.html"
-        with writing_beside(out) if named else writing_into(out) as folder:
-            write_json(folder / (f"{out.stem}.json" if named else "results.json"), contents)
-            notes = [f"Note: {warning}." for warning in warnings]
-            _write_page(folder / page.name, solution, advice, [*lines, *notes, *tables])
-        parts.append(f"Report: {page}")
+        notes = [f"Note: {warning}." for warning in warnings]
+        parts += _write(out, advice, contents, [*lines, *notes, *shown])
     return Findings(contents, parts, warnings)
 
 
-def _write_page(path: Path, solution: Solution, advice: Advice, now: list[Table | str]) -> None:
+def _write(
+    out: Path, advice: Advice, contents: dict[str, Any], now: list[Table | str]
+) -> list[str]:
+    """Write the files, and say where they are."""
+    kind = out.suffix.lower()
+    if kind not in _FILES:
+        with writing_into(out) as folder:
+            write_json(folder / "results.json", contents)
+            write_csv(folder / "schedule.csv", contents["schedule"])
+            _write_page(folder / "report.html", advice, now)
+        return [f"Report: {out / 'report.html'}", f"Schedule: {out / 'schedule.csv'}"]
+    with writing_beside(out) as folder:
+        if kind == ".csv":
+            write_csv(folder / out.name, contents["schedule"])
+        elif kind == ".xlsx":
+            from experiments.analyst.advise.workbook import write_workbook
+
+            write_workbook(folder / out.name, advice, [situation(advice.position), *now])
+        else:
+            write_json(folder / f"{out.stem}.json", contents)
+            _write_page(folder / out.name, advice, now)
+    return [f"{_FILES[kind]}: {out}"]
+
+
+def _write_page(path: Path, advice: Advice, now: list[Table | str]) -> None:
     # Matplotlib takes as long to load as the rest of the advice.
     from experiments.analyst.charts import fan_charts, order_chart
     from experiments.reports.page import Plot, Section, write_page
 
-    orders = order_chart(*orders_by_price(solution, advice.state), advice.state.price, advice.order)
-    fans = fan_charts(advice.paths, wording.chooses_generation(advice))
-    by_price = "The order for this decision, were the market's price another."
-    futures = "The median of the simulated futures, with the middle 50% and 90% of them."
+    prices, orders = orders_by_price(advice.plan, advice.state, advice.lot)
+    by_price = Plot(
+        "orders",
+        order_chart(prices, orders, advice.state.price, advice.order),
+        "The order for this decision, were the market's price another.",
+    )
+    futures = Plot(
+        "plan",
+        fan_charts(advice.forecast, wording.chooses_generation(advice)),
+        "The median of the simulated futures, with the middle 50% and 90% of them.",
+    )
     sections = [
         Section("Now", now),
-        Section("At other prices", [Plot("orders", orders, by_price)]),
-        Section("The plan from here", [Plot("plan", fans, futures)]),
+        Section("At other prices", [by_price]),
+        Section("The plan from here", [futures]),
+        Section("Schedule", [tables.schedule_table(advice)]),
     ]
-    write_page(path, "What to do now", wording.situation(advice), sections, advice.market)
+    write_page(path, "What to do now", situation(advice.position), sections, advice.market)

@@ -2,87 +2,24 @@
 
 import math
 
-from experiments.analyst.advise.advice import Advice, waits_for_one
-from experiments.analyst.planning.holdings import vintage_name, vintage_year
+from experiments.analyst.advise.advice import Advice
 from experiments.analyst.advise.orders import PriceRange
-from experiments.analyst.calendar import days_of, days_of_period, spelt, spelt_span
-from experiments.reports.tables import Table, dollars, number, significant
-from srec_gym.market import Market
+from experiments.analyst.advise.reason import next_purchase, reason
+from experiments.analyst.phrases import cash, deadline, estimate, horizon, percent
+from experiments.analyst.planning.plan import sells_only_lapsing
+from experiments.analyst.planning.position import cap_name
+from experiments.reports.tables import dollars, significant
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 
-_WORTH_A_LINE = 0.002  # of the expected profit
 _NOTABLE_RISK = 0.1
 
 
-def situation(advice: Advice) -> str:
-    """The question as it was understood."""
-    market, step = advice.market, advice.state.step
-    when = f"Decision {step % market.steps_per_period + 1} of {market.steps_per_period}"
-    year = vintage_year(market, advice.period)
-    when += f" in compliance year {year}" if year else f" in period {advice.period + 1}"
-    if days := days_of(market, step):
-        when += f", {spelt_span(*days)}"
-    return f"{when}. You hold {_srecs(advice.state.bank)}, and the price is {_cash(advice.quote)}."
-
-
 def instructions(advice: Advice) -> list[str]:
-    """The order first, then the prices to act at, then anything else to do."""
-    lines = (
-        say(advice)
-        for say in (_order, _limit, _prices, _nearby, _generation, _later, _risk, _horizon)
-    )
+    """The order and its reason, then the prices to act at, then anything else to know."""
+    sentences = _order, _why, _at_limit, _prices, _nearby, _generation, _later
+    lines = (say(advice) for say in (*sentences, _miss, _miss_limit, _hedge, _horizon))
     return [line for line in lines if line]
-
-
-def expiry_table(advice: Advice, by_vintage: bool) -> Table | None:
-    rows = [
-        [
-            row.vintage,
-            spelt(row.last_day)
-            if row.last_day
-            else f"the end of period {advice.period + row.deadlines_left}",
-            _count(row.held),
-            _count(round(row.expected_to_lapse or 0.0, 1)),
-        ]
-        for row in advice.vintages
-    ]
-    caption = f"{'Use' if advice.owes else 'Sell'} the oldest first." if len(rows) > 1 else ""
-    if not by_vintage and len(advice.state.ledger) > 1:
-        year = vintage_year(advice.market, advice.period)
-        example = f"{year - 1}=1,{year}=3" if year else "[3,1], newest first"
-        caption = f"The bank is taken to be new. If some is older, give it as in --bank {example}."
-    header = ["Vintage", "Usable until", "Held", "Expected to lapse"]
-    return Table(header, rows, caption, labels=2) if rows else None
-
-
-def forecast_table(advice: Advice) -> Table:
-    facts, rows = advice.facts, []
-    if advice.owes:
-        due = schedule_of(advice.market).requirement[advice.period]
-        rows.append([f"Due {_deadline(advice.market, advice.period)}", _srecs(due)])
-        rows.append(["  chance of falling short", f"{facts['miss_probability']:.1%}"])
-        if facts["miss_probability"]:
-            short = f"{significant(facts['shortfall_if_missed'])} SRECs"
-            rows.append(["  short by, on average, if so", short])
-    rows.append(["One more SREC in the bank is worth", dollars(advice.marginal_value)])
-
-    profit = advice.expected_profit
-    noun, sign = ("profit", 1) if round(profit) >= 0 else ("cost", -1)
-    end = _deadline(advice.market, advice.market.periods - 1, "to")
-    rows.append([f"Expected {noun} {end}", _estimate(sign * profit)])
-    extras = {
-        "  which allows for a loss to expiry of": advice.expiry_cost,
-        "  less, for trading whole SRECs now": advice.rounding_cost,
-    }
-    for label, amount in extras.items():
-        if amount > max(1.0, _WORTH_A_LINE * abs(profit)):
-            rows.append([label, _estimate(amount)])
-    low, high = (_estimate(end) for end in sorted(sign * facts["profit_range"]))
-    if low != high:
-        rows.append(["  nine times in ten, within", f"{low} to {high}"])
-    caption = "Money is discounted to today." if advice.market.discount_rate else ""
-    return Table(["What to expect", ""], rows, caption)
 
 
 def chooses_generation(advice: Advice) -> bool:
@@ -93,39 +30,44 @@ def chooses_generation(advice: Advice) -> bool:
 
 
 def _order(advice: Advice) -> str:
-    facts, size, market = advice.facts, abs(advice.order), advice.market
+    facts, size = advice.facts, abs(advice.order)
     if not size:
-        if waits_for_one(market, advice.state):
-            return "Nothing to sell yet: SRECs trade whole."
-        wish, verb = abs(facts["buy"]), "buy" if facts["buy"] > 0 else "sell"
-        fraction = f" The plan would {verb} only {wish:.2f}, and SRECs trade whole."
-        return "Hold: do not trade now." + fraction * (0.005 < wish < 0.995)
-    cash, costs = _cash(abs(facts["proceeds"])), facts["trading_cost"]
+        return "Nothing to sell yet." if advice.waits_for_a_lot else "Hold: do not trade now."
+    money, costs = cash(abs(facts["proceeds"])), facts["trading_cost"]
     if advice.order > 0:
-        line = f"Buy {size:,} now. That costs {cash}"
-        return line + (f", of which {_cash(costs)} is trading costs." if costs >= 0.005 else ".")
-    line = f"Sell {size:,} now. That {'brings' if facts['proceeds'] >= 0 else 'costs'} {cash}"
-    line += f", after {_cash(costs)} of trading costs." if costs >= 0.005 else "."
-    if (ahead := size - math.floor(max(advice.state.bank, 0))) > 0:
+        line = f"Buy {size:,} now. That costs {money}"
+        return line + (f", of which {cash(costs)} is trading costs." if costs >= 0.005 else ".")
+    line = f"Sell {size:,} now. That {'brings' if facts['proceeds'] >= 0 else 'costs'} {money}"
+    line += f", after {cash(costs)} of trading costs." if costs >= 0.005 else "."
+    if (ahead := size - math.floor(max(advice.in_hand, 0) + 1e-9)) > 0:
         line += f" You do not hold {ahead:,} of them yet: they are sold ahead."
     return line
 
 
-def _limit(advice: Advice) -> str:
-    trades, size = costs_of(advice.market).trading, abs(advice.order)
-    most = (trades.high if advice.order > 0 else -trades.low) * advice.market.dt
-    return "That is all that trading_limit allows." if size and size + 1 > most + 1e-9 else ""
+def _why(advice: Advice) -> str:
+    return f"Why: {reason(advice)}"
+
+
+def _at_limit(advice: Advice) -> str:
+    size = abs(advice.order)
+    most = (advice.trades.high if advice.order > 0 else -advice.trades.low) * advice.market.dt
+    if not size or size + advice.lot <= most + 1e-9:
+        return ""
+    if advice.order < 0 and sells_only_lapsing(advice.market):
+        return ""
+    return f"That is all that trading_limit allows{' in whole lots' * (advice.lot > 1)}."
 
 
 def _prices(advice: Advice) -> str:
-    sell = "Once you hold one, sell" if waits_for_one(advice.market, advice.state) else "Sell"
+    one = "one" if advice.lot == 1 else "a lot"
+    sell = f"Once you hold {one}, sell" if advice.waits_for_a_lot else "Sell"
     sides = [("Buy", advice.buy), (sell, advice.sell)]
     said = [f"{verb} {_prices_in(prices)}." for verb, prices in sides if prices]
-    if not said:
-        return "No price up to the penalty would call for a trade in this decision."
     cap = dollars(schedule_of(advice.market).cap[advice.state.step])
+    if not said:
+        return f"No price up to {cap} would call for a trade in this decision."
     if advice.buy == PriceRange(None, None):
-        return f"Buy at any price up to the penalty of {cap}."
+        return f"Buy at any price up to the {cap_name(advice.market)} of {cap}."
     if advice.sell == PriceRange(None, None):
         return said[-1]
     return " ".join([*said, "At other prices, hold."])
@@ -141,11 +83,15 @@ def _prices_in(prices: PriceRange) -> str:
 
 def _nearby(advice: Advice) -> str:
     others = [
-        f"{'buy' if order > 0 else 'sell'} {abs(order):,} at {_cash(price)}"
-        for price, order in advice.nearby.items()
-        if order not in (0, advice.order) and price != advice.state.price
+        f"{_verb(one['order'])} at {cash(one['price'])}"
+        for one in advice.facts["nearby"]
+        if one["order"] not in (0, advice.order) and one["price"] != advice.state.price
     ]
     return f"The amount depends on the price: {', or '.join(others)}." if others else ""
+
+
+def _verb(order: int) -> str:
+    return f"{'buy' if order > 0 else 'sell'} {abs(order):,}" if order else "hold"
 
 
 def _generation(advice: Advice) -> str:
@@ -165,63 +111,89 @@ def _generation(advice: Advice) -> str:
 
 def _held_back(advice: Advice) -> bool:
     baseline = schedule_of(advice.market).baseline[advice.state.step]
-    return bool(advice.generation_rate < baseline * (1 - 1e-6))
+    return bool(advice.decision.generation_rate < baseline * (1 - 1e-6))
 
 
 def _later(advice: Advice) -> str:
     amounts = advice.later_trades
-    if not (advice.owes and abs(total := amounts.sum()) >= 1):
+    if not (advice.position.owes and abs(total := amounts.sum()) >= 1):
         return ""
     verb, size = "buy" if total > 0 else "sell", round(float(f"{abs(total):.3g}"))
-    line = f"Expect to {verb} about {size:,} later, {_deadline(advice.market, advice.period, 'by')}"
+    when = deadline(advice.market, advice.position.period, "by")
     mostly_last = len(amounts) > 1 and amounts[-1] / total > 0.5
+    line = f"Expect to {verb} about {size:,} later, {when}"
     return line + (", most of them in the last decision." if mostly_last else ".")
 
 
-def _risk(advice: Advice) -> str:
+def _miss(advice: Advice) -> str:
     """Why the plan would rather pay than comply, which a compliance officer will ask."""
-    market, chance = advice.market, advice.facts["miss_probability"]
-    if chance < _NOTABLE_RISK:
+    chance, schedule = advice.facts["miss_probability"], schedule_of(advice.market)
+    if chance < _NOTABLE_RISK or advice.max_miss is not None:
         return ""
-    schedule = schedule_of(market)
-    penalty = schedule.penalty[advice.period]
-    _, extra = costs_of(market).trading.marginal(advice.order / market.dt + 1e-9, advice.quote)
-    accepts, cost = "The plan accepts the risk of falling short", advice.quote + extra
+    step, penalty = advice.state.step, schedule.penalty[advice.position.period]
+    accepts = f"The plan accepts a {chance:.0%} chance of falling short"
+    cost = next_purchase(advice, after=max(advice.order, 0))
     if not math.isfinite(cost):
         return f"{accepts}: it cannot buy more now."
-    if cost >= penalty * schedule.step_discount ** schedule.steps_left[advice.state.step]:
-        return f"A penalty of {dollars(penalty)} at the deadline beats paying {dollars(cost)} now."
-    return f"{accepts}: the penalty is {dollars(penalty)}, and one more costs {dollars(cost)} now."
+    today = penalty * schedule.step_discount ** schedule.steps_left[step]
+    if cost < today:
+        why = f"one too few costs the penalty of {dollars(penalty)}, but buying one more now costs "
+        why += f"{dollars(cost)} whether it is needed or not"
+    else:
+        worth = f", or {dollars(today)} in today's money," * bool(cost < penalty)
+        why = f"a penalty of {dollars(penalty)} at the deadline{worth}"
+        why += f" beats paying {dollars(cost)} now"
+    return f"{accepts}: {why}. To limit that chance, give --max-miss."
 
 
-def _horizon(advice: Advice) -> str:
-    market = advice.market
-    if advice.period < market.periods - 1 or market.certificate_life == 1:
+def _miss_limit(advice: Advice) -> str:
+    if not (limit := advice.facts["limit"]):
         return ""
+    kept = f"the chance of falling short this year within {100 * limit['max_miss']:g}%"
+    if advice.decision is advice.unlimited:
+        return f"The best plan already keeps {kept}, so the limit costs nothing."
     return (
-        f"The plan counts SRECs left {_deadline(market, advice.period)} as worthless, because the "
-        "market ends there. If yours goes on, add periods."
+        f"Keeping {kept} costs {_average_cost(limit)}. With no limit the plan would "
+        f"{_verb(limit['order_without'])} now, and the chance would be "
+        f"{percent(limit['miss_probability_without'])}."
     )
 
 
-def _deadline(market: Market, period: int, word: str | None = None) -> str:
-    if days := days_of_period(market, period):
-        return f"{word or 'on'} {spelt(days[1])}"
-    return f"{word or 'at'} the end of {vintage_name(market, period)}"
+def _hedge(advice: Advice) -> str:
+    if not (hedge := advice.facts["hedge"]):
+        return ""
+    if max(abs(hedge[key]) for key in ("cost", "saving", "year_saving")) < 0.5:
+        return "The plan that earns most on average is also the best at your risk tolerance."
+    overall, this_year = (
+        f"{'saves' if hedge[key] > -0.5 else 'costs'} {estimate(abs(hedge[key]))}"
+        for key in ("saving", "year_saving")
+    )
+    line = (
+        f"The hedge costs {_average_cost(hedge)}, and {overall} in the worst 5% of futures, "
+        f"{horizon(advice.market)}."
+    )
+    if advice.position.period < advice.market.periods - 1:
+        line += f" In a bad year, the worst 5% for this year's cash, it {this_year}."
+    if advice.decision is not advice.unlimited:
+        return f"{line} These figures leave out the limit on falling short."
+    return f"{line} A plan that ignores risk would {_verb(hedge['order_without'])} now."
 
 
-def _count(amount: float) -> str:
-    return number(amount, 3).rstrip("0").rstrip(".")
+def _average_cost(comparison: dict[str, float]) -> str:
+    cost, error = comparison["cost"], comparison["cost_stderr"]
+    if math.isinf(error):
+        return "an amount that so few paths cannot tell"
+    if abs(cost) <= 2 * error:
+        return f"at most {estimate(max(cost + 2 * error, 1.0))} on average"
+    digits = 2 if error > 0.005 * abs(cost) else 4
+    return f"{estimate(float(f'{cost:.{digits}g}'))} on average"
 
 
-def _srecs(amount: float) -> str:
-    return f"{_count(amount)} SREC{'' if amount == 1 else 's'}"
-
-
-def _estimate(amount: float) -> str:
-    """Dollars, to no more digits than a forecast deserves."""
-    return dollars(float(f"{amount:.4g}") if abs(amount) >= 1e6 else amount, 0)
-
-
-def _cash(amount: float) -> str:
-    return dollars(amount, 2 if abs(amount) < 10_000 else 0)
+def _horizon(advice: Advice) -> str:
+    market, period = advice.market, advice.position.period
+    if period < market.periods - 1 or market.certificate_life == 1:
+        return ""
+    return (
+        f"The plan counts SRECs left {deadline(market, period)} as worthless, because the "
+        "market ends there. If yours goes on, add periods."
+    )

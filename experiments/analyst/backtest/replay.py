@@ -9,8 +9,7 @@ import numpy as np
 
 from experiments.analyst.calendar import add_months, step_dates
 from experiments.analyst.generation import Reading
-from experiments.reports.labels import label_of
-from experiments.reports.tables import Table, number
+from experiments.analyst.planning.position import cap_name
 from experiments.sheets import Series
 from oracle import Solution, expiry
 from srec_gym.dynamics import FLOATS, transition
@@ -79,8 +78,15 @@ def history_of(
     warnings = []
     if steps < market.steps:
         warnings.append(f"the data reach {steps} of the market's {market.steps} decisions")
-    if (above := known[:-1] > schedule_of(market).cap[:steps]).any():
-        warnings.append(f"{above.sum()} prices are above the penalty, and are capped at it")
+    above, cap = (known[:-1] > schedule_of(market).cap[:steps]).sum(), cap_name(market)
+    if above > steps / 2:
+        raise InputError(
+            f"{above} of the {steps} prices from {start} on are above the market's {cap}, so a "
+            f"replay would be of the {cap} and not of history. Give the {cap} of those years with "
+            f"--set {cap.replace(' ', '_')}=..., or a later --start"
+        )
+    if above:
+        warnings.append(f"{above} prices are above the {cap}, and are capped at it")
     if (
         age := max((day - quoted[i]).days for day, i in zip(dates[:-1], latest, strict=False))
     ) > _STALE_DAYS:
@@ -141,7 +147,10 @@ def replay(market: Market, policy: Policy, history: History) -> list[Row]:
 
 
 def totals(solution: Solution, rows: list[Row]) -> Row:
-    """A replay's sums. `still_to_come` values where it stopped, so that policies compare fairly."""
+    """A replay's sums. `still_to_come` values where it stopped, so that policies compare fairly.
+
+    It is an expected profit, so `solution` must be risk-neutral.
+    """
     summed = "profit", "penalty", "trading_cost", "generated", "bought", "expired"
     sums = {name: sum(row[name] for row in rows) for name in summed}
     market, last, to_come = solution.market, rows[-1], 0.0
@@ -151,29 +160,3 @@ def totals(solution: Solution, rows: list[Row]) -> Row:
         lapsing = expiry.width(solution, step, bank, price, vintages or None)
         to_come = schedule_of(market).discount[step] * (solution.value(step, bank, price) - lapsing)
     return sums | {"final_bank": bank, "still_to_come": to_come}
-
-
-def totals_table(by_policy: dict[str, Row]) -> Table:
-    """Columns that are zero for every policy, as a homeowner's penalties are, are left out."""
-    titles = {
-        "profit": "Profit ($)",
-        "penalty": "Penalties ($)",
-        "trading_cost": "Trading costs ($)",
-        "generated": "Generated",
-        "bought": "Bought",
-        "expired": "Expired",
-        "final_bank": "Final bank",
-        "still_to_come": "To come ($)",
-    }
-    columns = {}
-    for key, title in titles.items():
-        cells = [number(row[key], 0 if "$" in title else 1) for row in by_policy.values()]
-        if key == "profit" or not {"0", "0.0"}.issuperset(cells):
-            columns[title] = cells
-    caption = (
-        "Quantities are SRECs. One history is one draw of luck: the optimum need not win on it."
-    )
-    if titles["still_to_come"] in columns:
-        caption += " To come is the expected profit of acting optimally from where the data end."
-    rows = list(zip(map(label_of, by_policy), *columns.values(), strict=True))
-    return Table(["Policy", *columns], rows, caption)

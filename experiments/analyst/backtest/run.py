@@ -1,23 +1,40 @@
 """The work of `srec backtest`: read the history, replay each policy, and write the page."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 import oracle
 from experiments.analyst.backtest import replay as backtest
+from experiments.analyst.backtest import wording
+from experiments.analyst.backtest.habits import HABITS, habits_of
+from experiments.analyst.backtest.price_band import price_band
+from experiments.analyst.backtest.replay import Row
 from experiments.analyst.cache import cached_solution
+from experiments.analyst.calibrate.presets import state_named
+from experiments.analyst.calibrate.update import Earlier, as_flags
 from experiments.analyst.charts import replay_charts
 from experiments.analyst.generation import readings_of
-from experiments.analyst.histories import Files, account_of, doubts_about, read_histories
+from experiments.analyst.histories import Files, account_of, doubts_about
+from experiments.analyst.planning.contracts import Deliveries
+from experiments.analyst.planning.plan import Plan, with_lapse_sales
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_into
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.results import results, write_csv, write_json
-from experiments.sheets import Choices
+from experiments.reports.tables import Table
+from experiments.sheets import Choices, Series, read_series
+from srec_gym.envs.batch import State
+from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.policy import Policy
+
+_USUAL = "optimal", "certainty-equivalent", "baseline"
 
 
 def backtest_files(
@@ -25,6 +42,7 @@ def backtest_files(
     prices: Files,
     generation: Files,
     choices: Choices,
+    earlier: Earlier,
     *,
     policies: Sequence[str],
     resolve: Callable[[str, oracle.Solution], Policy],
@@ -32,42 +50,99 @@ def backtest_files(
     tolerance: float | None = None,
     out: Path,
 ) -> Findings:
-    """`resolve` turns each name in `policies` into a policy."""
-    read = read_histories(prices, generation, choices)
+    """`resolve` turns each name in `policies` into a policy. The habits are replayed regardless."""
+    read, accounts = _read({"price": prices, "generation": generation}, choices, earlier)
     readings = readings_of(read["generation"], choices.allow_gaps) if generation else None
     first_day = start or backtest.default_start(market, read["price"])
     market = backtest.starting_on(market, first_day)
     history = backtest.history_of(market, first_day, read["price"], readings)
     warnings = doubts_about(read) + history.warnings
     writable_folder(out)
-    solution = cached_solution(market, tolerance)
+    plan = _plan_for(market, tolerance)
+    habits = habits_of(market)
+    names = policies or [*_USUAL, *habits]
+
+    def replayed(name: str) -> list[Row]:
+        if name == "optimal":
+            return backtest.replay(with_lapse_sales(market), plan, history)
+        policy = HABITS[name](market) if name in HABITS else resolve(name, plan.solution)
+        return backtest.replay(market, policy, history)
+
     with progress_bar("Replaying"):
-        replays = {
-            name: backtest.replay(market, resolve(name, solution), history) for name in policies
-        }
-    totals = {name: backtest.totals(solution, rows) for name, rows in replays.items()}
+        replays = {name: replayed(name) for name in dict.fromkeys([*names, *habits])}
+    neutral = (
+        _plan_for(market.replace(risk_aversion=0), tolerance) if market.risk_aversion else plan
+    )
+    totals = {name: backtest.totals(neutral.solution, rows) for name, rows in replays.items()}
+    comparison = _against_habits(totals, "optimal" if "optimal" in names else names[0], habits)
+    band = price_band(market, history.prices[:-1])
     contents = results(
         "backtest",
         market=market,
         read={kind: series.account() for kind, series in read.items()},
-        totals=totals,
-        decisions=replays,
+        totals={name: totals[name] for name in names},
+        decisions={name: replays[name] for name in names},
+        habits={name: totals[name] for name in habits},
+        comparison=comparison,
+        price_band=band.facts(),
         warnings=warnings,
     )
-    accounts, table = list(map(account_of, read.values())), backtest.totals_table(totals)
-    lead = f"{len(history.surprises)} decisions, from {history.dates[0]} to {history.dates[-2]}."
-    plot = Plot("replay", replay_charts(replays), "Each policy's price includes its own impact.")
-    notes = [f"Note: {warning}." for warning in warnings]
+    steps = len(history.surprises)
+    lead = f"{steps} decisions, from {history.dates[0]} to {history.dates[-2]}."
+    outcome: list[Table | str] = [wording.totals_table(totals)]
+    if comparison:
+        outcome.append(wording.gain_line(comparison, with_rest=steps < market.steps))
+    if steps > 1:
+        outcome.append(wording.band_line(band.facts()))
+    figure = replay_charts(replays, wording.label, band.from_start)
     sections = [
-        Section("Outcome", [table, *notes]),
-        Section("Step by step", [plot]),
+        Section("Outcome", [*outcome, *(f"Note: {warning}." for warning in warnings)]),
+        Section("Step by step", [Plot("replay", figure, "A policy's price includes its impact.")]),
         Section("Data", accounts),
     ]
     with writing_into(out) as folder:
         write_json(folder / "results.json", contents)
         write_csv(
             folder / "decisions.csv",
-            [{"policy": name, **row} for name in replays for row in replays[name]],
+            [{"policy": name, **row} for name in names for row in replays[name]],
         )
         write_page(folder / "report.html", "Backtest", lead, sections, market)
-    return Findings(contents, [*accounts, lead, table, f"Report: {out / 'report.html'}"], warnings)
+    parts = [*accounts, lead, *outcome, f"Report: {out / 'report.html'}"]
+    return Findings(contents, parts, warnings)
+
+
+def _read(
+    files: dict[str, Files], typed: Choices, earlier: Earlier
+) -> tuple[dict[str, Series], list[str]]:
+    """Read with the flags and the state that the market's file keeps, and give an account."""
+    read, accounts = {}, []
+    for kind, paths in files.items():
+        if not paths:
+            continue
+        choices, kept = earlier.choices_for(kind, typed), earlier.record.history(kind).flags
+        supplied = f"{earlier.path} supplies {as_flags(kept)}, unless you give another value."
+        remarks = [supplied] if as_flags(kept) else []
+        if earlier.record.state:
+            state = state_named(earlier.record.state)
+            choices = replace(choices, state_names=(state.code, state.name))
+        try:
+            read[kind] = read_series(paths, kind, choices)
+        except InputError as error:
+            raise InputError("\n".join([str(error), *remarks])) from None
+        accounts += [account_of(read[kind]), *remarks]
+    return read, accounts
+
+
+def _plan_for(market: Market, tolerance: float | None) -> Plan:
+    start = State(0, float(np.mean(market.initial_bank)), float(np.mean(market.initial_price)))
+    return Plan(
+        market, partial(cached_solution, tolerance=tolerance), start, Deliveries.none(market)
+    )
+
+
+def _against_habits(totals: dict[str, Row], policy: str, habits: list[str]) -> Row | None:
+    earned = {name: sums["profit"] + sums["still_to_come"] for name, sums in totals.items()}
+    if not (rivals := [name for name in habits if name != policy]):
+        return None
+    best = max(rivals, key=earned.__getitem__)
+    return {"policy": policy, "best_habit": best, "gain": earned[policy] - earned[best]}

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from histories import months, write
+from plain_firms import BUYER, HALF_YEAR, HOME
 
 import oracle
 from srec_gym import Market, simulate
@@ -86,3 +87,65 @@ def test_a_start_in_another_season_keeps_the_calendar_or_warns(srec, month, firs
     )
     assert results["decisions"]["baseline"][0]["generation"] == first
     assert ("set profile_start_month" in srec.err) == (month is None)
+
+
+def backtest(srec, market, prices, flags="--json", status=0):
+    market.save("m.toml")
+    days = months(60)[24 :: 12 // market.steps_per_period]
+    write("p.csv", "date,price", zip(days, prices, strict=False))
+    return srec(f"backtest --market m.toml --prices p.csv {flags}", status=status)
+
+
+def test_a_buyer_is_compared_with_buying_evenly_and_late(srec):
+    found = backtest(srec, BUYER, [150, 170, 170])
+    evenly, late = -50 * 155 - 50 * 175 * HALF_YEAR, -100 * 175 * HALF_YEAR
+    profits = {name: sums["profit"] for name, sums in found["habits"].items()}
+    assert profits == pytest.approx({"buy-evenly": evenly, "buy-late": late})
+    assert found["comparison"]["best_habit"] == "buy-evenly"
+    assert found["comparison"]["gain"] == pytest.approx(late - evenly)
+    said = backtest(srec, BUYER, [150, 170, 170], "")
+    assert (
+        f"nothing on this history: the best habit, buy evenly, did better by ${evenly - late:.0f}"
+        in said
+    )
+
+
+def test_a_seller_is_compared_with_selling_as_issued(srec):
+    home = HOME.replace(initial_bank=4, drift=40)
+    said = backtest(srec, home, [150, 180, 180], "--policy optimal")
+    gain = 4 * (169 * HALF_YEAR - 140.5)
+    assert f"The optimum gained ${gain:.0f} over the best habit, sell as issued." in said
+
+
+def test_a_buyers_replay_sells_what_would_lapse(srec):
+    found = backtest(srec, BUYER.replace(certificate_life=1, initial_bank=130), [150, 150, 150])
+    assert (found["totals"]["optimal"]["bought"], found["totals"]["baseline"]["expired"]) == (
+        pytest.approx((-30, 30))
+    )
+
+
+def test_prices_outside_the_models_band_are_counted(srec):
+    """A month's band is ±$3.29, and that of n months √n times as wide."""
+    home = HOME.replace(steps_per_period=12, volatility=2 * 12**0.5)
+    band = backtest(srec, home, [150, 153, 156, 159, 150, 150, 140, 140])["price_band"]
+    assert (band["prices"], band["outside"], band["outside_one_ahead"]) == (7, 4, 2)
+    assert band["high"][3] == pytest.approx(150 + 3.29 * 2, abs=0.15)
+
+
+def test_a_replay_mostly_above_the_cap_is_refused(srec):
+    assert "2 of the 2 prices" in backtest(srec, BUYER, [210, 220, 220], status=2)
+    backtest(srec, BUYER, [190, 220, 220])
+    assert "1 prices are above the penalty" in srec.err
+
+
+def test_the_flags_and_the_state_kept_with_the_market_read_the_history(srec):
+    rows = [
+        f"{day:%d/%m/%Y},{state},{price + day.month % 3}"
+        for day in months(14, date(2026, 6, 2))
+        for state, price in (("DC", 400), ("NJ", 150))
+    ]
+    Path("p.csv").write_text("\n".join(["date,state,price", *rows]))
+    small = "--set start_date=2026-06-01 --set periods=1 --set steps_per_period=2"
+    srec(f"calibrate --state NJ --role seller {small} --prices p.csv --date-order day-first")
+    said = srec("backtest --market market.toml --prices p.csv --start 2026-06-02")
+    assert "supplies --date-order day-first" in said and "2 decisions" in said

@@ -1,41 +1,10 @@
-"""Firms small enough that the right advice can be worked out by hand."""
+"""Advice that can be worked out by hand."""
 
 import math
 from pathlib import Path
 
 import pytest
-
-from srec_gym import Market
-
-TRADER = Market(
-    steps_per_period=2,
-    start_date="2026-06-01",
-    penalty=200,
-    baseline=0,
-    generation_noise=0,
-    volatility=2,
-    generation_impact=0,
-    trade_impact=0,
-    extra_generation_limit=0,
-    trading_cost=0,
-    trading_limit=400,
-    sell_ahead=False,
-    discount_rate=0.1,
-)
-HOME = TRADER.replace(requirement=0, trading_limit=[0, 20], commission=0.05, trading_fee=2)
-SUPPLIER = TRADER.replace(requirement=100, trading_fee=[5, 2])
-HALF_YEAR = math.exp(-0.05)
-
-
-@pytest.fixture
-def advise(srec):
-    def ask(market, flags):
-        market.save("m.toml")
-        answer = srec(f"advise --market m.toml --paths 200 {flags}")
-        ask.warnings = srec.err
-        return answer
-
-    return ask
+from plain_firms import HALF_YEAR, HOME, SUPPLIER, TRADER
 
 
 def test_a_homeowner_hears_of_nothing_but_selling(advise):
@@ -133,7 +102,7 @@ def test_the_page_holds_the_order_and_the_warnings(advise):
     [
         (HOME, "--bank 35 --price 150", "That is all that trading_limit allows."),
         (HOME, "--bank 0.9 --price 150", "Once you hold one, sell above $2.11."),
-        (SUPPLIER, "--bank 60 --price 188", "$200.00 at the deadline beats paying $193.00 now."),
+        (SUPPLIER, "--bank 60 --price 188", "$190.25 in today's money, beats paying $193.00 now."),
         (SUPPLIER, "--bank -150 --price 150", "falling short: it cannot buy more now."),
         (SUPPLIER, "--bank 100 --price 150", "counts SRECs left on 31 May 2027 as worthless"),
     ],
@@ -145,3 +114,53 @@ def test_the_advice_gives_its_reason(advise, market, flags, line):
 def test_a_limit_under_one_certificate_a_decision_is_pointed_out(advise):
     text = advise(HOME.replace(trading_limit=[0, 1]), "--step 1 --bank 4 --price 150")
     assert "would sell only 0.50" in text and "less than one whole SREC" in advise.warnings
+
+
+@pytest.mark.parametrize(
+    ("market", "flags", "reason"),
+    [
+        (
+            SUPPLIER,
+            "--step 1 --bank 60 --price 170",
+            "you are 40 short of the 100 SRECs due on 31 May 2027, and the first costs $175.00 "
+            "with fees, against a penalty of $200.00.",
+        ),
+        (
+            SUPPLIER,
+            "--step 0 --bank 0 --price 150",
+            f"the price before then is expected to be as low as ${150 * HALF_YEAR:.2f} in today's",
+        ),
+        (
+            SUPPLIER.replace(drift=40),
+            "--step 0 --bank 0 --price 150",
+            f"before then is expected to offer a price under ${170 * HALF_YEAR:.2f}",
+        ),
+        (HOME, "--step 0 --bank 4 --price 150", f"to offer over ${150 * HALF_YEAR:.2f} in today's"),
+        (
+            HOME.replace(drift=40),
+            "--step 0 --bank 4 --price 150",
+            f"brings $140.50 after costs, and one kept is worth ${159.5 * HALF_YEAR:.2f}, as",
+        ),
+    ],
+)
+def test_the_reason_for_the_order_has_the_right_numbers(advise, market, flags, reason):
+    assert reason in advise(market, f"{flags} --json")["reason"]
+
+
+def test_a_seller_is_told_what_buying_one_costs_and_not_what_selling_one_fewer_does(advise):
+    market = SUPPLIER.replace(requirement_noise=20, trading_fee=[20, 2])
+    advice = advise(market, "--step 1 --bank 130 --price 160")
+    assert "Sell " in advice and "buying one more now costs $180.00" in advice
+
+
+@pytest.mark.parametrize(("bank", "price", "order"), [(5, 170, 75), (20, 20, 100), (99, 170, 0)])
+def test_lots_are_rounded_the_cheaper_way(advise, bank, price, order):
+    advice = advise(SUPPLIER, f"--step 1 --bank {bank} --price {price} --lot 25 --json")
+    assert advice["order"] == order and advice["schedule"][0]["buy"] == order
+    assert all(other["order"] % 25 == 0 for other in advice["nearby"])
+
+
+def test_a_price_cap_is_not_called_the_penalty(advise):
+    text = advise(SUPPLIER.replace(price_cap=160), "--step 1 --bank 60 --price 170")
+    assert "Buy 40 now. That costs $7,000.00" in text and "up to the price cap of $160.00" in text
+    assert "against a penalty of $200.00" in text and "above the price cap" in advise.warnings

@@ -1,0 +1,157 @@
+"""Why the order is what it is, in one sentence. Each comparison is tested before it is made."""
+
+import math
+
+import numpy as np
+
+from experiments.analyst.advise.advice import Advice
+from experiments.analyst.phrases import deadline, rough_count, srecs
+from experiments.analyst.planning.plan import sells_only_lapsing
+from experiments.reports.tables import dollars
+from srec_gym.model.schedule import schedule_of
+
+
+def reason(advice: Advice) -> str:
+    explain = _buying if advice.order > 0 else _selling if advice.order < 0 else _holding
+    return explain(advice)
+
+
+def next_purchase(advice: Advice, after: float = 0.0) -> float:
+    """What one more SREC costs now, fees included, once `after` are bought. Infinite at a limit."""
+    quote = advice.position.quote
+    return float(quote + advice.trades.marginal(after / advice.market.dt + 1e-9, quote)[1])
+
+
+def _first_sale(advice: Advice) -> float:
+    quote = advice.position.quote
+    return float(quote + advice.trades.marginal(-1e-9, quote)[0])
+
+
+def _later_prices(advice: Advice, this_year: bool = False) -> np.ndarray:
+    """The expected price at each later decision, in today's money."""
+    step, schedule = advice.state.step, schedule_of(advice.market)
+    prices = advice.forecast.price.mean(axis=0) * schedule.discount[step:] / schedule.discount[step]
+    return prices[1 : schedule.steps_left[step] if this_year else None]
+
+
+def _in_todays_money(advice: Advice, price: float) -> str:
+    return dollars(price) + " in today's money" * bool(advice.market.discount_rate)
+
+
+def _is_short(advice: Advice) -> bool:
+    return advice.position.owes and advice.position.gap >= 0.005
+
+
+def _shortage(advice: Advice) -> str:
+    position = advice.position
+    need = f"the {srecs(position.due)} due" if position.due else "what your contracts take"
+    when = deadline(advice.market, position.period, None if position.due else "by")
+    output = schedule_of(advice.market).baseline[position.this_year].any()
+    verb = "your baseline leaves you" if output else "you are"
+    return f"{verb} {rough_count(position.gap)} short of {need} {when}"
+
+
+def _buying(advice: Advice) -> str:
+    position, cost = advice.position, next_purchase(advice)
+    if position.deliveries.sold[advice.state.step] and advice.order < advice.lot - advice.in_hand:
+        return "a contract takes more in this decision than you hold."
+    if not _is_short(advice):
+        later = _later_prices(advice)
+        if later.max(initial=0.0) > cost:
+            return (
+                f"one costs {dollars(cost)} now with fees, and the price is expected to reach "
+                f"{_in_todays_money(advice, later.max())}."
+            )
+        return (
+            "nothing is lacking on average, but these are worth their price as a margin against "
+            "surprises, or for later."
+        )
+    said = f"{_shortage(advice)}, and {_why_not_later(advice, cost)}."
+    if (extra := advice.order - position.gap) >= advice.lot:
+        said += f" The other {rough_count(extra)} are a margin, and what is left carries over."
+        if position.period == advice.market.periods - 1 or advice.market.certificate_life == 1:
+            said = said.replace(", and what is left carries over", " against surprises")
+    return said
+
+
+def _why_not_later(advice: Advice, cost: float) -> str:
+    later = _later_prices(advice, this_year=True)
+    penalty = schedule_of(advice.market).penalty[advice.position.period]
+    if advice.unlimited.order <= 0:
+        if len(later):
+            return "under your limit the plan leans less on the penalty, so it starts buying sooner"
+        return "without these the chance of falling short would pass your limit"
+    if not len(later):
+        if cost >= penalty:
+            return "this is the last decision before then"
+        return f"the first costs {dollars(cost)} with fees, against a penalty of {dollars(penalty)}"
+    if later.min() > advice.position.quote + 0.005:
+        cheapest = _in_todays_money(advice, later.min())
+        return f"no later decision before then is expected to offer a price under {cheapest}"
+    if advice.neutral.order < advice.order / 2:
+        return "buying these now removes the risk that their price rises"
+    return "leaving these until later would add more in trading costs or penalties than it saves"
+
+
+def _selling(advice: Advice) -> str:
+    market, position = advice.market, advice.position
+    lapsing = advice.plan.would_lapse(advice.state)
+    ahead = int(lapsing.argmax()) if sells_only_lapsing(market) else 0
+    if lapsing[ahead] >= 0.5 and (sells_only_lapsing(market) or not _is_short(advice)):
+        when = deadline(market, position.period + ahead, "by")
+        return f"{rough_count(lapsing[ahead])} that you hold would otherwise lapse unused {when}."
+    sale, kept, later = _first_sale(advice), advice.facts["marginal_value"], _later_prices(advice)
+    if kept < 0.995 * sale:
+        said = (
+            f"the first brings {dollars(sale)} after costs, and one more in the bank is worth only "
+            f"{dollars(kept)} to you."
+        )
+    elif not len(later):
+        said = "this is the market's last decision."
+    elif later.max() <= position.quote:
+        best = _in_todays_money(advice, later.max())
+        said = f"waiting does not pay, as no later decision is expected to offer over {best}."
+    elif advice.neutral.order > advice.order / 2:
+        best = _in_todays_money(advice, later.max())
+        said = f"the best price expected later, {best}, does not make up for the risk of waiting."
+    else:
+        said = "these bring more now, after costs, than they are expected to be worth if kept."
+    if _is_short(advice) and advice.facts["above_baseline"] < 0.005:
+        said += f" Yet {_shortage(advice)}: the plan makes that up later, or pays the penalty."
+    return said
+
+
+def _holding(advice: Advice) -> str:
+    wish, kept = advice.facts["buy"], advice.facts["marginal_value"]
+    whole = "SRECs trade whole" if advice.lot == 1 else f"a lot is {advice.lot:,}"
+    if advice.waits_for_a_lot:
+        return f"{whole}, and you hold less."
+    if 0.005 < abs(wish) < advice.lot - 0.005:
+        verb = "buy" if wish > 0 else "sell"
+        return f"the plan would {verb} only {abs(wish):,.2f}, and {whole}."
+    cost, sale = next_purchase(advice), _first_sale(advice)
+    if _is_short(advice):
+        return f"{_shortage(advice)}, but {_why_wait(advice, cost, kept)}."
+    if sells_only_lapsing(advice.market) or not math.isfinite(sale):
+        lapsing = advice.plan.may_sell_lapsing(advice.state)
+        if lapsing:
+            return f"the {rough_count(float(lapsing))} that would lapse are better kept for now."
+        rule = "the plan sells only what would lapse"
+        rule = rule if advice.market.sell_lapsing else "trading_limit allows no sales"
+        return f"you expect to lack nothing this year, and {rule}."
+    if advice.plan.trading_range(advice.state, advice.decision.generation_rate)[0] > -1e-9:
+        return "you hold nothing that is free to sell."
+    said = f"a sale brings {dollars(sale)} after costs, and one kept is worth {dollars(kept)}"
+    if (best := _later_prices(advice).max(initial=0.0)) > advice.position.quote:
+        said += f", as the price is expected to reach {_in_todays_money(advice, best)}"
+    return f"{said}."
+
+
+def _why_wait(advice: Advice, cost: float, kept: float) -> str:
+    if not math.isfinite(cost):
+        return "trading_limit allows no purchases"
+    later = _later_prices(advice, this_year=True)
+    if len(later) and later.min() < advice.state.price - 0.005:
+        best = _in_todays_money(advice, later.min())
+        return f"it pays to wait, as the price before then is expected to be as low as {best}"
+    return f"one bought now costs {dollars(cost)} with fees, and would save only {dollars(kept)}"

@@ -1,0 +1,108 @@
+"""The tables of the advice."""
+
+from experiments.analyst.advise.advice import Advice
+from experiments.analyst.calendar import spelt
+from experiments.analyst.phrases import (
+    count,
+    deadline,
+    estimate,
+    horizon,
+    percent,
+    rough_count,
+    srecs,
+)
+from experiments.analyst.planning.holdings import vintage_year
+from experiments.reports.tables import Table, dollars, significant
+
+_WORTH_A_LINE = 0.002  # of the expected profit
+
+
+def expiry_table(advice: Advice) -> Table | None:
+    position = advice.position
+    rows = [
+        [
+            row.vintage,
+            spelt(row.last_day)
+            if row.last_day
+            else f"the end of period {position.period + row.deadlines_left}",
+            count(row.held),
+            count(round(row.expected_to_lapse or 0.0, 1)),
+        ]
+        for row in advice.vintages
+    ]
+    caption = f"{'Use' if position.owes else 'Sell'} the oldest first." if len(rows) > 1 else ""
+    if not position.by_vintage and len(advice.state.ledger) > 1:
+        year = vintage_year(advice.market, position.period)
+        example = f"{year - 1}=1,{year}=3" if year else "[3,1], newest first"
+        caption = f"The bank is taken to be new. If some is older, give it as in --bank {example}."
+    header = ["Vintage", "Usable until", "Held", "Expected to lapse"]
+    return Table(header, rows, caption, labels=2) if rows else None
+
+
+def forecast_table(advice: Advice) -> Table:
+    market, position, facts, rows = advice.market, advice.position, advice.facts, []
+    if position.owes:
+        rows.append([f"Due {deadline(market, position.period)}", srecs(position.due)])
+        rows.append(["  chance of falling short", percent(facts["miss_probability"])])
+        if facts["miss_probability"] >= 5e-6:
+            short = f"{significant(facts['shortfall_if_missed'])} SRECs"
+            rows.append(["  short by, on average, if so", short])
+    allowing = ", allowing for risk," * bool(market.risk_aversion)
+    rows.append([f"One more SREC in the bank{allowing} is worth", dollars(facts["marginal_value"])])
+    caption = ""
+    if market.discount_rate:
+        caption = (
+            f"This year's cash is as paid. The figures {horizon(market)} are in today's money."
+        )
+    return Table(["What to expect", ""], rows + _this_year(advice) + _in_all(advice), caption)
+
+
+def _this_year(advice: Advice) -> list[list[str]]:
+    cost, worst = advice.facts["year_cost"], advice.facts["year_cost_95"]
+    if advice.position.period == advice.market.periods - 1 and not advice.market.discount_rate:
+        return []  # the horizon's figures are the same
+    pays = round(cost) > 0 or (advice.position.owes and not round(cost))
+    noun, sign, bound = ("cost", 1, "most") if pays else ("income", -1, "least")
+    return [
+        [f"Expected {noun} for the rest of this year", estimate(sign * cost)],
+        [f"  19 times in 20, at {bound}", estimate(sign * worst)],
+    ]
+
+
+def _in_all(advice: Advice) -> list[list[str]]:
+    facts, profit = advice.facts, advice.facts["expected_profit"]
+    noun, sign = ("profit", 1) if round(profit) >= 0 else ("cost", -1)
+    rows = [[f"Expected {noun} {horizon(advice.market)}", estimate(sign * profit)]]
+    whole = "whole SRECs" if advice.lot == 1 else "whole lots"
+    extras = {
+        "  which allows for a loss to expiry of": facts["expiry_cost"],
+        f"  {'less' if sign > 0 else 'plus'}, for trading {whole} now": facts["rounding_cost"],
+    }
+    for label, amount in extras.items():
+        if amount > max(1.0, _WORTH_A_LINE * abs(profit)):
+            rows.append([label, estimate(amount)])
+    low, high = (estimate(end) for end in sorted(sign * facts["profit_range"]))
+    if low != high:
+        rows.append(["  nine times in ten, within", f"{low} to {high}"])
+    if facts["hedge"]:
+        label = f"  as good, to you, as a sure {noun} of"
+        rows.append([label, estimate(sign * facts["certainty_equivalent"])])
+    return rows
+
+
+def schedule_table(advice: Advice) -> Table:
+    """This year's decisions, and the next year's."""
+    decisions = advice.position.this_year.stop + advice.market.steps_per_period - advice.state.step
+    formats = {"buy": rough_count, "bank": rough_count, "price": dollars, "cash": estimate}
+    rows = []
+    for row in advice.facts["schedule"][:decisions]:
+        cells = [spelt(row["first_day"]) if row["first_day"] else f"Step {row['step']}"]
+        for name, say in formats.items():
+            low, high = say(row[f"{name}_low"]), say(row[f"{name}_high"])
+            cells.append(say(row[name]) + f" ({low} to {high})" * (low != high))
+        rows.append(cells)
+    caption = (
+        "Means, with the range of nine futures in ten. The bank is that at the decision's end, "
+        "before any handing in. Cash includes contracts and penalties."
+    )
+    return Table(["From", "Buy (+) or sell (−)", "Bank", "Price", "Cash"], rows, caption)

@@ -1,0 +1,112 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from plain_firms import BUYER, HALF_YEAR, HOME, SUPPLIER
+
+from experiments.analyst.advise.orders import orders_by_price
+from experiments.analyst.cache import cached_solution
+from experiments.analyst.calibrate.presets import states
+from experiments.analyst.planning.contracts import read_contracts
+from experiments.analyst.planning.plan import Plan
+from experiments.analyst.planning.position import position_of
+from srec_gym import InputError, Market
+
+TWO_YEARS = BUYER.replace(periods=2, certificate_life=2)
+
+
+@pytest.mark.parametrize("state", states())
+def test_a_preset_buyer_that_is_short_is_never_told_to_sell(srec, state):
+    small = "--set periods=2 --set steps_per_period=3 --set requirement=180000"
+    srec(f"calibrate --state {state} --role buyer {small} --out m.toml")
+    market, rng = Market.load("m.toml"), np.random.default_rng(0)
+    for step in range(market.steps):
+        held = rng.dirichlet(np.ones(market.certificate_life)) * rng.uniform(0, 180_000)
+        position = position_of(market, step, [str(held.tolist())], 1.0)
+        plan = Plan(market, lambda m: cached_solution(m, None), position.state, position.deliveries)
+        assert orders_by_price(plan, position.state, 1)[1].min() >= 0
+
+
+def test_a_buyer_sells_what_would_lapse_and_no_more(advise):
+    ask = "--step 1 --price 150 --json --bank"
+    assert advise(TWO_YEARS, f"{ask} 2026=100,2027=40")["order"] == 0
+    advice = advise(TWO_YEARS, f"{ask} 2026=130,2027=40")
+    assert advice["order"] == -30 and advice["reason"].startswith("30 that you hold would")
+    assert [row["expected_to_lapse"] for row in advice["vintages"]] == pytest.approx([0, 0])
+    assert [row["buy"] for row in advice["schedule"]] == pytest.approx([-30, 0, 60], abs=1e-3)
+    assert advice["expected_profit"] == pytest.approx(30 * 148 - 60 * 155 * HALF_YEAR**2, abs=1)
+
+
+def test_the_user_can_allow_more_sales_or_none(advise):
+    ask = "--step 1 --price 150 --json --bank 2026=130,2027=40 --set"
+    assert advise(TWO_YEARS, f"{ask} trading_limit=400")["order"] == -70
+    barred = advise(TWO_YEARS, f"{ask} sell_lapsing=false")
+    assert (barred["order"], barred["vintages"][0]["expected_to_lapse"]) == (0, pytest.approx(30))
+
+
+def test_purchases_under_contract_are_paid_for_and_not_made_again(advise):
+    Path("c.csv").write_text(
+        "date,quantity,price\n2026-05-01,99,1\n2027-03-01,30,120\n2027-07-01,80,110\n2030-01-01,9,1"
+    )
+    advice = advise(
+        BUYER.replace(periods=2), "--step 0 --bank 10 --price 150 --contracts c.csv --json"
+    )
+    rows = advice["schedule"]
+    assert [row["contracted"] for row in rows] == [0, 30, 80, 0]
+    assert [row["buy"] for row in rows] == pytest.approx([0, 60, 0, 20], abs=1e-3)
+    cash = [0, -30 * 120 - 60 * 155, -80 * 110, -20 * 155]
+    assert [row["cash"] for row in rows] == pytest.approx(cash, abs=0.5)
+    assert advice["expected_profit"] == pytest.approx(HALF_YEAR ** np.arange(4) @ cash, abs=0.5)
+    assert advice["year_cost"] == pytest.approx(-cash[1], abs=0.5)
+    assert "in --bank already: 1 of 4" in advise.warnings and "left out: 1 of 4" in advise.warnings
+
+
+def test_a_seller_keeps_back_what_its_next_delivery_needs(advise):
+    Path("c.csv").write_text("date,quantity,price\n2026-10-01,-5,160\n")
+    home = HOME.replace(steps_per_period=4, baseline=8, trading_limit=[0, 80])
+    advice = advise(home, "--step 0 --bank 7 --price 150 --contracts c.csv --json")
+    assert [row["buy"] for row in advice["schedule"]] == pytest.approx([-4, 0, -2, -2], abs=1e-3)
+    assert advice["schedule"][1]["cash"] == pytest.approx(800, abs=0.2) and not advice["warnings"]
+    advise(home, "--step 0 --bank 1 --price 150 --contracts c.csv")
+    assert "in 100% of futures the bank cannot cover a delivery" in advise.warnings
+
+
+def test_what_a_delivery_lacks_is_bought_on_its_day(advise):
+    Path("c.csv").write_text("date,quantity,price\n2026-07-01,-25,160\n")
+    advice = advise(SUPPLIER, "--step 0 --bank 10 --price 150 --contracts c.csv --json")
+    assert [row["buy"] for row in advice["schedule"]] == pytest.approx([15, 100], abs=1e-3)
+    assert advice["reason"] == "a contract takes more in this decision than you hold."
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2026-07-01,1200,150.5\n2027-01-15,-40,160",
+        "Our deals\n\nBroker,Delivery date,Trade date,Price ($/SREC),Qty\n"
+        '=A,7/1/2026,1/1/2020,$150.50,"1,200"\n'
+        "B,15 Jan 2027,1/1/2020,160,(40)\nTotal,,,,1160",
+        "Date;Side;SRECs;Price;Total price\n1.7.2026;Buy;1200;150,5;1\n15.1.2027;SELL;40;160;1",
+    ],
+)  # fmt: skip
+def test_contracts_as_people_keep_them(tmp_path, text):
+    (path := tmp_path / "c.csv").write_text(text)
+    deliveries, warnings = read_contracts([path], SUPPLIER, 0)
+    assert np.array(deliveries).tolist() == [[1200, 0], [0, 40], [-180_600, 6_400]] and not warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("date,price\n2026-07-01,5", "needs columns named date, quantity and price"),
+        ("date,quantity,price\n2026-07-01,,5", "row 2: the quantity must be a number"),
+        ("date,quantity,price\n2026-07-01,5,-5", "row 2: the price is below zero"),
+        ("date,quantity,price\nsoon,5,5", "row 2: a delivery takes a date"),
+        ("date,quantity,price\n3/4/2027,5,5\n15/4/2027,5,5", "some dates put the day first"),
+        ("date,quantity,price,side\n2026-07-01,5,5,long", "the side must be buy or sell"),
+        ("date,quantity,bid price,ask price\n2026-07-01,5,5,6", "could each be the price"),
+    ],
+)
+def test_doubtful_contracts_are_refused(tmp_path, text, cause):
+    (path := tmp_path / "c.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_contracts([path], SUPPLIER, 0)
