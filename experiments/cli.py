@@ -10,6 +10,7 @@ import typer
 import srec_gym
 from experiments.commands import (
     advise,
+    appraise,
     backtest,
     benchmark,
     calibrate,
@@ -46,6 +47,7 @@ for command in (
     dataset.dataset,
     calibrate.calibrate,
     advise.advise,
+    appraise.appraise,
     backtest.backtest,
     equilibrium.equilibrium,
 ):
