@@ -13,10 +13,11 @@ from srec_gym.dynamics import Transition
 from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
 from srec_gym.envs.batch import Batch, State
+from srec_gym.envs.normalize_sb3 import VecNormalizeByStep
 from srec_gym.market import Market
 from srec_gym.tasks import TaskLike
 
-__all__ = ["SRECVecEnv"]
+__all__ = ["SRECVecEnv", "VecNormalizeByStep"]
 
 
 class SRECVecEnv(MarketEnv, VecEnv):

@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from gymnasium.utils import RecordConstructorArgs
 
+from srec_gym.envs.normalize import NormalizeByStep
 from srec_gym.envs.scaling import Scaling, scaling_of
 from srec_gym.envs.validation import checked_action
 from srec_gym.errors import InputError, require_count
 
-__all__ = ["DiscreteActions", "PhysicalActions", "PhysicalObservations"]
+__all__ = ["DiscreteActions", "NormalizeByStep", "PhysicalActions", "PhysicalObservations"]
 
 
 def _scaling(env: gym.Env) -> Scaling:
