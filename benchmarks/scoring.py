@@ -36,6 +36,15 @@ def vector_loop(envs: gym.vector.VectorEnv) -> None:
         pass
 
 
+def family_cost() -> str:
+    """The built-in family's test list, against one default solve on the same cores."""
+    one = min(timeit.repeat(oracle.solve, repeat=3, number=1))
+    start = time.perf_counter()
+    oracle.evaluate_family(rules.CertaintyEquivalent, "SRECFamily-v0")
+    seconds = time.perf_counter() - start
+    return f"evaluate_family, 64 markets: {seconds:.1f} s, or {seconds / one:.0f} default solves"
+
+
 if __name__ == "__main__":
     best = oracle.solve("SREC-v0")
     score = partial(oracle.evaluate, solution=best, paths=PATHS, threads=1)
@@ -57,4 +66,4 @@ if __name__ == "__main__":
         steps = best.market.steps * (SINGLE_EPISODES if work.func is single_loop else PATHS)
         seconds = min(timeit.repeat(work, timer=time.process_time, repeat=3, number=1))
         rows.append([name, f"{1e6 * seconds / steps:.1f}"])
-    print(machine(), Table(["Way", "CPU µs a step"], rows).markdown(), sep="\n\n")
+    print(machine(), Table(["Way", "CPU µs a step"], rows).markdown(), family_cost(), sep="\n\n")

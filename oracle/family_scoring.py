@@ -81,9 +81,7 @@ def evaluate_family(
     with closing(_solutions(members, tolerance, thread_count(threads))) as solutions:
         for index, solution in enumerate(solutions):
             for one in entrants:
-                one.scores.append(
-                    score_prepared(one.policy_for(solution), solution, paths, seed + index)
-                )
+                one.score(solution, paths, seed + index)
             if progress is not None:
                 progress(index + 1, len(members))
     results = [one.summary(members) for one in entrants]
@@ -137,32 +135,38 @@ def _solutions(
 
 
 class _Entrant:
-    """One policy on its way through the markets. What cannot run is refused before any solve."""
+    """One policy on its way through the markets."""
 
     def __init__(self, policy: Any, family: Family, first: Market, options: dict[str, Any]) -> None:
-        self._family, self._options = family, options
-        self._is_factory = _is_factory(policy, first)
-        self.scores: list[Score] = []
+        self._policy, self._family, self._options = policy, family, options
+        self._scores: list[Score] = []
+        try:
+            self._is_factory, self._doubt = _is_factory(policy, first), None
+        except Exception as error:
+            self._is_factory = False
+            self._doubt = f"It was given observations because, given a market, it raised {error!r}"
         if self._is_factory:
-            self._policy = policy
-        elif isinstance(own_task(policy), Market):
-            # Our own policies act in physical units, which mean the same in every member.
-            ours = not acts_on_observations(owner_of(policy))
-            self._policy, self._options = (
-                policy,
-                {**options, "transfer": ours or options["transfer"]},
-            )
-        else:
+            return
+        if not isinstance(own_task(policy), Market):
             self._policy, _ = prepare(policy, family, **options)
+        elif not acts_on_observations(owner_of(policy)):
+            # Physical units mean the same in every member.
+            self._options = {**options, "transfer": True}
 
-    def policy_for(self, solution: Solution) -> Any:
+    def score(self, solution: Solution, paths: int, seed: int) -> None:
         policy, market = self._policy, solution.market
         if self._is_factory:
             policy = solution if policy is solve else policy(market)
-        return prepare(policy, market, **self._options)[0]
+        policy, _ = prepare(policy, market, **self._options)
+        try:
+            self._scores.append(score_prepared(policy, solution, paths, seed))
+        except Exception as error:
+            if self._doubt:
+                error.add_note(self._doubt)
+            raise
 
     def summary(self, markets: tuple[Market, ...]) -> FamilyScore:
-        scores, hidden = self.scores, self._family.hidden
+        scores, hidden = self._scores, self._family.hidden
 
         def mean(name: str) -> float:
             return float(np.mean([getattr(score, name) for score in scores]))
@@ -207,8 +211,5 @@ def _is_factory(policy: Any, market: Market) -> bool:
     argument = str(next(iter(inspect.signature(policy).parameters.values()))).lower()
     if "market" in argument or argument.startswith("obs"):
         return not argument.startswith("obs")
-    try:
-        made = policy(market)
-    except Exception:
-        return False
+    made = policy(market)
     return callable(made) or hasattr(made, "predict")
