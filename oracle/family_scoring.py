@@ -51,6 +51,7 @@ def evaluate_family(
     wrap: Wrap | None = None,
     deterministic: bool = True,
     transfer: bool = False,
+    statistics: Any = None,
     extrapolate: bool = False,
     tolerance: float | None = None,
     threads: int | None = None,
@@ -65,7 +66,7 @@ def evaluate_family(
         family: a `Family`, or its id, dict or file.
         markets: its members, or the built-in family's list `"test"` or `"beyond"`.
         seed: market number i is scored with `seed + i`, so that their errors are independent.
-        wrap, deterministic, transfer: as in `evaluate`.
+        wrap, deterministic, transfer, statistics: as in `evaluate`.
         extrapolate: let in any market whose drawn fields lie beyond their ranges.
         tolerance, threads: as in `solve`.
         progress: called with the markets scored and their total.
@@ -76,7 +77,8 @@ def evaluate_family(
     paths, seed = require_count("paths", paths, least=2), require_count("seed", seed, least=0)
     several = isinstance(policy, Mapping | list | tuple)
     given = policy.values() if isinstance(policy, Mapping) else policy if several else [policy]
-    options = {"wrap": wrap, "deterministic": deterministic, "transfer": transfer}
+    options: dict[str, Any] = {"wrap": wrap, "deterministic": deterministic, "transfer": transfer}
+    options["statistics"] = statistics
     entrants = [_Entrant(one, task, members[0], options) for one in given]
     with closing(_solutions(members, tolerance, thread_count(threads))) as solutions:
         for index, solution in enumerate(solutions):

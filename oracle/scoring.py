@@ -75,6 +75,7 @@ def evaluate(
     transfer: bool = False,
     threads: int | None = None,
     task: TaskLike = None,
+    statistics: Any = None,
 ) -> Score:
     """Score a policy along its own paths, by regret = E Σₖ [Q(sₖ, aₖ) − V(sₖ)] in cost terms.
 
@@ -89,6 +90,9 @@ def evaluate(
     `deterministic=False` has it sample its actions, from `seed`. `transfer=True` says that it is
     meant to be scored in another market than its own. `threads` are by default the solution's.
 
+    `statistics` normalise the observations of a policy that does not hold its own: a
+    `VecNormalize`, or a by-step normaliser or the path of its file.
+
     `task` is the `HiddenWeather` or the `Family` whose env the policy sees, where the solution is
     that of its equivalent market or of a member. It is needed only if the policy does not show it.
     """
@@ -100,7 +104,7 @@ def evaluate(
     require_posed(task, market, extrapolate=transfer)
     if isinstance(task, Family) and not acts_on_observations(owner_of(policy)):
         task = market
-    policy, _ = prepare(policy, task, wrap, deterministic, transfer)
+    policy, _ = prepare(policy, task, wrap, deterministic, transfer, statistics=statistics)
     require_posed(own_task(policy), market, extrapolate=transfer)
     return score_prepared(policy, solution, paths, seed, threads)
 

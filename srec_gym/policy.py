@@ -18,7 +18,7 @@ from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.validation import checked_total, checked_vintages
 from srec_gym.errors import InputError
-from srec_gym.market import Market
+from srec_gym.market import Market, as_market
 from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
 from srec_gym.model.schedule import schedule_of
 from srec_gym.tasks import Family, HiddenWeather, Task
@@ -33,7 +33,7 @@ class MarketPolicy(ABC):
     needs_observations = False  # if so, it acts only through `predict`, in the env of its `task`
 
     def __init__(self, market: Market) -> None:
-        self.market = market
+        self.market = as_market(market)
 
     @abstractmethod
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
@@ -186,6 +186,8 @@ def prepare(
     if wrap is not None and not callable(wrap):
         raise InputError(f"wrap must be a function from an env to a wrapped env, not {wrap!r}")
     owner, run_info = owner_of(policy), RunInfo()
+    if options.get("statistics") is not None and not acts_on_observations(owner):
+        raise InputError("statistics go with a policy that acts on normalised observations")
     if ours := _in_physical_units(owner):
         if isinstance(task, Family):  # it is prepared for each member
             return owner, run_info

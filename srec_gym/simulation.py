@@ -136,20 +136,21 @@ def simulate(
     wrap: Wrap | None = None,
     deterministic: bool = True,
     transfer: bool = False,
+    statistics: Any = None,
 ) -> Paths:
     """Run `policy` to the end of the horizon, from the market's start or the state given.
 
-    `vintages` gives the bank by age, newest first, where certificates expire. `wrap`,
-    `deterministic` and `transfer` are as in `oracle.evaluate`, except that one of our own policies
-    runs in another market with no warning, since paths claim nothing about it. Under hidden
-    weather, the paths hold the true bank.
+    `vintages` gives the bank by age, newest first, where certificates expire. The last four
+    arguments are as in `oracle.evaluate`, except that one of our own policies runs in another
+    market with no warning, since paths claim nothing about it. Under hidden weather, the paths hold
+    the true bank.
     """
     task = as_task(market)
     market = one_market(task, "simulate")
     require_room(market, paths, step)
     ours = isinstance(policy, MarketPolicy) and not policy.needs_observations
     transfer = transfer or (ours and getattr(own_task(policy), "steps", None) == market.steps)
-    policy, _ = prepare(policy, task, wrap, deterministic, transfer)
+    policy, _ = prepare(policy, task, wrap, deterministic, transfer, statistics=statistics)
     seen = own_task(policy)
     require_posed(seen, market, transfer)
     schedule = schedule_of(market)

@@ -11,6 +11,11 @@ from gymnasium.spaces import Box
 
 from srec_gym.adapters.checked_policy import Act
 from srec_gym.adapters.global_seeds import seeded_globally
+from srec_gym.adapters.normalization import (
+    add_given_statistics,
+    as_statistics,
+    require_fitting_statistics,
+)
 from srec_gym.adapters.predict_call import PredictCall, checked_actions, owner_of
 from srec_gym.adapters.run_info import ASK_FOR_TRANSFER, RunInfo, made_for
 from srec_gym.adapters.training_setup import declared_setup
@@ -47,8 +52,8 @@ class Predictor(Protocol):
 class Model:
     """A policy that acts on observations, with its normalisation, frame stack and state.
 
-    `statistics` are the normaliser's of a saved SB3 model. Its own Gymnasium wrappers, if they are
-    to be found, are in `wrap`, and are for the caller to apply.
+    `statistics` are those of the normaliser that it was trained behind. Its own
+    Gymnasium wrappers, if they are to be found, are in `wrap`, and are for the caller to apply.
     """
 
     def __init__(
@@ -60,6 +65,7 @@ class Model:
         find_wrappers: bool = True,
     ) -> None:
         model, self.run_info = owner_of(policy), RunInfo()
+        statistics = None if statistics is None else as_statistics(statistics)
         self._call = PredictCall(model, deterministic, self.run_info)
         if hasattr(model, "_last_original_obs"):
             from srec_gym.adapters.sb3_setup import sb3_setup  # only now, because it loads torch
@@ -67,7 +73,10 @@ class Model:
             self.setup = sb3_setup(model, task, self.run_info, find_wrappers, statistics)
         else:
             self.setup = declared_setup(model)
+            if statistics is not None:
+                add_given_statistics(self.setup, statistics, self.run_info)
         self.wrap = self.setup.wrap
+        require_fitting_statistics(self.setup, task, bool(self.wrap) or not find_wrappers)
 
     @property
     def remembers(self) -> bool:

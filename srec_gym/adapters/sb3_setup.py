@@ -13,14 +13,23 @@ import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
+from srec_gym.adapters.normalization import (
+    add_given_statistics,
+    add_global_filter,
+    add_step_filter,
+    as_statistics,
+)
 from srec_gym.adapters.run_info import RunInfo
 from srec_gym.adapters.sb3_statistics import require_no_statistics, require_trained
 from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
 from srec_gym.adapters.wrapped_rollout import Wrap, wrappers_of
+from srec_gym.envs.normalize import StepNormalizer
 from srec_gym.envs.scaling import scaling_of
+from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.tasks import Task
 
+_NORMALIZERS = VecNormalize, StepNormalizer, StepStatistics
 # These change no observation, and no action but as the env itself would.
 _TRANSPARENT = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset"),
@@ -35,7 +44,7 @@ def sb3_setup(
     task: Task,
     run_info: RunInfo,
     find_wrappers: bool,
-    statistics: VecNormalize | None,
+    statistics: VecNormalize | StepStatistics | None,
 ) -> TrainingSetup:
     """`statistics` stand in for the model's own, which a saved model does not hold."""
     setup = declared_setup(model)
@@ -44,16 +53,24 @@ def sb3_setup(
     while isinstance(env, VecEnvWrapper):
         layers.insert(0, env)
         env = env.venv
-    if statistics is not None:
+    # Statistics that are given take the place of the model's own normaliser of that kind.
+    kind = StepNormalizer if isinstance(statistics, StepStatistics) else VecNormalize
+    if statistics is not None and any(isinstance(layer, kind) for layer in layers):
+        layers = [statistics if isinstance(layer, kind) else layer for layer in layers]
+    elif isinstance(statistics, VecNormalize):
         layers.append(statistics)
     if env is not None:
         _read_env(setup, env, model)
-    if not any(isinstance(layer, VecNormalize) for layer in layers):
+    # Behind the by-step normaliser, the model's last observations show nothing.
+    by_step = getattr(model.observation_space, "normalized_by_step", False)
+    if not (by_step or any(isinstance(layer, _NORMALIZERS) for layer in layers)):
         require_no_statistics(
             model, scaling_of(setup.task or task).market.steps_per_period, run_info
         )
     for layer in layers:
         _add_filter(setup, layer, model, run_info)
+    if statistics is not None and statistics not in layers:
+        add_given_statistics(setup, statistics, run_info)
     if getattr(model, "use_sde", False) and not run_info.deterministic:
         setup.with_own_noise = partial(_with_own_gsde_noise, model)
         run_info.notes.append("its gSDE noise is drawn for each path, as in training")
@@ -67,8 +84,9 @@ def _add_filter(setup: TrainingSetup, layer: Any, model: Any, run_info: RunInfo)
     if isinstance(layer, VecNormalize):
         if layer.norm_obs:
             require_trained(layer, model)
-            setup.filters.append(lambda _: layer.normalize_obs)
-            run_info.notes.append("observations are normalised by its VecNormalize statistics")
+        add_global_filter(setup, layer, run_info)
+    elif isinstance(layer, _NORMALIZERS):
+        add_step_filter(setup, as_statistics(layer), run_info)
     elif isinstance(layer, VecFrameStack):
         setup.filters.append(lambda _: _frame_stack(layer))
         setup.stacks_frames = True

@@ -14,9 +14,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from srec_gym.adapters.run_info import RunInfo
 from srec_gym.errors import InputError
 
-_REMEDY = (
-    "give --vec-normalize FILE, or in Python call model.set_env(VecNormalize.load(FILE, venv))"
-)
+_REMEDY = "give --vec-normalize FILE, or in Python statistics=VecNormalize.load(FILE, venv)"
 
 
 def require_no_statistics(model: Any, steps_per_period: int, run_info: RunInfo) -> None:

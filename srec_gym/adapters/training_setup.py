@@ -10,6 +10,7 @@ from gymnasium import Space
 
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.envs.scaling import MARKET_STAMP
+from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.tasks import Task, as_task
@@ -27,6 +28,7 @@ class TrainingSetup:
     action_space: Space | None
     filters: list[Filter] = field(default_factory=list)
     stacks_frames: bool = False
+    by_step: StepStatistics | None = None
     with_own_noise: Callable[[Any, int], Any] | None = None  # (choose, episodes) -> choose
     wrap: Wrap | None = None
     reward_scale: float | None = None
