@@ -1,0 +1,226 @@
+"""`reset` and `step` as pure functions, through the one `transition`."""
+
+import copy
+import dataclasses
+from functools import partial
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from srec_gym.dynamics import Ops, transition
+from srec_gym.envs.scaling import Extras, Scaling, WeatherScaling, scaling_of
+from srec_gym.errors import InputError, require_positive
+from srec_gym.jax_env.params import EnvParams, params_of, require_fit
+from srec_gym.jax_env.spaces import Box
+from srec_gym.model.ledger import Ledger, new_ledger
+from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks import Family, MemberTerms, Task, TaskLike, as_task, id_of
+
+_OPS = Ops(jnp.maximum, jnp.minimum)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class EnvState:
+    """Where the firm stands, in physical units. A policy should see only the observation."""
+
+    time: Any
+    bank: Any  # under hidden weather, with the surprise still expected
+    price: Any
+    ledger: Ledger  # where certificates expire: what lapses by each deadline, and last the bank
+    extras: Extras
+    drawn: dict[str, Any]  # the fields of a family's member
+
+    def replace(self, **changes: Any) -> Self:
+        if "bank" in changes and "ledger" not in changes and self.ledger:  # it counts as new
+            changes["ledger"] = (*map(jnp.zeros_like, self.ledger[:-1]), changes["bank"])
+        return dataclasses.replace(self, **changes)
+
+
+class Env:
+    """`SRECEnv` for `jax.jit`, `vmap`, `scan` and `grad`. It holds no state."""
+
+    supports_transition_gradients = transition_gradients_enabled = True
+    num_actions = 2
+
+    def __init__(self, task: Task, reward_scale: float | None = None) -> None:
+        self.task, self._scaling = task, scaling_of(task)
+        if reward_scale is None:
+            reward_scale = self._scaling.reward_scale
+        self.default_params = params_of(
+            self._scaling, require_positive("reward_scale", reward_scale)
+        )
+        self._market = self._scaling.market
+        self._all_terms = schedule_of(self._market).terms_at(np.arange(task.steps))
+
+    @property
+    def name(self) -> str:
+        return id_of(self.task) or "SREC"
+
+    def with_transition_gradients(self) -> Self:
+        """Gradients always flow here, where gymnax has to be asked."""
+        return self
+
+    def action_space(self, params: EnvParams | None = None) -> Box:
+        return Box([-1, -1], [1, 1])
+
+    def observation_space(self, params: EnvParams | None = None) -> Box:
+        space = self._scaling_for(self._checked(params)).observation_space()
+        return Box(space.low, space.high)
+
+    @partial(jax.jit, static_argnums=0)
+    def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
+        params, task = self._checked(params), self.task
+        member_key, start_key = jax.random.split(key)
+        drawn: dict[str, Any] = {}
+        positions: tuple[Any, ...] = ()
+        if isinstance(task, Family):
+            drawn = _draw_member(task, member_key, params)
+            positions = task.positions(drawn, jnp.log)
+        fields = params.fields | drawn
+        starts = fields["initial_bank"], fields["initial_price"]
+        bank, price = map(_draw_start, starts, jax.random.uniform(start_key, (2,)))
+        price = jnp.minimum(price, MemberTerms(self._market, fields).cap(0))
+        extras = self._scaling.first_extras(jnp.zeros(()), positions)
+        state = EnvState(jnp.int32(0), bank, price, new_ledger(self._market, bank), extras, drawn)
+        return self.get_obs(state, params), state
+
+    reset_env = reset
+
+    @partial(jax.jit, static_argnums=0)
+    def step(
+        self, key: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None = None
+    ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, jax.Array, dict[str, Any]]:
+        """The observation, state, reward, `terminated`, `truncated` (never set) and `info`.
+
+        After an episode's last step the observation and the state are those of a new episode,
+        and `info["final_observation"]` is the one that ended it.
+        """
+        step_key, reset_key = jax.random.split(key)
+        final, state, reward, terminated, info = self.step_env(step_key, state, action, params)
+        fresh = self.reset(reset_key, params)
+        observation, state = jax.tree.map(partial(jnp.where, terminated), fresh, (final, state))
+        truncated = jnp.zeros_like(terminated)
+        info |= {"terminated": terminated, "truncated": truncated, "final_observation": final}
+        return observation, state, reward, terminated, truncated, info
+
+    def step_env(
+        self, key: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None = None
+    ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, dict[str, Any]]:
+        """The observation, state, reward, `terminated` and `info`, with no reset at the end."""
+        shocks = jax.random.normal(key, (self.num_shocks(params),))
+        return self.step_with_shocks(shocks, state, action, params)
+
+    def num_shocks(self, params: EnvParams | None = None) -> int:
+        """To generation, to the price and, only where it is uncertain, to the requirement."""
+        uncertain = "requirement_noise" in self._checked(params).fields
+        return 3 if uncertain else schedule_of(self._market).shocks
+
+    @partial(jax.jit, static_argnums=0)
+    def step_with_shocks(
+        self, shocks: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None = None
+    ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, dict[str, Any]]:
+        """`step_env` under given standard normal shocks."""
+        params = self._checked(params)
+        scaling, time = self._scaling_for(params), state.time
+        action, shocks = (
+            _vector("action", action, 2),
+            _vector("shocks", shocks, self.num_shocks(params)),
+        )
+        # Unlike a clip, this keeps the whole gradient at the edge of the box.
+        rates = scaling.rates(*jnp.where(jnp.abs(action) > 1, jnp.sign(action), action))
+        terms = self._terms(time, state.drawn | params.fields)
+        moved = transition(
+            terms,
+            state.bank,
+            state.price,
+            *rates,
+            shocks[0],
+            shocks[1],
+            _OPS,
+            shocks[-1],
+            state.ledger,
+        )
+        extras = scaling.next_extras(state.extras, time, rates, shocks[0], moved.profit, _OPS)
+        state = EnvState(time + 1, moved.bank, moved.price, moved.ledger, extras, state.drawn)
+        terminated = self.is_terminated(state, params)
+        info = scaling.shown(moved.info(), state.time, extras) | {"discount": 1.0 - terminated}
+        reward = moved.profit * scaling.reward_scale
+        return self.get_obs(state, params), state, reward, terminated, info
+
+    def get_obs(
+        self, state: EnvState, params: EnvParams | None = None, key: jax.Array | None = None
+    ) -> jax.Array:
+        columns = self._scaling_for(self._checked(params)).features(
+            state.time, state.bank, state.price, state.ledger, _OPS, state.extras
+        )
+        return jnp.array(columns, float)
+
+    def is_terminated(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
+        return state.time >= self.task.steps
+
+    def _checked(self, params: EnvParams | None) -> EnvParams:
+        if params is None:
+            return self.default_params
+        require_fit(params, self.default_params)
+        return params
+
+    def _scaling_for(self, params: EnvParams) -> Scaling:
+        scaling = copy.copy(self._scaling)
+        vars(scaling).update(params.units._asdict())
+        if isinstance(scaling, WeatherScaling):
+            scaling.filter = jax.tree.map(jnp.asarray, scaling.filter)
+        return scaling
+
+    def _terms(self, time: jax.Array, fields: dict[str, Any]) -> Terms:
+        terms = Terms._make(_at(time, entry) for entry in self._all_terms)
+        terms = terms._replace(
+            limited=terms.limited
+            or bool(fields.keys() & {"trading_limit", "extra_generation_limit"}),
+            uncertain_requirement=terms.uncertain_requirement or "requirement_noise" in fields,
+            reverts=terms.reverts or "price_reversion" in fields,
+        )
+        return MemberTerms(self._market, fields).adjust(terms, time)
+
+
+def make(
+    task: TaskLike = "SREC-v0", /, *, reward_scale: float | None = None, **fields: Any
+) -> tuple[Env, EnvParams]:
+    """The env and its params, for an env id, a task, a dict or a TOML path, with `fields` changed.
+
+    As in `gym.make`, the task may also be given as `market=` or `family=`.
+    """
+    task = fields.pop("family", fields.pop("market", task))
+    env = Env(as_task(task, **fields), reward_scale)
+    return env, env.default_params
+
+
+def _at(time: jax.Array, by_step: Any) -> Any:
+    if not isinstance(by_step, np.ndarray):
+        return by_step
+    return float(by_step[0]) if (by_step == by_step[0]).all() else jnp.asarray(by_step)[time]
+
+
+def _draw_member(family: Family, key: jax.Array, params: EnvParams) -> dict[str, jax.Array]:
+    drawn, shares = {}, jax.random.uniform(key, (len(family.fields),))
+    for (name, (low, high, log)), share in zip(family.ranges.items(), shares, strict=True):
+        value = low * (high / low) ** share if log else low + (high - low) * share
+        drawn[name] = jnp.asarray(params.fields.get(name, value.clip(low, high)), float)
+    return drawn
+
+
+def _draw_start(start: Any, share: jax.Array) -> jax.Array:
+    if isinstance(start, tuple):
+        return start[0] + (start[1] - start[0]) * share
+    return jnp.asarray(start, float)
+
+
+def _vector(name: str, value: Any, length: int) -> jax.Array:
+    vector = jnp.asarray(value, float)
+    if vector.shape != (length,):
+        raise InputError(
+            f"{name} must have shape ({length},), not {vector.shape}: use jax.vmap for a batch"
+        )
+    return vector
