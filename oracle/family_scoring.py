@@ -142,11 +142,8 @@ class _Entrant:
     def __init__(self, policy: Any, family: Family, first: Market, options: dict[str, Any]) -> None:
         self._policy, self._family, self._options = policy, family, options
         self._scores: list[Score] = []
-        try:
-            self._is_factory, self._doubt = _is_factory(policy, first), None
-        except Exception as error:
-            self._is_factory = False
-            self._doubt = f"It was given observations because, given a market, it raised {error!r}"
+        self._is_factory = is_factory(policy, first)
+        self._may_be_mistaken = not self._is_factory and _takes_one_argument(policy)
         if self._is_factory:
             return
         if not isinstance(own_task(policy), Market):
@@ -163,8 +160,8 @@ class _Entrant:
         try:
             self._scores.append(score_prepared(policy, solution, paths, seed))
         except Exception as error:
-            if self._doubt:
-                error.add_note(self._doubt)
+            if self._may_be_mistaken:
+                error.add_note("If this function takes a market, name its argument `market`.")
             raise
 
     def summary(self, markets: tuple[Market, ...]) -> FamilyScore:
@@ -197,21 +194,25 @@ class _Entrant:
         )
 
 
-def _is_factory(policy: Any, market: Market) -> bool:
+def is_factory(policy: Any, market: Market) -> bool:
     """A function of a market and one of observations both take one argument.
 
     Its name or its annotation usually tells which. Failing that, it is tried on a market.
     """
     if inspect.isclass(policy):
         return True
-    if (
-        hasattr(policy, "predict")
-        or owner_of(policy) is not policy
-        or not takes_observations(policy)
-    ):
+    if not _takes_one_argument(policy):
         return False
     argument = str(next(iter(inspect.signature(policy).parameters.values()))).lower()
     if "market" in argument or argument.startswith("obs"):
         return not argument.startswith("obs")
-    made = policy(market)
+    try:
+        made = policy(market)
+    except Exception:
+        return False
     return callable(made) or hasattr(made, "predict")
+
+
+def _takes_one_argument(policy: Any) -> bool:
+    is_function = owner_of(policy) is policy and not hasattr(policy, "predict")
+    return is_function and takes_observations(policy)

@@ -87,10 +87,10 @@ def test_every_kind_of_policy_shares_one_pass_of_solves(solves, solved):
     assert pair[0].regret == results["class"].regret and not pair[0].overstated
 
 
-def test_a_faulty_function_of_a_market_shows_its_own_error():
+def test_a_faulty_function_of_a_market_draws_a_hint():
     with pytest.raises(AttributeError) as caught:
         oracle.evaluate_family(lambda m: rules.Constant(m, m.baseline), FAMILY, MARKETS)
-    assert "give both generation and trading" in caught.value.__notes__[0]
+    assert "name its argument `market`" in caught.value.__notes__[0]
 
 
 def test_solutions_are_let_go(monkeypatch):
