@@ -39,7 +39,7 @@ def step_regret(
     rates = result.generation, result.trading
     lost, generating = step_losses(solution, step, bank, price, *rates, pool)
     expires = (solution.market.certificate_life or 1) > 1  # Q allows for a life of 1 already
-    expiry = expiry_losses(solution, step, result) if expires else np.zeros_like(lost)
+    expiry = expiry_losses(solution, step, result) if expires else np.zeros(len(lost))
     return StepRegret(generating, lost - generating, expiry)
 
 

@@ -25,7 +25,7 @@ def stacked(states: Sequence[Any]) -> State:
     """The steps, banks and prices of single envs as arrays, or those of one batched env."""
     if not isinstance(states[0], State):
         raise InputError("a wrapper's own `state` hides the env's: put RecordRegret inside it")
-    if np.ndim(states[0].bank):
+    if isinstance(states[0].bank, np.ndarray):
         step, bank, price, _ = states[0]
         return State(np.full(len(bank), step), bank.copy(), price.copy())
     steps, banks, prices, _ = zip(*states, strict=True)
@@ -72,15 +72,20 @@ class RegretMeter:
                 "a wrapper makes several of the env's steps in one: put RecordRegret inside it, "
                 "and add up the regret of those steps"
             )
+        steps = set(before.step[moved].tolist())
+        if len(steps) == 1 and moved.all():  # the usual case, which needs no copies
+            return self._of_step(steps.pop(), before.bank, before.price, outcome)
         regret = np.zeros(len(moved))
-        for step in set(before.step[moved].tolist()):
+        for step in steps:
             rows = moved & (before.step == step)
-            result = SimpleNamespace(**{name: outcome[name][rows] for name in OUTCOME})
-            regret[rows] = self._of_step(step, before.bank[rows], before.price[rows], result)
+            part = {name: column[rows] for name, column in outcome.items()}
+            regret[rows] = self._of_step(step, before.bank[rows], before.price[rows], part)
         return regret
 
-    def _of_step(self, step: int, bank: np.ndarray, price: np.ndarray, result: Any) -> np.ndarray:
-        move = self._solution, step, bank, price, result
+    def _of_step(
+        self, step: int, bank: np.ndarray, price: np.ndarray, outcome: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
+        move = self._solution, step, bank, price, SimpleNamespace(**outcome)
         lost = step_regret(*move, _THIS_THREAD)
         if not self._has_warned and (proof := counterexample_among(*move, lost.decision)):
             self._has_warned = True
