@@ -178,17 +178,19 @@ def prepare(
     A market stands for any task that poses it: see `task_seen`. What this has returned may be given
     again, and is left as it is.
     """
-    task = task_seen(own_task(policy), task)
+    owner, run_info = owner_of(policy), RunInfo()
+    # One of ours that was made for hidden weather observes that weather's env in `predict`.
+    own = own_task(policy) if wrap is None and owner is policy else declared_setup(owner).task
+    task = task_seen(own, task)
     if isinstance(policy, ModelRunner | CheckedPolicy) and policy.task == task:
         return policy, policy.run_info
     if isinstance(policy, ModelRunner):
         raise InputError(made_for(policy.task, task))
     if wrap is not None and not callable(wrap):
         raise InputError(f"wrap must be a function from an env to a wrapped env, not {wrap!r}")
-    owner, run_info = owner_of(policy), RunInfo()
     if options.get("statistics") is not None and not acts_on_observations(owner):
         raise InputError("statistics go with a policy that acts on normalised observations")
-    if ours := _in_physical_units(owner):
+    if ours := _in_physical_units(owner) and not isinstance(own, HiddenWeather):
         if isinstance(task, Family):  # it is prepared for each member
             return owner, run_info
         if owner.market != (market := task.market if isinstance(task, HiddenWeather) else task):

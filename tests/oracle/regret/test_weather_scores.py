@@ -97,3 +97,16 @@ def test_refusals(best, solved):
         oracle.RecordRegret(SRECVectorEnv(2, WEATHER), blind)
     with pytest.raises(InputError, match="made for hidden weather"):
         as_policy(policy, WEATHER.equivalent)
+
+
+def test_one_of_ours_for_the_weather_scores_alike_through_predict(best):
+    class Filtering(rules.CertaintyEquivalent):
+        task = WEATHER
+
+        def predict(self, observation, state=None, episode_start=None, deterministic=True):
+            return rules.BayesPolicy(WEATHER, self).predict(observation, state, episode_start)
+
+    policy = Filtering(WEATHER.equivalent)
+    expected = pytest.approx(oracle.evaluate(policy, best, 9).regret, abs=0.05)
+    assert oracle.evaluate(policy.predict, best, 9).regret == expected
+    assert oracle.evaluate(policy, best, 9, wrap=lambda env: env).regret == expected
