@@ -24,6 +24,7 @@ from experiments.commands import (
     sweep,
     train,
 )
+from experiments.commands.flags.repeats import RepeatCheckingCommand
 from experiments.reports.console import plain_warnings, quiet_log_threads
 from experiments.reports.findings import JobsFailed
 from experiments.reports.fitting import spell_out_what_cannot_print
@@ -51,7 +52,7 @@ for command in (
     backtest.backtest,
     equilibrium.equilibrium,
 ):
-    app.command()(command)
+    app.command(cls=RepeatCheckingCommand)(command)
 
 
 def _show_version(asked: bool) -> None:

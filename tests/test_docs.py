@@ -1,11 +1,9 @@
-import json
 import re
 import runpy
 import shlex
 import sys
 from pathlib import Path
 
-import publish
 import pytest
 from typer.main import get_command
 
@@ -52,13 +50,6 @@ def test_every_field_and_id_is_documented():
         (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("model", "environment")
     )
     assert [name for name in (*Market.model_fields, *TASKS) if f"| `{name}` |" not in text] == []
-
-
-def test_the_leaderboard_is_made_from_the_raw_results():
-    runs = json.loads(publish.RESULTS.read_bytes())["runs"]
-    assert len({(run["task"], run["agent"], run["track"]) for run in runs}) == 6 * 9 + 2
-    for page, text in publish.pages(runs).items():
-        assert page.read_text("utf-8") == text
 
 
 def assert_shown(sample, output):

@@ -6,6 +6,7 @@ import re
 import shutil
 import tempfile
 import warnings
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ import gymnasium as gym
 import numpy as np
 
 import oracle
+import srec_gym
 from experiments.benchmark.policies import resolve_policy
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
@@ -27,15 +29,18 @@ from srec_gym.errors import InputError
 from srec_gym.market import Market, task_of
 from srec_gym.model.ledger import Ledger, ledger_of
 from srec_gym.policy import AnyPolicy, CheckedPolicy, Policy, as_policy
-from srec_gym.simulation import require_room, simulate
+from srec_gym.rules import Constant
+from srec_gym.simulation import Paths, require_room, simulate
 
 _EPISODE_BYTES, _STEP_BYTES = 16_000, 64  # a little above what Minari's files take
+_FLOOR_PATHS = 2_000
 
 
 def record_dataset(
     policy: str,
     market: Market,
     *,
+    source: str = "SREC-v0",
     episodes: int = 1_000,
     noise: float | None = None,
     dataset_id: str | None = None,
@@ -43,40 +48,67 @@ def record_dataset(
     trust: bool = False,
     vec_normalize: Path | None = None,
     transfer: bool = False,
-    seed: int = 0,
+    seed: int | None = None,
     root: Path | None = None,
 ) -> Findings:
-    """Record episodes of "noisy", "random", or any policy that `resolve_policy` can name."""
+    """Record episodes of "noisy", "random", or any policy that `resolve_policy` can name.
+
+    `source` is the id or the file that the market came from.
+    """
     require_room(market, episodes)
-    name = policy if policy in (*LABELS, "noisy", "random") else "custom"
-    dataset_id = dataset_id or f"srec/{name}-v0"
+    dataset_id = dataset_id or _default_id(policy, task_of(market) or source)
     folder = dataset_folder(dataset_id, root)
+    seed = zlib.crc32(f"{dataset_id} {policy}".encode()) % 2**31 if seed is None else seed
     noise = (0.1 if policy == "noisy" else 0.0) if noise is None else noise
     solution = solve_with_bar(market, tolerance=tolerance)
     with progress_bar("Recording") as bar:
-        source = "optimal" if policy == "noisy" else policy
+        name = "optimal" if policy == "noisy" else policy
         acting = None
         if policy != "random":
-            acting = resolve_policy(source, solution, trust, vec_normalize, transfer=transfer)
-        behaviour = with_noise(acting, market, noise, seed)
-        description = f"srec-gym: {source} policy, action noise {noise:g}"
-        profit = write_dataset(
-            folder, dataset_id, solution, behaviour, description, episodes, seed, bar
-        )
+            acting = resolve_policy(name, solution, trust, vec_normalize, transfer=transfer)
+        paths = simulate(market, with_noise(acting, market, noise, seed), episodes, seed)
+        if market.risk_aversion:  # Minari normalises mean returns, not certainty equivalents
+            reference = oracle.solve(market.replace(risk_aversion=0), tolerance=tolerance)
+        else:
+            reference = solution
+        floor = oracle.evaluate(Constant(reference.market), reference, _FLOOR_PATHS)
+        description = f"srec-gym: {name} policy, action noise {noise:g}"
+        write_dataset(folder, dataset_id, paths, floor, description, seed, bar)
     contents = results(
         "dataset",
         market=market,
         id=dataset_id,
         path=folder,
         episodes=episodes,
-        mean_profit=profit,
+        seed=seed,
+        version=srec_gym.__version__,
+        mean_profit=paths.profit.mean(),
         optimum=solution.optimum,
+        best_constant=floor.optimum - floor.regret,
     )
     summary = (
-        f"{episodes:,} episodes earn {dollars(profit)} on average; "
-        f"the optimum is {dollars(solution.optimum)}."
+        f"{episodes:,} episodes of seed {seed} earn {dollars(paths.profit.mean())} on average. "
+        f"The most that a policy can expect is {dollars(floor.optimum)}, and the best constant "
+        f"expects {dollars(floor.optimum - floor.regret)}."
     )
-    return Findings(contents, [summary, f"Dataset {dataset_id}: {folder}"])
+    if not _reference_scores(floor, 1):
+        summary += " They are too close to normalise a score, so none is recorded."
+    notes = [f"The best constant: {note}." for note in floor.notes]
+    return Findings(contents, [summary, *notes, f"Dataset {dataset_id}: {folder}"])
+
+
+def _default_id(policy: str, task: str) -> str:
+    name = policy if policy in (*LABELS, "noisy", "random") else "custom"
+    place = re.sub(r"[^-\w]", "-", Path(task.removeprefix("srec_gym:")).stem).ljust(2, "_")
+    return f"srec/{name}-v0" if place == "SREC-v0" else f"srec/{place}/{name}-v0"
+
+
+def _reference_scores(floor: oracle.Score, reward_scale: float) -> dict[str, Any]:
+    """The returns that Minari normalises to 0 and to 1, unless the oracle cannot part them."""
+    if floor.regret <= 1e-5 * abs(floor.optimum) + 1e-6:
+        return {}
+    low, high = floor.optimum - floor.regret, floor.optimum
+    return {"ref_min_score": low * reward_scale, "ref_max_score": high * reward_scale}
 
 
 def with_noise(policy: AnyPolicy | None, market: Market, noise: float, seed: int) -> Policy:
@@ -115,18 +147,16 @@ def dataset_folder(dataset_id: str, root: Path | None) -> Path:
 def write_dataset(
     folder: Path,
     dataset_id: str,
-    solution: oracle.Solution,
-    behaviour: Policy,
+    paths: Paths,
+    floor: oracle.Score,
     description: str,
-    episodes: int,
     seed: int,
     progress: Callable[[int, int], None],
-) -> float:
-    """Write the episodes, and return their mean profit in dollars."""
+) -> None:
+    """`floor` is the score of the best constant."""
     import minari
 
-    market, scaling = solution.market, scaling_of(solution.market)
-    paths = simulate(market, behaviour, episodes, seed)
+    market, scaling, episodes = paths.market, scaling_of(paths.market), len(paths.profit)
     steps = np.arange(market.steps + 1)
 
     def buffers() -> Iterator[Any]:
@@ -142,28 +172,27 @@ def write_dataset(
                 truncations=np.zeros(market.steps, bool),
             )
 
-    random = simulate(market, with_noise(None, market, 0, seed), 2_000, seed).profit.mean()
     env = gym.make(task_of(market) or "SREC-v0", market=market)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with _staging(folder.parent) as root, warnings.catch_warnings():
         _require_space(folder.parent, episodes * (_EPISODE_BYTES + _STEP_BYTES * market.steps))
         warnings.filterwarnings("ignore", message=".*is set to None")  # author, email and link
-        minari.create_dataset_from_buffers(
+        dataset = minari.create_dataset_from_buffers(
             dataset_id,
             buffers(),
             env=env,
             eval_env=env,
             algorithm_name=description,
-            description=f"{description}. The reference scores are the optimum and random play.",
-            ref_min_score=float(random * scaling.reward_scale),
-            ref_max_score=solution.optimum * scaling.reward_scale,
+            description=f"{description}. The reference scores are those of the best constant "
+            "and of the optimum.",
+            **_reference_scores(floor, scaling.reward_scale),
         )
+        dataset.storage.update_metadata({"seed": seed, "srec_gym_version": srec_gym.__version__})
         home = folder.parents[dataset_id.count("/")]
         for marker in root.rglob("namespace_metadata.json"):
             if not (target := home / marker.relative_to(root)).exists():
                 shutil.copy(marker, target)
         (root / dataset_id).rename(folder)
-    return float(paths.profit.mean())
 
 
 def _require_space(folder: Path, size: int) -> None:

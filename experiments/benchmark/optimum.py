@@ -9,6 +9,7 @@ import numpy as np
 import oracle
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
+from experiments.reports.labels import value_name
 from experiments.reports.output import writable_folder, writing_into
 from experiments.reports.results import results, write_json
 from experiments.reports.tables import Table, dollars, number, significant
@@ -35,7 +36,7 @@ def solve_market(
     generation, trading = solution(0, bank, price)
     shadow_price = solution.marginal_value(0, bank, price)
     rows = [
-        ["Expected profit", dollars(solution.optimum)],
+        [value_name(market.risk_aversion > 0).capitalize(), dollars(solution.optimum)],
         [f"First decision, at bank {bank:g} and price {price:g}:", ""],
         ["  generation (SRECs a year)", number(generation)],
         ["  trading (SRECs a year; buying is positive)", number(trading)],
@@ -50,7 +51,7 @@ def solve_market(
     if verify:
         with progress_bar("Verifying"):
             checks = oracle.verify(solution, seed=seed)
-        rows += _verification_rows(checks)
+        rows += _verification_rows(checks, market)
     elif tolerance is not None:
         rows.append(["Estimated error", f"${significant(solution.error)}"])
     contents = results(
@@ -66,17 +67,22 @@ def solve_market(
         error=solution.error if verify or tolerance else None,
         verification=checks and {**asdict(checks), "z_score": checks.z_score},
     )
-    notes = []
+    notes, failures = [], []
+    if checks and checks.counterexample:
+        failures.append({"check": "search", "error": checks.counterexample})
     if out is not None:
         with writing_into(out) as folder:
             solution.save(folder / "solution.safetensors")
             write_json(folder / "results.json", contents)
         notes.append(f"Solution: {out / 'solution.safetensors'}")
-    return Findings(contents, [Table([label, ""], rows), *notes])
+    return Findings(contents, [Table([label, ""], rows), *notes], failures=failures)
 
 
-def _verification_rows(checks: oracle.Verification) -> list[list[str]]:
-    simulated = f"{dollars(checks.simulated_profit)} ± {number(1.96 * checks.simulated_stderr)}"
+def _verification_rows(checks: oracle.Verification, market: Market) -> list[list[str]]:
+    simulated = {"profit": (checks.simulated_profit, checks.simulated_stderr)}
+    if market.risk_aversion:
+        estimate = checks.certainty_equivalent, checks.certainty_equivalent_stderr
+        simulated["certainty equivalent"] = estimate
     return [
         ["Estimated error, from a coarser grid", f"${significant(checks.error)}"],
         [
@@ -84,6 +90,10 @@ def _verification_rows(checks: oracle.Verification) -> list[list[str]]:
             f"${significant(checks.max_residual)}",
         ],
         ["  mean", f"${significant(checks.mean_residual)}"],
-        ["Simulated profit, with a 95% interval", simulated],
+        ["Most that a brute-force search gained", f"${significant(checks.search_gain)}"],
+        *(
+            [f"Simulated {name}, with a 95% interval", f"{dollars(value)} ± {number(1.96 * error)}"]
+            for name, (value, error) in simulated.items()
+        ),
         ["  standard errors from the optimum", number(checks.z_score)],
     ]

@@ -1,5 +1,7 @@
 """From what a user names on the command line to a policy."""
 
+import json
+import zipfile
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,21 +13,26 @@ import agents
 from agents.settings import NAMES
 from experiments.benchmark.loading.own_code import OwnCode
 from experiments.reports.labels import LABELS
+from experiments.runner.scorer import UNTRAINED, Scorer, market_of
 from oracle import Solution
 from oracle import load as load_solution
+from oracle.family_scoring import is_factory
+from srec_gym import Family
 from srec_gym.adapters.predict_call import takes_observations
 from srec_gym.adapters.run_info import made_for
+from srec_gym.envs.step_statistics import KIND as STEP_STATISTICS
+from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.market import Market
 from srec_gym.policy import CheckedPolicy, MarketPolicy, as_policy, prepare
-from srec_gym.rules import RULES
 from srec_gym.storage import stored_kind
+from srec_gym.tasks import Task
 
 
-def load_saved(path: Path, market: Market | None = None) -> agents.Agent | Solution:
+def load_saved(path: Path) -> agents.Agent | Solution:
     """One of our own policies or solutions."""
     load = load_solution if stored_kind(path) == "solution" else agents.load
-    return load(path, market)
+    return load(path)
 
 
 def saved_file(name: str) -> Path | None:
@@ -38,40 +45,49 @@ def saved_file(name: str) -> Path | None:
     return path if path.is_file() or path.suffix == ".safetensors" else None
 
 
+def task_of_saved(name: str) -> Task | None:
+    """The task of the saved policy that this names, if it names one."""
+    return _task_of(load_saved(path)) if (path := saved_file(name)) else None
+
+
 def resolve_policy(
     name: str,
-    solution: Solution,
+    against: Solution | Scorer,
     trust: bool = False,
     vec_normalize: Path | None = None,
     *,
     wrap: str | None = None,
     deterministic: bool = True,
     transfer: bool = False,
-    shipped_for: Market | None = None,
+    shipped_for: Task | None = None,
 ) -> Any:
     """A rule or agent by name, a saved file, `module:function`, `file.py:function` or SB3 zip.
 
     The result is for `evaluate`, `simulate` or `as_policy`, and may not itself be callable.
-    A shipped agent is that of the solution's market, or of `shipped_for`.
+    A shipped agent is that of the task at hand, or of `shipped_for`.
     """
-    market, code, statistics = solution.market, OwnCode(), None
+    scorer = against if isinstance(against, Scorer) else Scorer(against.market, against)
+    task, code = scorer.task, OwnCode()
     if name.endswith(".zip"):
         policy, statistics = _sb3_model(Path(name), vec_normalize, trust, code)
-    elif vec_normalize is not None:
-        raise InputError("--vec-normalize goes with a stable-baselines3 zip file")
-    elif (policy := _ours(name, solution, shipped_for or market)) is None:
+        return prepared(policy, name, task, code, wrap, deterministic, transfer, statistics)
+    statistics = step_statistics(vec_normalize)
+    if (policy := _ours(name, scorer, shipped_for or task)) is None:
         policy = _theirs(name, code)
-    elif policy.market != market and not transfer:
-        raise InputError(
-            f"{name}: {made_for(policy.market, market)}; to run it here, give --transfer"
-        )
-    return prepared(policy, name, market, code, wrap, deterministic, transfer, statistics)
+    elif statistics is not None:
+        raise InputError(f"--vec-normalize is for a policy trained elsewhere, and {name} is ours")
+    else:
+        if name not in UNTRAINED and not transfer:
+            _require_made_for(policy, name, task)
+        if deterministic and not (wrap or transfer):
+            return policy
+    return prepared(policy, name, task, code, wrap, deterministic, transfer, statistics)
 
 
 def prepared(
     policy: Any,
     name: str,
-    market: Market,
+    task: Task,
     code: OwnCode,
     wrap: str | None = None,
     deterministic: bool = True,
@@ -79,11 +95,38 @@ def prepared(
     statistics: Any = None,
 ) -> Any:
     """A loaded policy, ready to run among its user's own modules."""
+    if isinstance(task, Family) and is_factory(policy, task.center):
+
+        def make(market: Market) -> Any:
+            with code.running(f"{name}, called with a market,"):
+                made = policy(market)
+            return prepared(made, name, market, code, wrap, deterministic, transfer)
+
+        return make
     options = {"statistics": statistics, "guard": partial(code.running, name)}
     wrapping = code.load(wrap) if wrap else None
     if not (isinstance(policy, MarketPolicy) or takes_observations(policy)):
-        policy = _guarded(policy, name, market, code)
-    return prepare(policy, market, wrapping, deterministic, transfer, **options)[0]
+        policy = _guarded(policy, name, market_of(task), code)
+    return prepare(policy, task, wrapping, deterministic, transfer, **options)[0]
+
+
+def step_statistics(path: Path | None) -> StepStatistics | None:
+    """The statistics of a policy that is no zip, and so cannot have those of `VecNormalize`."""
+    if path is not None and stored_kind(path) != STEP_STATISTICS:
+        raise InputError(
+            f"--vec-normalize: {path} was not saved by a by-step normaliser, and VecNormalize's "
+            "statistics go with a stable-baselines3 zip file"
+        )
+    return None if path is None else StepStatistics.load(path)
+
+
+def trained_steps(name: str) -> int:
+    """The env steps that an SB3 zip records, without unpickling it; 0 for any other policy."""
+    try:
+        with zipfile.ZipFile(name) as archive:
+            return int(json.loads(archive.read("data"))["num_timesteps"])
+    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        return 0
 
 
 def resolver(
@@ -101,15 +144,24 @@ def resolver(
     return resolve
 
 
-def _ours(name: str, solution: Solution, shipped_for: Market) -> Any:
-    if name == "optimal":
-        return solution
-    if name in RULES:
-        return RULES[name](solution.market)
+def _ours(name: str, scorer: Scorer, shipped_for: Task) -> Any:
+    if name in UNTRAINED:
+        return scorer.untrained(name)
     if name in NAMES:
         return agents.pretrained(name, shipped_for)
     path = saved_file(name)
     return load_saved(path) if path else None
+
+
+def _task_of(policy: agents.Agent | Solution) -> Task:
+    return policy.task if isinstance(policy, agents.Agent) else policy.market
+
+
+def _require_made_for(policy: agents.Agent | Solution, name: str, task: Task) -> None:
+    """A policy that only ignores the firm's risk aversion is a baseline, and needs no flag."""
+    own = _task_of(policy)
+    if own not in (task, task.replace(risk_aversion=0)):
+        raise InputError(f"{name}: {made_for(own, task)}; to run it here, give --transfer")
 
 
 def _theirs(name: str, code: OwnCode) -> Any:
@@ -144,4 +196,6 @@ def _sb3_model(path: Path, statistics: Path | None, trust: bool, code: OwnCode) 
     code.add_folder_of(path)
     with code.importing():
         model = load_model(path)
+        if statistics and stored_kind(statistics) == STEP_STATISTICS:
+            return model, StepStatistics.load(statistics)
         return model, statistics and load_statistics(statistics, model)

@@ -5,12 +5,13 @@ from typing import Any
 
 from agents.tracks import name_on_track
 from experiments.reports.findings import Findings
-from experiments.reports.labels import label_of
+from experiments.reports.labels import label_of, marked
 from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_csv, write_json
-from experiments.reports.sweeps import Grid, points_of, sweep_table, write_sweep_page
-from experiments.runner.jobs import SCORING_OFFSET, make_job
+from experiments.reports.sweeps import Grid, points_of, sweep_parts, write_sweep_page
+from experiments.runner.jobs import make_job
 from experiments.runner.plan import run_plan
+from experiments.runner.scorer import SCORING_OFFSET
 from srec_gym.market import Market
 
 
@@ -27,13 +28,11 @@ def run_sweep(
     seed: int = 0,
     out: Path,
 ) -> Findings:
-    scoring_seed = seed + SCORING_OFFSET
+    noise = seed + SCORING_OFFSET
     plan = [
         (
             {**point, "agent": policy},
-            make_job(
-                policy, market.replace(**point), seed, paths, scoring_seed, settings, tolerance
-            ),
+            make_job(policy, market.replace(**point), seed, paths, noise, settings, tolerance),
         )
         for point in points_of(grid)
     ]
@@ -45,7 +44,8 @@ def run_sweep(
             return Findings(contents, [note], failures=failures)
         write_csv(folder / "sweep.csv", rows)
         name = name_on_track(policy, rows[0]["track"])
-        title = f"{label_of(name)} across {' and '.join(grid)}"
+        neutral = any(row["risk_neutral"] for row in rows)
+        title = f"{marked(label_of(name), {'risk-neutral': neutral})} across {' and '.join(grid)}"
         write_sweep_page(folder / "report.html", title, market, grid, rows)
     places = f"Data: {out / 'sweep.csv'}", f"Report: {out / 'report.html'}"
-    return Findings(contents, [sweep_table(grid, rows), note, *places], failures=failures)
+    return Findings(contents, [*sweep_parts(market, grid, rows), note, *places], failures=failures)

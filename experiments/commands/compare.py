@@ -11,22 +11,26 @@ from srec_gym.errors import InputError
 
 
 def compare(
-    market: options.MarketName = DEFAULT_MARKET,
+    market: options.TaskName = DEFAULT_MARKET,
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
     agents: Annotated[
         str | None,
         Option(
-            help="Agents, as srec train names them, or none. By default ppo,sac, or all with "
-            "--pretrained."
+            help="Agents, as srec train names them, or none. By default ppo,sac; sb3-ppo on "
+            "a family or hidden weather; or all with --pretrained."
         ),
     ] = None,
     steps: options.Steps = None,
     params: options.Params = None,
     plain: options.NoAids = False,
     pretrained: Annotated[bool, Option("--pretrained", help="Use the shipped policies.")] = False,
+    shipped: Annotated[
+        str, Option(metavar="AGENTS", help="Shipped agents to set beside those that are trained.")
+    ] = "",
     device: options.Device = "cpu",
-    paths: options.PathCount = 10_000,
+    paths: options.ScorePaths = 10_000,
+    members: options.Members = None,
     seed: options.Seed = 0,
     out: options.Out = Path("runs/compare"),
     as_json: options.Json = False,
@@ -35,25 +39,35 @@ def compare(
 
     With --no-aids, the shipped model-aided agents stand beside the model-free ones.
     """
+    from agents.agent import shipped_for
     from agents.settings import NAMES
     from experiments.benchmark.comparison.run import compare_agents
+    from experiments.runner.scorer import Scoring
+    from srec_gym import Market
 
-    chosen = options.chosen_market(market, changes)
-    default = ",".join(NAMES) if pretrained else "ppo,sac"
-    names = [name for name in options.parse_names((agents or default).lower()) if name != "none"]
+    task = options.chosen_task(market, changes)
     if pretrained and (steps or params or plain):
         raise InputError(
             "--pretrained trains nothing, so --steps, --param and --no-aids do not apply. "
-            "The shipped model-free agents are ppo-plain and sac-plain"
+            "The shipped model-free agents are sb3-ppo, sb3-sac, ppo-plain and sac-plain"
         )
+    if agents is not None:
+        names = [name for name in options.parse_names(agents.lower()) if name != "none"]
+    elif pretrained:
+        names = shipped_for(task) or list(NAMES)  # with none, loading one says why
+    else:
+        names = ["ppo", "sac"] if isinstance(task, Market) else ["sb3-ppo"]
+    loaded = names * pretrained + options.parse_names(shipped.lower())
+    trained = [] if pretrained else names
+    if both := [name for name in trained if name in loaded]:
+        raise InputError(f"{both[0]} is both trained and --shipped: choose one")
     compare_agents(
-        chosen,
-        options.hyperparameters(names, chosen, params, steps, plain),
+        task,
+        options.hyperparameters(trained, task, params, steps, plain),
+        loaded,
+        Scoring(paths, tolerance, members).after(seed),
         label=options.market_label(market, changes),
-        pretrained=pretrained,
-        tolerance=tolerance,
         device=device,
-        paths=paths,
         seed=seed,
         out=out,
     ).show(as_json)

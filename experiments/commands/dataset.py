@@ -22,14 +22,26 @@ def dataset(
             min=0, max=10, help="S.d. of noise on the actions in [-1, 1]; 0.1 for noisy, else 0."
         ),
     ] = None,
-    dataset_id: Annotated[str | None, Option("--id", help="By default srec/POLICY-v0.")] = None,
+    dataset_id: Annotated[
+        str | None,
+        Option("--id", help="By default srec/TASK/POLICY-v0, or srec/POLICY-v0 on SREC-v0."),
+    ] = None,
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
     trust: options.Trust = False,
     vec_normalize: options.Statistics = None,
     transfer: options.Transfer = False,
-    seed: options.Seed = 0,
+    seed: Annotated[
+        int | None,
+        Option(
+            min=0,
+            max=2**31,
+            callback=options.if_given,
+            show_default=False,
+            help="Seed of the noise. By default each dataset has its own, made from its id.",
+        ),
+    ] = 0,
     out: Annotated[
         Path | None, Option(help="The root of the datasets; by default, Minari's own.")
     ] = None,
@@ -41,6 +53,7 @@ def dataset(
     record_dataset(
         policy,
         options.chosen_market(market, changes),
+        source=market,
         episodes=episodes,
         noise=noise,
         dataset_id=dataset_id,

@@ -30,26 +30,28 @@ def evaluate(
     ] = False,
     transfer: options.Transfer = False,
     trust: options.Trust = False,
-    paths: options.PathCount = 10_000,
+    paths: options.ScorePaths = 10_000,
+    members: options.Members = None,
     seed: options.Seed = 0,
     out: options.Out = Path("runs/evaluate"),
     as_json: options.Json = False,
 ) -> None:
     """Score any policy against the exact optimum."""
-    from experiments.benchmark.comparison.evaluation import evaluate_policy, own_market
+    from experiments.benchmark.comparison.evaluation import evaluate_policy
+    from experiments.benchmark.policies import task_of_saved
+    from experiments.runner.scorer import Scoring
 
-    source = own_market(policy) if market is None else market
+    source = task_of_saved(policy) if market is None else market
     evaluate_policy(
         policy,
-        options.chosen_market(source, changes),
-        tolerance=tolerance,
+        options.chosen_task(source, changes),
+        Scoring(paths, tolerance, members).after(seed),
         vec_normalize=vec_normalize,
         wrap=wrap,
         deterministic=not stochastic,
         transfer=transfer,
-        shipped_for=options.chosen_market(source, None) if transfer else None,
+        shipped_for=options.chosen_task(source, None) if transfer else None,
         trust=trust,
-        paths=paths,
         seed=seed,
         out=out,
     ).show(as_json)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from experiments.commands.flags import options
-from srec_gym.tasks import TASKS
+from srec_gym.errors import require_positive
 
 
 def rank(
@@ -24,6 +24,15 @@ def rank(
     episodes: Annotated[
         int | None, Option(min=1, help="Episodes of training in each run, at most.")
     ] = None,
+    curves: Annotated[
+        str | None,
+        Option(
+            help="CSV files of regret against episodes or steps, with {task} and {seed}. "
+            "A column of seconds gives each run's CPU time."
+        ),
+    ] = None,
+    cpu_seconds: Annotated[float | None, Option(help="The CPU time of one run.")] = None,
+    suite: options.SuiteName = "core",
     markets: options.Tasks = None,
     seeds: options.SeedCount = None,
     beside: Annotated[
@@ -31,25 +40,29 @@ def rank(
         Option(help="A leaderboard's results.json, whose rows join yours. May be repeated."),
     ] = None,
     vec_normalize: Annotated[
-        str | None, Option(help="The SB3 models' VecNormalize files, with {task} and {seed}.")
+        str | None, Option(help="The normalisers' saved statistics, with {task} and {seed}.")
     ] = None,
     wrap: options.Wrap = None,
     trust: options.Trust = False,
     tolerance: options.Tolerance = None,
-    paths: options.PathCount = 10_000,
+    paths: options.ScorePaths = 10_000,
+    members: options.Members = None,
     out: options.Out = Path("runs/rank"),
     as_json: options.Json = False,
 ) -> None:
     """Make the leaderboard of policies that you trained, one for each task and seed."""
+    from experiments.benchmark.leaderboard.protocol import suite_named
     from experiments.benchmark.leaderboard.ranking import Declaration, Source, rank_policies
+    from experiments.runner.scorer import Scoring
 
+    seconds = None if cpu_seconds is None else require_positive("--cpu-seconds", cpu_seconds)
+    labels = options.task_names(markets, suite_named(suite).tasks)
     rank_policies(
-        Source(policies, vec_normalize, wrap, trust),
-        Declaration(name, track, episodes),
-        {task: options.chosen_market(task, None) for task in markets or TASKS},
+        Source(policies, vec_normalize, curves, wrap, trust),
+        Declaration(name, track, episodes, seconds),
+        {label: options.chosen_task(label, None) for label in labels},
+        Scoring(paths, tolerance, members),
         seeds=seeds,
         beside=beside or [],
-        tolerance=tolerance,
-        paths=paths,
         out=out,
     ).show(as_json)

@@ -14,14 +14,14 @@ def solve(
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
     verify: Annotated[
-        bool, Option("--verify", help="Check the solution in three independent ways.")
+        bool, Option("--verify", help="Check the solution in independent ways.")
     ] = False,
     memory_limit: Annotated[float, Option(help="Gigabytes that the solution may take.")] = 8,
     seed: options.Seed = 0,
     out: options.OptionalOut = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find a market's optimal policy and its expected profit."""
+    """Find a market's optimal policy and its expected profit or certainty equivalent."""
     from experiments.benchmark.optimum import solve_market
 
     solve_market(

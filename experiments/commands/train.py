@@ -13,11 +13,11 @@ def train(
     agent: Annotated[
         str,
         Argument(
-            help="ppo-plain or sac-plain (model-free), ppo or sac (model-aided), "
-            "pathwise or fbsde (model-based)."
+            help="Model-free: sb3-ppo, sb3-sac, and the fast variants ppo-plain and sac-plain. "
+            "Model-aided: ppo, sac. Model-based: pathwise, fbsde."
         ),
     ] = "ppo",
-    market: options.MarketName = DEFAULT_MARKET,
+    market: options.TaskName = DEFAULT_MARKET,
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
     steps: options.Steps = None,
@@ -27,6 +27,7 @@ def train(
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     checkpoint_seconds: Annotated[float, Option(min=0, help="Time between checkpoints.")] = 30,
     score: Annotated[bool, Option(help="Solve the market too, and log the regret.")] = True,
+    members: options.Members = None,
     device: options.Device = "cpu",
     seed: options.Seed = 0,
     out: Annotated[Path | None, Option(help="By default runs/AGENT-SEED.")] = None,
@@ -34,8 +35,9 @@ def train(
 ) -> None:
     """Train one agent, and save its policy, log and checkpoint."""
     from experiments.benchmark.training import train_agent
+    from experiments.runner.scorer import Scoring
 
-    chosen, agent = options.chosen_market(market, changes), agent.lower()
+    chosen, agent = options.chosen_task(market, changes), agent.lower()
     train_agent(
         agent,
         chosen,
@@ -43,8 +45,7 @@ def train(
         init_from=init_from,
         resume=resume,
         checkpoint_seconds=checkpoint_seconds,
-        score=score,
-        tolerance=tolerance,
+        scoring=Scoring(None, tolerance, members).after(seed) if score else None,
         device=device,
         seed=seed,
         out=out or Path(f"runs/{agent}-{seed}"),

@@ -33,6 +33,8 @@ def adjoints_and_slopes(
 
 
 def fitted_adjoints(study: Study) -> list[str | Table | Plot]:
+    if study.market.risk_aversion:
+        return ["No adjoints were fitted: the paper's are those of a risk-neutral firm."]
     try:
         agent = agents.train("fbsde", study.single, study.seed % 2**32)
     except InputError as error:

@@ -11,6 +11,7 @@ from experiments.reports import style
 from experiments.reports.page import Plot, Section
 from experiments.reports.style import legend, panels, styled
 from oracle import Solution
+from srec_gym.dynamics import post_decision
 from srec_gym.model.costs import Curve
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import simulate
@@ -37,12 +38,11 @@ def conditions(solution: Solution, seed: int, branches: int = 2_000) -> Conditio
             market, solution, branches, seed + 1 + step, step=step, bank=bank, price=price
         )
         # The last step's noise has a closed form, which steadies the probability.
-        post_decision = (
-            branch.bank[:, -2] + (branch.generation[:, -1] + branch.trading[:, -1]) * market.dt
-        )
+        rates = branch.generation[:, -1], branch.trading[:, -1]
+        closing, _ = post_decision(last, branch.bank[:, -2], branch.price[:, -2], *rates)
         spread = max(math.hypot(last.bank_sd, last.requirement_sd), 1e-100)
         discounts = schedule.discount[step:] / schedule.discount[step]
-        penalty = last.fine * discounts[-1] * ndtr((last.due - post_decision) / spread).mean()
+        penalty = last.penalty * discounts[-1] * ndtr((last.due - closing) / spread).mean()
         reversion = (1 - schedule.pull) ** np.arange(len(discounts) - 1)
         bought = branch.trading[:, 1:]
         outlay = bought + trades.cost(bought, 1.0) - trades.cost(bought, 0.0)  # with commission
@@ -71,6 +71,9 @@ def _marginal(curve: Curve, rate: float, price: float, benefit: float) -> float:
 
 @styled
 def optimality(study: Study) -> Section:
+    if study.market.risk_aversion:
+        text = "The paper's conditions are those of a risk-neutral firm, and this one is not."
+        return Section("The optimality conditions", [text])
     sides = conditions(study.solve(study.single), study.seed, min(study.paths, 4_000))
     times = np.arange(study.single.steps) * study.single.dt
     figure, (axes,) = panels(1, 2, height=3.3)

@@ -36,7 +36,7 @@ def regime(solution: Solution, step: int, bank: np.ndarray, price: float) -> np.
     )
     noise = np.sqrt(schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2)[step])
     safe = spare > 3 * noise + 0.01 * scaling_of(market).bank_unit
-    penalty = schedule.cap[step] * np.exp(-market.discount_rate * years)
+    penalty = schedule.penalty_at[step] * np.exp(-market.discount_rate * years)
     idle, worthless = generation < baseline / 2, shadow_price < 0.01 * penalty
     return np.select(
         [idle, safe & worthless, safe, shadow_price > 0.99 * penalty],

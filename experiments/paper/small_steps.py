@@ -11,6 +11,7 @@ from scipy.special import log_ndtr
 from experiments.paper.adjoints import fitted_adjoints
 from experiments.paper.study import Study
 from experiments.reports import style
+from experiments.reports.labels import value_name
 from experiments.reports.page import Plot, Section
 from experiments.reports.style import panels, styled
 from experiments.reports.tables import Table, dollars, number
@@ -107,10 +108,11 @@ def _values(study: Study) -> list[str | Table | Plot]:
 
     limit, labels = limits[_OWN], {steps: f" ({name.lower()})" for name, steps in often.items()}
     monthly, weekly = (dollars(limit.value - values[_OWN][steps], 0) for steps in often.values())
+    value = value_name(own.risk_aversion > 0)
     text = (
-        f"A firm that could decide at every instant would earn {dollars(limit.value)} in one "
-        f"period, give or take {dollars(limit.error)}. Deciding weekly costs {weekly} of that, and "
-        f"monthly {monthly}."
+        f"A firm that could decide at every instant would have {dollars(limit.value)} of {value} "
+        f"in one period, give or take {dollars(limit.error)}. Deciding weekly costs {weekly} of "
+        f"that, and monthly {monthly}."
     )
     rows = [
         [f"{steps}{labels.get(steps, '')}", *(number(values[name][steps]) for name in markets)]
@@ -121,11 +123,11 @@ def _values(study: Study) -> list[str | Table | Plot]:
     if any(value is not None for value in exact.values()):
         rows.append(["Closed form", *("" if x is None else number(x) for x in exact.values())])
     method = (
-        "The oracle's expected profit in dollars, by the steps n in the period. The limit is the "
+        f"The oracle's {value} in dollars, by the steps n in the period. The limit is the "
         "V of V + (a·log n + b)/n + c/n² through the four finest. Its error is an estimate: "
         "how far V moves when the finest is left out."
     )
-    figure = _draw(values, limits, exact)
+    figure = _draw(values, limits, exact, f"{value.capitalize()} ($)")
     return [
         text,
         Table(["Steps", *markets], rows, method),
@@ -138,6 +140,7 @@ def _draw(
     values: Mapping[str, Mapping[int, float]],
     limits: Mapping[str, Limit],
     exact: Mapping[str, float | None],
+    label: str,
 ) -> Figure:
     figure, (axes,) = panels(1, len(values), height=3.3)
     for panel, (name, by_steps) in zip(axes, values.items(), strict=True):
@@ -145,7 +148,7 @@ def _draw(
         panel.axhline(limits[name].value, color=style.VERMILION, label="Extrapolated")
         if exact[name] is not None:
             panel.axhline(exact[name], color=style.BLACK, linestyle=":", label="Closed form")
-        panel.set(title=name, xlabel="Steps in the period", ylabel="Expected profit ($)")
+        panel.set(title=name, xlabel="Steps in the period", ylabel=label)
         panel.set_xscale("log")
         panel.set_xticks(LADDER, map(str, LADDER))
         panel.minorticks_off()

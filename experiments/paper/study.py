@@ -31,7 +31,7 @@ class Study:
         self.solve = cache(partial(oracle.solve, tolerance=tolerance))
 
     def prices(self, market: Market, period: int = 0) -> list[float]:
-        return [schedule_of(market).penalty[period] * price / 300 for price in (49, 150, 251)]
+        return [schedule_of(market).price_cap[period] * price / 300 for price in (49, 150, 251)]
 
     def simulate(self, market: Market, paths: int | None = None, **start: Any) -> Paths:
         return simulate(market, self.solve(market), paths or self.paths, self.seed, **start)

@@ -45,17 +45,18 @@ def warn(message: str) -> None:
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Show what the libraries say to their user as one line, with no file or source."""
+    """Show what the libraries say to their user once, as one line with no file or source."""
     with warnings.catch_warnings():
-        in_full = warnings.showwarning
+        in_full, shown = warnings.showwarning, set()
 
         def plainly(
             message: Warning | str, category: type[Warning], *where: Any, **more: Any
         ) -> None:
-            if issubclass(category, UserWarning):
-                warn(str(message))
-            else:
+            if not issubclass(category, UserWarning):
                 in_full(message, category, *where, **more)
+            elif str(message) not in shown:
+                shown.add(str(message))
+                warn(str(message))
 
         warnings.showwarning = plainly
         yield

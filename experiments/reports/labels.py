@@ -1,14 +1,21 @@
-"""What each built-in policy is called in tables and figures."""
+"""What each built-in policy is called in tables and figures, and how a score is qualified."""
+
+from collections.abc import Mapping
 
 LABELS = {
     "optimal": "Optimum",
-    "ppo-plain": "PPO (model-free)",
-    "sac-plain": "SAC (model-free)",
+    "risk-neutral": "Optimum of expected profit",
+    "sb3-ppo": "SB3 PPO (model-free)",
+    "sb3-sac": "SB3 SAC (model-free)",
+    "sb3-ppo-memory": "SB3 PPO with memory (model-free)",
+    "sb3-ppo-risk": "Risk-sensitive SB3 PPO (model-free)",
+    "ppo-plain": "Fast-variant PPO (model-free)",
+    "sac-plain": "Fast-variant SAC (model-free)",
     "ppo": "PPO (model-aided)",
     "sac": "SAC (model-aided)",
     "pathwise": "Pathwise (model-based)",
     "fbsde": "FBSDE (model-based)",
-    "certainty-equivalent": "Certainty-equivalent",
+    "certainty-equivalent": "Certainty-equivalent rule",
     "constant": "Best constant",
     "baseline": "Baseline",
 }
@@ -17,3 +24,14 @@ LABELS = {
 def label_of(name: str, track: str | None = None) -> str:
     """`track` is said of a policy that is not built in, if it is known."""
     return LABELS.get(name, f"{name} ({track})" if track else name)
+
+
+def marked(label: str, marks: Mapping[str, bool]) -> str:
+    """The label, followed by the marks that apply."""
+    found = [mark for mark, applies in marks.items() if applies]
+    return f"{label} ({', '.join(found)})" if found else label
+
+
+def value_name(minds_risk: bool) -> str:
+    """What the firm maximises."""
+    return "certainty equivalent" if minds_risk else "expected profit"

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 import srec_gym
 from experiments.reports.style import stack_panels, styled
 from experiments.reports.tables import Table
-from srec_gym.market import Market
+from srec_gym import Family, HiddenWeather, Market
 from srec_gym.storage import write_atomically
+from srec_gym.tasks import Task
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,11 @@ class Section:
 
 
 def write_page(
-    path: Path, title: str, lead: str, sections: Sequence[Section], market: Market | None = None
+    path: Path, title: str, lead: str, sections: Sequence[Section], market: Task | None = None
 ) -> None:
     """Write the page, and each of its figures as a PNG in `figures/` beside it."""
     if market is not None:
-        sections = [*sections, Section("The market", [_market_table(market)])]
+        sections = [*sections, _task_section(market)]
     for plot in (part for one in sections for part in one.parts if isinstance(part, Plot)):
         write_atomically(path.parent / "figures" / f"{plot.name}.png", plot.pngs[0])
     templates = Environment(
@@ -61,10 +62,27 @@ def write_page(
     )
 
 
-def _market_table(market: Market) -> Table:
+def _task_section(task: Task) -> Section:
+    if isinstance(task, HiddenWeather):
+        text = (
+            f"Each year's output has a hidden surprise, of s.d. {task.weather_sd:g} SRECs a year."
+        )
+        return Section("The market", [text, _market_table(task.market)])
+    if not isinstance(task, Family):
+        return Section("The market", [_market_table(task)])
+    ranges = {
+        name: f"{span.low:g} to {span.high:g}"
+        + ", log-uniform" * span.log
+        + ", hidden" * (name in task.hidden)
+        for name, span in task.ranges.items()
+    }
+    return Section("The family", [_market_table(task.base, ranges)])
+
+
+def _market_table(market: Market, ranges: dict[str, str] | None = None) -> Table:
     rows = [
         [name, field_text(value), Market.model_fields[name].description or ""]
-        for name, value in market.to_dict().items()
+        for name, value in (market.to_dict() | (ranges or {})).items()
     ]
     return Table(["Field", "Value", "Meaning"], rows, labels=3)
 

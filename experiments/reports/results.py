@@ -11,6 +11,7 @@ from typing import Any
 from srec_gym.storage import write_atomically
 
 RESULTS_VERSION = 1
+_SERIES = "curve", "_by_market"  # the endings of keys whose values fit no cell
 
 
 def results(kind: str, **contents: Any) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def write_json(path: Path, contents: dict[str, Any]) -> None:
 def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    names = list({name: None for row in rows for name in row if name != "curve"})  # it fits no cell
+    names = list({name: None for row in rows for name in row if not name.endswith(_SERIES)})
     for line in [names, *([row.get(name) for name in names] for row in rows)]:
         writer.writerow([_inert(cell) for cell in _jsonable(line)])
     write_atomically(path, text.getvalue())
@@ -47,5 +48,7 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
 
 def _inert(cell: Any) -> Any:
     """Keep a spreadsheet from running text as a formula."""
+    if isinstance(cell, list) and all(isinstance(one, str) for one in cell):
+        cell = "; ".join(cell)
     risky = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@")
     return f"'{cell}" if risky else cell

@@ -18,14 +18,19 @@ GENERATION, TRADING = "Generation (SRECs/year)", "Trading (SRECs/year)"
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "optimal": {"color": BLACK, "linewidth": 3.2, "alpha": 0.35},
-    "ppo-plain": {"color": BLUE},
-    "sac-plain": {"color": VERMILION},
+    "risk-neutral": {"color": BLACK, "linestyle": "--"},
+    "sb3-ppo": {"color": BLUE, "linewidth": 2.2},
+    "sb3-sac": {"color": VERMILION, "linewidth": 2.2},
+    "sb3-ppo-memory": {"color": VERMILION},
+    "sb3-ppo-risk": {"color": VERMILION},
+    "ppo-plain": {"color": SKY, "linewidth": 1.2},
+    "sac-plain": {"color": ORANGE, "linewidth": 1.2},
     "ppo": {"color": BLUE, "linestyle": (0, (2, 1)), "alpha": 0.7},
     "sac": {"color": VERMILION, "linestyle": (0, (2, 1)), "alpha": 0.7},
     "pathwise": {"color": GREEN},
-    "fbsde": {"color": ORANGE},
+    "fbsde": {"color": BLACK, "linewidth": 1.2},
     "certainty-equivalent": {"color": PURPLE, "linestyle": "--"},
-    "constant": {"color": ORANGE, "linestyle": "-."},
+    "constant": {"color": GREY, "linestyle": "-."},
     "baseline": {"color": GREY, "linestyle": ":"},
 }
 
@@ -54,7 +59,7 @@ def look(name: str, label: str) -> dict[str, Any]:
     # Matplotlib hides labels that start with an underscore.
     return {
         "label": f" {label}" if label.startswith("_") else label,
-        **_LOOKS.get(name, {"color": SKY}),
+        **_LOOKS.get(name, {"color": GREEN, "linestyle": "-."}),
     }
 
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 from srec_gym.formatting import number, significant
 
-__all__ = ["Markdown", "Table", "dollars", "number", "significant"]
+__all__ = ["Markdown", "Table", "as_markdown", "dollars", "number", "significant", "with_margin"]
+
+_Z_95 = 1.96
 
 # Signs of markup, an underscore at a word's edge, and what would turn an address into a link.
 _MARKUP = re.compile(r"[\\`*\[\]|~@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
@@ -26,18 +28,23 @@ class Table:
     def markdown(self) -> str:
         rule = ["---"] * self.labels + ["---:"] * (len(self.header) - self.labels)
         lines = [self.header, rule, *self.rows]
-        return "".join("| " + " | ".join(map(_as_text, line)) + " |\n" for line in lines)
+        return "".join("| " + " | ".join(map(as_markdown, line)) + " |\n" for line in lines)
 
 
 class Markdown(str):
     """A cell that is meant as Markdown. Any other stays text, since it may be a user's."""
 
 
-def _as_text(cell: str) -> str:
+def as_markdown(cell: str) -> str:
     if isinstance(cell, Markdown):
         return cell
     escaped = _MARKUP.sub(r"\\\g<0>", html.escape(" ".join(cell.splitlines()), quote=False))
     return escaped.replace("$", r"\$") if escaped.count("$") > 1 else escaped  # two make a formula
+
+
+def with_margin(value: float, stderr: float, digits: int = 2) -> str:
+    """An estimate, with the half-width of its 95% interval."""
+    return f"{number(value, digits)} ± {number(_Z_95 * stderr, digits)}"
 
 
 def dollars(value: float, digits: int = 2) -> str:

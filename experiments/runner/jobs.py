@@ -5,7 +5,6 @@ A job and its result are plain values, so a worker needs no shared disk.
 
 import tempfile
 import warnings
-from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,63 +15,72 @@ import agents
 import oracle
 from agents.settings import NAMES
 from agents.tracks import track_of
-from experiments.reports.labels import LABELS
 from experiments.runner.code import loaded_code
-from experiments.runner.curves import regret_logger, training_record
+from experiments.runner.curves import curve_logger, training_record
+from experiments.runner.scorer import RULE_NAME, UNTRAINED, Scorer, Scoring, market_of, score_record
+from experiments.runner.scorer import SCORING_OFFSET as SCORING_OFFSET
 from experiments.runner.store import Job, Result
 from experiments.runner.work import with_warnings
+from srec_gym import Family, Market
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.market import Market
-from srec_gym.rules import RULES
 from srec_gym.simulation import rollout
-
-SCORING_OFFSET = 1_000_000  # added to --seed for scoring, so that no score reuses training noise
+from srec_gym.tasks import Task, as_task
 
 
 def make_job(
     policy: str,
-    market: Market,
+    task: Task,
     seed: int | None,
-    paths: int,
+    paths: int | None,
     scoring_seed: int,
     settings: dict[str, Any] | None,
     tolerance: float | None = None,
+    with_rule: bool = False,
 ) -> Job:
-    if policy not in LABELS:
-        raise InputError(unknown_name("agent", policy, LABELS))
+    """A family's job only trains: see `score_families`. `with_rule` adds the rule's regret."""
+    if policy not in (*NAMES, *UNTRAINED):
+        raise InputError(unknown_name("agent", policy, (*NAMES, *UNTRAINED)))
     learns = policy in NAMES
-    job: Job = {"code": loaded_code(learns), "policy": policy, "market": market.to_dict()}
-    job |= {"paths": paths, "scoring_seed": scoring_seed, "tolerance": tolerance}
+    job: Job = {"code": loaded_code(learns), "policy": policy, "market": task.to_dict()}
+    if not isinstance(task, Family):
+        job |= {"paths": paths, "scoring_seed": scoring_seed}
+        job |= {"tolerance": tolerance, "with_rule": with_rule}
     return job | ({"seed": seed, "settings": settings} if learns else {})
 
 
 def run_job(job: Job) -> Result:
     """Runs on one core."""
-    market, name = Market(**job["market"]), job["policy"]
-    solution = _solve(market, job["tolerance"])
+    task, name = as_task(job["market"]), job["policy"]
     result: Result = {"track": track_of(name, job.get("settings", {}))}
-    policy: Any = solution
-    if name in RULES:
-        policy = RULES[name](market)
-    elif name in NAMES:
-        policy = agents.train(
-            name, market, job["seed"], callback=regret_logger(solution), **job["settings"]
-        )
+    solution = None if isinstance(task, Family) else _solve(market_of(task), job["tolerance"])
+    policy = None
+    if name in NAMES:
+        watch = curve_logger(solution)
+        policy = agents.train(name, task, job["seed"], callback=watch, **job["settings"])
         with tempfile.TemporaryDirectory() as folder:
             policy.save(path := Path(folder, "policy"))
             result |= {"policy": path.read_bytes(), **training_record(policy)}
-    score = oracle.evaluate(policy, solution, job["paths"], job["scoring_seed"], threads=1)
-    if not np.isfinite([score.optimum, score.regret]).all():  # or it would be stored for good
-        raise InputError(f"the regret is {score.regret}, of an optimum of {score.optimum}")
-    totals = _mean_totals(market, policy, min(job["paths"], 2_000), job["scoring_seed"])
-    return result | score_record(score) | totals
+    if solution is None:
+        return result
+    scoring = Scoring(job["paths"], job["tolerance"], seed=job["scoring_seed"])
+    scorer = Scorer(task, solution, scoring, threads=1)
+    policy = policy or scorer.untrained(name)
+    scored = scorer.score(name, policy)
+    optimum, regret = scored.score.optimum, scored.score.regret
+    if not np.isfinite([optimum, regret]).all():  # or it would be stored for good
+        raise InputError(f"the regret is {regret}, of an optimum of {optimum}")
+    result |= score_record(scored, task)
+    if job["with_rule"]:
+        rule = regret if name == RULE_NAME else _rule_regret(scorer)
+        result |= {"rule_regret": rule, "tolerance": scoring.tolerance}
+    if isinstance(task, Market):
+        result |= _mean_totals(task, policy, min(scored.paths, 2_000), scoring.seed)
+    return result
 
 
-def score_record(score: oracle.Score) -> Result:
-    """What a run's row says of its score."""
-    left_out = "regret_by_step", "deterministic", "transfer", "notes"
-    kept = {name: value for name, value in asdict(score).items() if name not in left_out}
-    return {"expected_profit": score.optimum - score.regret, **kept}
+@lru_cache(maxsize=1)
+def _rule_regret(scorer: Scorer) -> float:
+    return scorer.score(RULE_NAME, scorer.untrained(RULE_NAME)).score.regret
 
 
 def _solve(market: Market, tolerance: float | None) -> oracle.Solution:

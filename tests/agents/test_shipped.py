@@ -1,28 +1,33 @@
 """The shipped policies are the leaderboard's, and the leaderboard meets its targets."""
 
-import json
-
 import numpy as np
 import publish
 import pytest
 
 import agents
 import oracle
-from agents.settings import NAMES
-from experiments.benchmark.leaderboard.board import Method
+from agents.agent import shipped_for
+from experiments.benchmark.leaderboard.methods import Method
 from srec_gym import TASKS
 
-RUNS = json.loads(publish.RESULTS.read_bytes())["runs"]
+RUNS = publish.published()
 
 
 def published(name, task):
-    return [run for run in RUNS if (Method.of(run).kind, run["task"]) == (name, task)]
+    runs = (run for run in RUNS if "budget" not in run)
+    return [run for run in runs if (Method.of(run).name, run["task"]) == (name, task)]
+
+
+def test_the_pages_are_made_from_the_raw_results():
+    for page, text in publish.pages(RUNS).items():
+        assert page.read_text("utf-8") == text
 
 
 @pytest.mark.parametrize("task", TASKS)
 def test_shipped_policies_lose_what_was_published(task, solved):
     best = solved(task)
-    for name in NAMES:
+    assert len(shipped_for(best.market)) >= 6
+    for name in shipped_for(best.market):
         agent, (run, *_) = agents.pretrained(name, task), published(name, task)
         assert (agent.market, agent.provenance.seed, run["seed"]) == (best.market, 0, 0)
         assert agent.provenance.settings == agents.default_settings(name, task)

@@ -15,7 +15,8 @@ import agents
 import oracle
 from experiments import RegretCallback
 from experiments.reports.results import write_csv
-from srec_gym import Market
+from srec_gym import Market, __version__, simulate
+from srec_gym.rules import Constant
 from srec_gym.sb3 import SRECVecEnv
 
 SHORT = "--set steps_per_period=5"
@@ -156,7 +157,7 @@ def test_datasets_open_in_minari(srec, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("root").resolve()))
     returns = []
     for policy in "optimal", "noisy", "random":
-        results = srec(f"dataset {policy} {SHORT} --set periods=2 --episodes 30 --json")
+        results = srec(f"dataset {policy} {SHORT} --set periods=2 --episodes 30 --seed 0 --json")
         dataset = minari.load_dataset(f"srec/{policy}-v0")
         assert dataset.recover_environment().unwrapped.market == Market(
             steps_per_period=5, periods=2
@@ -164,10 +165,25 @@ def test_datasets_open_in_minari(srec, monkeypatch):
         returns.append(np.mean([episode.rewards.sum() for episode in dataset]))
         assert 1_000 * returns[-1] == pytest.approx(results["mean_profit"])
     assert returns == sorted(returns, reverse=True)
-    assert minari.get_normalized_score(dataset, np.array(returns)) == pytest.approx(
-        [1, 1, 0], abs=0.25
-    )
+    market = Market(steps_per_period=5, periods=2)
+    constant = simulate(market, Constant(market), 20_000).profit.mean()
+    scores = minari.get_normalized_score(dataset, np.array([results["optimum"], constant]) / 1_000)
+    assert scores == pytest.approx([1, 0], abs=0.05)
     assert "exists already" in srec("dataset random", status=2)
+
+
+def test_each_dataset_has_its_own_noise_and_id_and_records_its_seed(srec, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("root").resolve()))
+    seeds = set()
+    for policy in "optimal", "noisy":
+        results = srec(f"dataset {policy} --market SRECVolatile-v0 {SHORT} --episodes 1 --json")
+        dataset = minari.load_dataset(f"srec/SRECVolatile-v0/{policy}-v0")
+        metadata, env = dataset.storage.metadata, dataset.recover_environment()
+        assert (metadata["seed"], metadata["srec_gym_version"]) == (results["seed"], __version__)
+        env.reset(seed=metadata["seed"])
+        assert env.step(dataset[0].actions[0])[0] == pytest.approx(dataset[0].observations[1])
+        seeds.add(metadata["seed"])
+    assert len(seeds) == 2
 
 
 def test_a_dataset_replays_in_its_env(srec, monkeypatch):

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from experiments.commands.flags.grid import parse_grid
@@ -30,3 +32,37 @@ def test_set_and_vary_take_each_of_a_real_firms_fields(name, values):
     ]
     for markets in one_by_one, swept:
         assert [getattr(market, name) for market in markets] == list(values.values())
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--market SRECVolatile-v0 --market=SREC-v0", "--market is given 2 times"),
+        ("--set steps-per-period=3 --set steps_per_period=2", "--set steps_per_period is given"),
+        ("--json --set drift=0", None),
+    ],
+)
+def test_a_repeated_flag_never_drops_a_value_in_silence(srec, flags, warning):
+    found = srec(f"solve --set steps_per_period=2 {flags} --json")
+    assert Market(**found["market"]) == Market(steps_per_period=2)
+    assert warning in srec.err if warning else "warning" not in srec.err
+
+
+@pytest.mark.parametrize("flag", ["solve --set", "sweep --vary", "train --param"])
+@pytest.mark.parametrize(
+    "value",
+    [
+        "[" * 50_000,
+        "{" + "a." * 50_000 + "a=1}",
+        "9" * 50_000,
+        "[1," * 50_000,
+        "1:2:" + "9" * 50_000,
+    ],
+    ids=["nested", "dotted", "digits", "lists", "range"],
+)
+def test_a_monstrous_value_gets_a_quick_and_short_refusal(srec, flag, value):
+    srec(f"{flag} drift", status=2)  # loads the command's libraries
+    began = time.process_time()
+    assert len(srec(flag, f"drift={value}", status=2)) < 400
+    assert time.process_time() - began < 0.5

@@ -7,52 +7,88 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import oracle
-from experiments.benchmark.comparison.scores import Entry, notes_on, risk_table, score_table
+from experiments.benchmark.comparison.scores import Entry, notes_on, risk_tables, score_table
 from experiments.reports import style
+from experiments.reports.family_plots import regret_by_field
+from experiments.reports.labels import value_name
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.path_plots import draw_path
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.reports.tables import dollars
+from experiments.runner.scorer import Scorer, minds_risk, scoring_markets
+from srec_gym import Family, Market
 from srec_gym.adapters.model_runner import ModelRunner
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.policy import as_policy
 from srec_gym.rules import RULES
 from srec_gym.simulation import simulate
+from srec_gym.tasks import Task
 
 
 def write_comparison(
-    path: Path, title: str, solution: oracle.Solution, entries: Sequence[Entry], seed: int
+    path: Path, title: str, scorer: Scorer, entries: Sequence[Entry], seed: int
 ) -> None:
-    others = [entry for entry in entries if entry.name != "optimal"]
-    subjects = [entry for entry in others if entry.name not in RULES] or others[:1]
-    shown = [entry for entry in entries if entry.name == "optimal"] + subjects
-    sections = [Section("Scores", [score_table(entries), risk_table(entries), *notes_on(entries)])]
+    task, others = scorer.task, [entry for entry in entries if entry.name != "optimal"]
+    tables = score_table(entries, task), *risk_tables(entries, task)
+    sections = [Section("Scores", [*tables, *notes_on(entries)])]
     if any(entry.curve for entry in others):
         caption = "Regret during training, on a log scale. The learners never see it."
         sections.append(Section("Learning", [Plot("learning", _learning(others), caption)]))
-    controls = (
-        "Each policy's rates over the optimal ones, in the first period at the mean start price. "
-        "The shaded band holds 99% of optimal paths: a learner has seen little outside it."
+    if isinstance(task, Family):
+        sections.append(_family_section(task, scorer, entries))
+    else:
+        sections += _market_sections(scorer, entries, seed)
+    where = "over the test markets, each with its own optimum" if isinstance(task, Family) else ""
+    optimum = dollars(entries[0].score.optimum)
+    lead = (
+        f"The optimal policy's {value_name(minds_risk(task))} is {optimum}"
+        f"{where and ' on average '}{where}. Regret is how much lower another policy's is, "
+        "summed decision by decision along its own paths."
     )
-    if any(_needs_its_paths(entry) for entry in shown):
-        controls += (
-            " A policy with memory, wrappers or noise is shown as dots: its rates on its own "
-            "paths, at whatever price they had."
+    write_page(path, title, lead, sections, task)
+
+
+def _family_section(family: Family, scorer: Scorer, entries: Sequence[Entry]) -> Section:
+    series = [
+        (
+            look(entry.kind, entry.label),
+            [
+                one.regret
+                for part in (entry.score, entry.scored.beyond)
+                if part
+                for one in part.scores
+            ],
         )
-    sections.append(Section("Controls", [Plot("controls", _controls(solution, shown), controls)]))
+        for entry in entries
+    ]
+    lists = scoring_markets(family, scorer.scoring.members)
+    return Section("Regret by field", [regret_by_field("regret-by-field", family, lists, series)])
+
+
+def _market_sections(scorer: Scorer, entries: Sequence[Entry], seed: int) -> list[Section]:
+    others = [entry for entry in entries if entry.name != "optimal"]
+    subjects = [entry for entry in others if entry.name not in RULES] or others[:1]
+    shown = [entry for entry in entries if entry.name == "optimal"] + subjects
+    sections = []
+    if scorer.solution and isinstance(scorer.task, Market):  # under weather, history matters too
+        caption = (
+            "Each policy's rates over the optimal ones, in the first period at the mean start "
+            "price. The shaded band holds 99% of optimal paths: a learner sees little outside it."
+        )
+        if any(map(_needs_its_paths, shown)):
+            caption += (
+                " A policy with memory, wrappers or noise is shown as dots: its rates on its own "
+                "paths, at whatever price they had."
+            )
+        plot = Plot("controls", _controls(scorer.solution, shown), caption)
+        sections.append(Section("Controls", [plot]))
     if others:
         caption = "What each decision loses against the optimum, and the running total."
         plot = Plot("regret-by-step", _regret_by_step(others), caption)
         sections.append(Section("Where the money is lost", [plot]))
-    paths = _sample_paths(solution, shown, seed)
-    sections.append(
-        Section("Sample paths", [Plot("paths", paths, "One draw of the noise, shared by all.")])
-    )
-    lead = (
-        f"The optimal policy earns {dollars(solution.optimum)} on average. Regret is how much "
-        "less another policy earns, summed decision by decision along its own paths."
-    )
-    write_page(path, title, lead, sections, solution.market)
+    figure = _sample_paths(scorer.task, shown, seed)
+    plot = Plot("paths", figure, "One draw of the noise, shared by all.")
+    return [*sections, Section("Sample paths", [plot])]
 
 
 def _needs_its_paths(entry: Entry) -> bool:
@@ -123,10 +159,8 @@ def _regret_by_step(entries: Sequence[Entry]) -> Figure:
 
 
 @styled
-def _sample_paths(solution: oracle.Solution, entries: Sequence[Entry], seed: int) -> Figure:
+def _sample_paths(task: Task, entries: Sequence[Entry], seed: int) -> Figure:
     figure, axes = panels(2, 2, sharex=True)
     for entry in entries:
-        draw_path(
-            axes, simulate(solution.market, entry.policy, 1, seed), look(entry.kind, entry.label)
-        )
+        draw_path(axes, simulate(task, entry.policy, 1, seed), look(entry.kind, entry.label))
     return legend(figure)

@@ -1,101 +1,108 @@
 """The work of `srec compare`: agents and rules, scored against the optimum."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import agents
-import oracle
+from agents.registry import FAST_VARIANTS
 from agents.tracks import MODEL_AIDED, MODEL_FREE, name_on_track, track_of
 from experiments.benchmark.comparison.page import write_comparison
 from experiments.benchmark.comparison.scores import (
     AIDED_SUFFIX,
     Entry,
-    comparison_results,
+    entry_contents,
+    notes_on,
     score_table,
 )
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.labels import label_of
 from experiments.reports.output import writing_into
-from experiments.reports.results import write_json
-from experiments.runner.curves import regret_logger
-from experiments.runner.jobs import SCORING_OFFSET
-from experiments.runner.solving import solve_with_bar
-from srec_gym.market import Market, task_of
+from experiments.reports.results import results, write_json
+from experiments.runner.curves import curve_logger
+from experiments.runner.scorer import RISK_NEUTRAL, Scorer, Scoring, minds_risk
+from srec_gym import TASKS, Family
 from srec_gym.rules import RULES
+from srec_gym.tasks import Task, id_of
 
 
 def compare_agents(
-    market: Market,
+    task: Task,
     settings: Mapping[str, dict[str, Any]],
+    shipped: Sequence[str],
+    scoring: Scoring,
     *,
     label: str = "a market",
-    pretrained: bool = False,
-    tolerance: float | None = None,
     device: str = "cpu",
-    paths: int = 10_000,
     seed: int = 0,
     out: Path,
 ) -> Findings:
-    """`settings` maps each agent to its hyperparameters."""
-    policies: dict[str, Any] = {
-        name: agents.pretrained(name, market) for name in settings if pretrained
-    }
+    """Train each agent of `settings` with its hyperparameters, and load those `shipped`."""
+    loaded = {name: agents.pretrained(name, task) for name in shipped}
+    trained = {}
     with writing_into(out) as folder:
-        solution = solve_with_bar(market, tolerance=tolerance)
-        for name in [] if pretrained else settings:
-            shown = name_on_track(name, track_of(name, settings[name]))
-            with progress_bar(f"Training {label_of(shown)}") as bar:
-                watch = regret_logger(solution)
-                policies[name] = agents.train(
-                    name,
-                    market,
-                    seed,
-                    device=device,
-                    callback=watch,
-                    progress=bar,
-                    **settings[name],
+        scorer = Scorer.solving(task, scoring)
+        for name, own in settings.items():
+            with progress_bar(
+                f"Training {label_of(name_on_track(name, track_of(name, own)))}"
+            ) as bar:
+                watch = curve_logger(scorer.solution)
+                trained[name] = agents.train(
+                    name, task, seed, device=device, callback=watch, progress=bar, **own
                 )
-            policies[name].save(folder / f"{name}.safetensors")
-        policies |= {} if pretrained else _aided_namesakes(policies.values())
-        policies |= {name: make(market) for name, make in RULES.items()}
+            trained[name].save(folder / f"{name}.safetensors")
+        loaded |= {} if shipped else _aided_namesakes(trained.values(), task)
+        # On a family the best constant would be fitted anew for each market.
+        rules = [name for name in RULES if name != "constant" or not isinstance(task, Family)]
+        others = {
+            name: scorer.untrained(name) for name in [RISK_NEUTRAL] * minds_risk(task) + rules
+        }
         title = f"Policies against the optimum: {label}"
+        policies = trained | loaded | others
         entries, contents = score_and_report(
-            "compare", title, solution, policies, paths, seed, folder
+            "compare", title, scorer, policies, loaded, seed, folder
         )
-    return Findings(contents, [score_table(entries), f"Report: {out / 'report.html'}"])
+    parts = [score_table(entries, task), *notes_on(entries), f"Report: {out / 'report.html'}"]
+    return Findings(contents, parts)
 
 
-def _aided_namesakes(trained: Collection[agents.Agent]) -> dict[str, agents.Agent]:
-    """For each model-free agent, the shipped aided one, unless that was trained too."""
-    present = [(one.provenance.algorithm, one.provenance.track, one.market) for one in trained]
+def _aided_namesakes(trained: Collection[agents.Agent], task: Task) -> dict[str, agents.Agent]:
+    """For each fast variant, the shipped aided agent, unless that was trained too."""
+    present = {(one.provenance.algorithm, one.provenance.track) for one in trained}
     return {
-        algorithm + AIDED_SUFFIX: agents.pretrained(algorithm, market)
-        for algorithm, track, market in present
-        if track == MODEL_FREE
-        and task_of(market)
-        and (algorithm, MODEL_AIDED, market) not in present
+        name + AIDED_SUFFIX: agents.pretrained(name, task)
+        for name in FAST_VARIANTS
+        if id_of(task) in TASKS
+        and (name, MODEL_FREE) in present
+        and (name, MODEL_AIDED) not in present
     }
 
 
 def score_and_report(
     kind: str,
     title: str,
-    solution: oracle.Solution,
+    scorer: Scorer,
     policies: Mapping[str, Any],
-    paths: int,
+    shipped: Collection[str],
     seed: int,
     folder: Path,
 ) -> tuple[list[Entry], dict[str, Any]]:
     """Score the optimum and `policies` on the same paths, and write their results and page."""
-    policies, entries = {"optimal": solution, **policies}, []
-    with progress_bar("Scoring") as bar:
-        for name, policy in policies.items():
-            score = oracle.evaluate(policy, solution, paths, seed + SCORING_OFFSET)
-            entries.append(Entry(name, policy, score))
-            bar(len(entries), len(policies) + 1)
-        contents = comparison_results(kind, solution, entries, seed)
-        write_json(folder / "results.json", contents)
-        write_comparison(folder / "report.html", title, solution, entries, seed)
+    if scorer.solution is not None:
+        policies = {"optimal": scorer.solution, **policies}
+    entries = [
+        Entry(name, policies[name], scored, name in shipped)
+        for name, scored in scorer.scores(policies).items()
+    ]
+    contents = results(
+        kind,
+        market=scorer.task,
+        seed=seed,
+        optimum=entries[0].score.optimum,
+        policies={entry.name: entry_contents(entry, scorer.task) for entry in entries},
+    )
+    write_json(folder / "results.json", contents)
+    with progress_bar("Drawing"):
+        write_comparison(folder / "report.html", title, scorer, entries, seed)
     return entries, contents

@@ -1,19 +1,20 @@
 """Policies side by side with the optimum: their scores, as tables and as JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import agents
 import oracle
+from agents.agent import Provenance
 from agents.tracks import MODEL_AIDED, name_on_track, track_of
-from experiments.reports.labels import LABELS, label_of
-from experiments.reports.results import results
-from experiments.reports.tables import Table, number, significant
+from experiments.reports.labels import LABELS, label_of, marked, value_name
+from experiments.reports.tables import Table, number, significant, with_margin
 from experiments.runner.curves import learning_curve
-from srec_gym.policy import AnyPolicy
+from experiments.runner.scorer import Scored, minds_risk, score_record
+from srec_gym import Family
+from srec_gym.tasks import Task
 
-Z_95 = 1.96
 AIDED_SUFFIX = "-aided"  # of a shipped agent, where the model-free one has taken its name
 
 
@@ -22,8 +23,17 @@ class Entry:
     """One policy with its score, and its training if it had any."""
 
     name: str
-    policy: AnyPolicy
-    score: oracle.Score
+    policy: Any
+    scored: Scored
+    shipped: bool = False  # it came with the package, and was not trained just now
+
+    @property
+    def score(self) -> Any:
+        return self.scored.score
+
+    @property
+    def training(self) -> Provenance | None:
+        return self.policy.provenance if isinstance(self.policy, agents.Agent) else None
 
     @property
     def track(self) -> str | None:
@@ -41,98 +51,121 @@ class Entry:
 
     @property
     def curve(self) -> list[tuple[int, float]]:
-        return learning_curve(self.policy) if isinstance(self.policy, agents.Agent) else []
+        return learning_curve(self.policy) if self.training else []
 
     @property
     def label(self) -> str:
-        marks = ["stochastic"] * (not self.score.deterministic) + ["transfer"] * self.score.transfer
-        return label_of(self.kind, self.track) + (f" ({', '.join(marks)})" if marks else "")
-
-    @property
-    def training(self) -> Any:
-        return self.policy.provenance if isinstance(self.policy, agents.Agent) else None
+        first = self.score if isinstance(self.score, oracle.Score) else self.score.scores[0]
+        marks = {
+            "shipped": self.shipped,
+            "diverged": bool(self.training and self.training.diverged),
+            "risk-neutral": self.scored.risk_neutral,
+            "overstated regret": getattr(self.score, "overstated", False),
+            "stochastic": not first.deterministic,
+            "transfer": first.transfer and not self.scored.risk_neutral,
+        }
+        return marked(label_of(self.kind, self.track), marks)
 
 
 def share_of_optimum(amount: float, optimum: float) -> float:
     return amount / abs(optimum) if optimum else float("nan")
 
 
-def score_table(entries: Sequence[Entry]) -> Table:
-    rows, aided = [], any(entry.track == MODEL_AIDED and entry.curve for entry in entries)
-    for entry in entries:
-        score = entry.score
-        regret, margin = score.regret, Z_95 * score.regret_stderr
-        share, share_margin = (100 * share_of_optimum(x, score.optimum) for x in (regret, margin))
-        rows.append(
-            [
-                entry.label,
-                number(score.optimum - regret),
-                f"{number(regret)} ± {number(margin)}",
-                f"{number(share, 3)} ± {number(share_margin, 3)}" if score.optimum else "",
-                f"{score.compliance_rate:.1%}",
-                *([significant(entry.curve[0][1]) if entry.curve else ""] if aided else []),
-                f"{entry.training.seconds:.0f} s" if entry.training else "",
-            ]
-        )
-    return Table(
-        [
-            "Policy",
-            "Profit ($)",
-            "Regret ($)",
-            "Regret (%)",
-            "Complies",
-            *["At start ($)"] * aided,
-            "Training",
-        ],
-        rows,
-        f"Expected profit is the optimum less the regret. ± is a 95% interval over "
-        f"{entries[0].score.paths:,} paths; % is of the optimum."
-        + " At start is the regret before any training."
-        * aided,
+def score_table(entries: Sequence[Entry], task: Task) -> Table:
+    aided = any(entry.track == MODEL_AIDED and entry.curve for entry in entries)
+    value, first = value_name(minds_risk(task)), entries[0].scored
+    columns: dict[str, Callable[[Entry], str]] = {
+        "Policy": lambda entry: entry.label,
+        "Certainty equivalent ($)" if minds_risk(task) else "Profit ($)": lambda entry: number(
+            entry.score.optimum - entry.score.regret
+        ),
+        "Regret ($)": lambda entry: _regret(entry.score),
+        "Regret (%)": _regret_share,
+        **({"Beyond ($)": lambda entry: _regret(entry.scored.beyond)} if first.beyond else {}),
+        "Complies": lambda entry: f"{entry.score.compliance_rate:.1%}",
+        **({"At start ($)": _start_regret} if aided else {}),
+        "Training": _training_time,
+    }
+    sample = f"{first.paths:,} paths"
+    if isinstance(task, Family):
+        sample = f"{len(entries[0].score.markets)} markets of {sample} each"
+    caption = (
+        f"{value.capitalize()} is the optimum less the regret. ± is a 95% interval over {sample}; "
+        "% is of the optimum."
     )
+    caption += " Beyond is the regret outside the family's ranges." * bool(first.beyond)
+    caption += " At start is the regret before any training." * aided
+    if any(entry.shipped for entry in entries):
+        caption += " A shipped policy came with the package, and was not trained in this run."
+    rows = [[cell(entry) for cell in columns.values()] for entry in entries]
+    return Table(list(columns), rows, caption)
 
 
-def notes_on(entries: Sequence[Entry]) -> list[str]:
-    """How each policy was run, where there is something to say."""
-    return [
-        f"{label_of(one.kind, one.track)}: {note}." for one in entries for note in one.score.notes
-    ]
-
-
-def risk_table(entries: Sequence[Entry]) -> Table:
+def risk_tables(entries: Sequence[Entry], task: Task) -> list[Table]:
+    """The spread of profit and the causes of regret, which a family has only market by market."""
+    if isinstance(task, Family):
+        return []
     causes = {"generation_regret": "Lost generating ($)", "trading_regret": "Lost trading ($)"}
     if any(entry.score.expiry_regret for entry in entries):
         causes["expiry_regret"] = "Lost to expiry ($)"
     rows = [
         [
             entry.label,
-            f"{number(entry.score.profit, 0)} ± {number(Z_95 * entry.score.profit_stderr, 0)}",
+            with_margin(entry.score.profit, entry.score.profit_stderr, 0),
             number(entry.score.profit_std, 0),
-            number(entry.score.worst_profit, 0),
+            with_margin(entry.score.worst_profit, entry.score.worst_profit_stderr, 0),
+            with_margin(100 * entry.score.compliance_rate, 100 * entry.score.compliance_stderr, 1),
             *(significant(round(getattr(entry.score, cause), 3)) for cause in causes),
         ]
         for entry in entries
     ]
-    return Table(
-        ["Policy", "Mean profit ($)", "S.d. ($)", "Worst 5% ($)", *causes.values()],
-        rows,
-        "The sample mean and spread of simulated profit, the mean of its worst 5%, and the "
-        "regret split by its cause.",
+    header = ["Policy", "Mean profit ($)", "S.d. ($)", "Worst 5% ($)", "Complies (%)"]
+    caption = (
+        "The sample mean and spread of simulated profit, the mean of its worst 5%, the periods in "
+        "compliance, and the regret split by its cause. ± is a 95% interval."
     )
+    return [Table([*header, *causes.values()], rows, caption)]
 
 
-def comparison_results(
-    kind: str, solution: oracle.Solution, entries: Sequence[Entry], seed: int
-) -> dict[str, Any]:
-    policies = {
-        entry.name: {
-            **asdict(entry.score),
-            "regret_share": share_of_optimum(entry.score.regret, entry.score.optimum),
-            "track": entry.track,
-            "training": asdict(entry.training) if entry.training else None,
-        }
-        for entry in entries
+def notes_on(entries: Sequence[Entry]) -> list[str]:
+    """How each policy was run, and any warning that its score drew."""
+    return [
+        f"{label_of(one.kind, one.track)}: {note}." for one in entries for note in one.scored.notes
+    ]
+
+
+def score_contents(entry: Entry, task: Task) -> dict[str, Any]:
+    """A score as JSON."""
+    if isinstance(task, Family):
+        return score_record(entry.scored, task)
+    return {**asdict(entry.score), "risk_neutral": entry.scored.risk_neutral}
+
+
+def entry_contents(entry: Entry, task: Task) -> dict[str, Any]:
+    return {
+        **score_contents(entry, task),
+        "regret_share": share_of_optimum(entry.score.regret, entry.score.optimum),
+        "track": entry.track,
+        "training": asdict(entry.training) if entry.training else None,
+        "shipped": entry.shipped,
     }
-    return results(
-        kind, market=solution.market, seed=seed, optimum=solution.optimum, policies=policies
-    )
+
+
+def _regret(score: Any) -> str:
+    return with_margin(score.regret, score.regret_stderr, 2)
+
+
+def _regret_share(entry: Entry) -> str:
+    score = entry.score
+    share, error = (share_of_optimum(x, score.optimum) for x in (score.regret, score.regret_stderr))
+    return with_margin(100 * share, 100 * error, 3) if score.optimum else ""
+
+
+def _start_regret(entry: Entry) -> str:
+    return significant(entry.curve[0][1]) if entry.curve else ""
+
+
+def _training_time(entry: Entry) -> str:
+    if entry.shipped:
+        return "shipped"
+    return f"{entry.training.seconds:.0f} s" if entry.training else ""

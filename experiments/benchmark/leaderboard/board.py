@@ -1,96 +1,70 @@
-"""Scores over seeds and tasks, summed up as Agarwal and others (2021) advise."""
+"""The figures of a leaderboard: each method on each task, and over all of them."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.tracks import MODEL_AIDED, TRACKS, algorithm_of, name_on_track, track_of
+from agents.tracks import MODEL_FREE, TRACKS
 from experiments.benchmark.comparison.scores import share_of_optimum
-from experiments.reports.labels import label_of
-from experiments.reports.tables import Table, number, significant
+from experiments.benchmark.leaderboard.methods import RULE, Method, Row
+from experiments.benchmark.leaderboard.protocol import SUITES, suite_of
+from experiments.benchmark.leaderboard.statistics import (
+    bootstrap_interval,
+    interquartile_mean,
+    supports_interval,
+)
 
-Row = dict[str, Any]
-
-_RESAMPLES = 5_000
-
-
-def interquartile_mean(strata: Sequence[np.ndarray]) -> np.ndarray:
-    """The mean of the middle half of the scores on the last axis; each stratum weighs the same."""
-    scores = np.concatenate(strata, axis=-1)
-    weights = np.concatenate([np.full(one.shape[-1], 1 / one.shape[-1]) for one in strata])
-    order = scores.argsort(axis=-1)
-    weights = weights[order] / len(strata)
-    upper = weights.cumsum(axis=-1)
-    inside = upper.clip(0.25, 0.75) - (upper - weights).clip(0.25, 0.75)
-    return 2 * (np.take_along_axis(scores, order, axis=-1) * inside).sum(axis=-1)
-
-
-def bootstrap_interval(strata: Sequence[np.ndarray]) -> tuple[float, float]:
-    """A 95% interval of the interquartile mean, redrawing the runs within each task."""
-    rng = np.random.default_rng(0)
-    redrawn = [rng.choice(one, (_RESAMPLES, len(one))) for one in strata]
-    low, high = np.quantile(interquartile_mean(redrawn), [0.025, 0.975])
-    return float(low), float(high)
-
-
-class Method(NamedTuple):
-    agent: str
-    track: str
-
-    @classmethod
-    def of(cls, row: Row) -> "Method":
-        return cls(algorithm_of(row["agent"]), row.get("track") or track_of(row["agent"], {}))
-
-    @property
-    def kind(self) -> str:
-        return name_on_track(self.agent, self.track)
-
-    @property
-    def label(self) -> str:
-        return label_of(self.kind, self.track)
+_NEGLIGIBLE = 1e-5  # of the optimum: a regret below this is within the oracle's own error
 
 
 class Leaderboard:
     """Built from runs, each with its `agent`, `track`, `task`, `regret` and `optimum`.
 
-    Each track is ranked apart.
+    Each track is ranked apart. `budget_runs` had fewer episodes on purpose, and are not ranked.
     """
 
-    def __init__(self, runs: Sequence[Row]) -> None:
+    def __init__(self, runs: Sequence[Row], budget_runs: Sequence[Row] = ()) -> None:
         self.tasks = list(dict.fromkeys(run["task"] for run in runs))
+        self.suite = suite_of(self.tasks[0])
         self.runs: dict[Method, dict[str, list[Row]]] = defaultdict(dict)
         for run in sorted(runs, key=_place_of_track):
             self.runs[Method.of(run)].setdefault(run["task"], []).append(run)
         self.tracks = list(dict.fromkeys(method.track for method in self.runs))
-        # An agent that lacks a task has no overall score: it could not be compared.
-        self.shares = {
-            method: [
-                np.array([100 * share_of_optimum(run["regret"], run["optimum"]) for run in runs])
-                for runs in by_task.values()
-            ]
-            for method, by_task in self.runs.items()
-            if len(by_task) == len(self.tasks)
-        }
+        self._all_runs, self._budget_tasks = (
+            [*runs, *budget_runs],
+            {run["task"] for run in budget_runs},
+        )
+        # A method that lacks a task has no overall score: it could not be compared.
+        self.ranked = [one for one, by_task in self.runs.items() if len(by_task) == len(self.tasks)]
+        self.rule_regrets = _rule_regrets(runs)
+
+    def normalised(self, method: Method) -> list[np.ndarray]:
+        """For each task where the rule loses anything, the runs' regrets over the rule's."""
+        return [
+            np.array([run["regret"] for run in self.runs[method][task]]) / regret
+            for task, regret in self.rule_regrets.items()
+        ]
+
+    def departures(self, method: Method) -> dict[str, list[str]]:
+        """Each departure from the protocol, with the tasks on which it was made."""
+        found = defaultdict(list)
+        for task, runs in self.runs[method].items():
+            for departure in _departures(runs):
+                found[departure].append(task)
+        return found
 
     @cached_property
     def overall(self) -> list[Row]:
-        rows = [
-            {
-                **method._asdict(),
-                "iqm_percent": float(interquartile_mean(strata)),
-                "interval": bootstrap_interval(strata),
-                "runs": sum(map(len, strata)),
-            }
-            for method, strata in self.shares.items()
-        ]
-        return sorted(rows, key=lambda row: (_place_of_track(row), row["iqm_percent"]))
+        rows = map(self._overall, self.ranked)
+        key = "iqm_over_rule" if self.rule_regrets else "iqm_percent"
+        return sorted(rows, key=lambda row: (_place_of_track(row), row[key]))
 
+    @cached_property
     def by_task(self) -> list[Row]:
         rows = [
-            {"task": task, **method._asdict(), **_summary(runs)}
+            {"task": task, **method.keys, **_summary(runs, self.rule_regrets)}
             for method, by_task in self.runs.items()
             for task, runs in by_task.items()
         ]
@@ -99,77 +73,84 @@ class Leaderboard:
             key=lambda row: (_place_of_track(row), self.tasks.index(row["task"]), row["median"]),
         )
 
-    def tables(self, track: str) -> list[Table]:
-        """The track's ranking, if any agent has run every task, and its scores by task."""
-        overall = [
-            [
-                Method.of(row).label,
-                significant(row["iqm_percent"]),
-                _span(*row["interval"]),
-                str(row["runs"]),
-            ]
-            for row in self.overall
-            if row["track"] == track
+    @cached_property
+    def by_budget(self) -> list[Row]:
+        """Model-free runs by their episodes: at each budget that some method has several of."""
+        groups = defaultdict(list)
+        for run in self._all_runs:
+            if run["task"] in self._budget_tasks and Method.of(run).track == MODEL_FREE:
+                groups[run["task"], Method.of(run), run["episodes"]].append(run)
+        counts = Counter((task, method) for task, method, _ in groups)
+        budgets = {episodes for task, method, episodes in groups if counts[task, method] > 1}
+        return [
+            {"task": task, **method.keys, **_summary(runs, self.rule_regrets)}
+            for (task, method, episodes), runs in groups.items()
+            if episodes in budgets
         ]
-        ranking = Table(
-            ["Policy", "Regret (% of optimum)", "95% interval", "Runs"],
-            overall,
-            f"{track.capitalize()}, over all tasks: the interquartile mean of the runs, with each "
-            "task weighing the same, and its stratified bootstrap interval. No score is clipped.",
-        )
-        return [*[ranking] * bool(overall), self._table_by_task(track)]
 
-    def all_tables(self) -> list[Table]:
-        return [table for track in self.tracks for table in self.tables(track)]
-
-    def markdown(self) -> str:
-        parts = []
-        for track in self.tracks:
-            parts.append(f"### {track.capitalize()}\n\n{TRACKS[track]}\n")
-            parts += [f"{table.caption}\n\n{table.markdown()}" for table in self.tables(track)]
-        return "\n".join(parts)
-
-    def _table_by_task(self, track: str) -> Table:
-        columns: dict[str, Callable[[Row], str]] = {
-            "Task": lambda row: row["task"],
-            "Policy": lambda row: Method.of(row).label,
-            "Median regret ($)": lambda row: significant(row["median"]),
-            "Range ($)": lambda row: _span(row["min"], row["max"]),
-            "At start ($)": lambda row: _if_known(row["start_regret"], significant),
-            "Runs": lambda row: str(row["runs"]),
-            "Episodes": lambda row: _if_known(row["episodes"], lambda count: number(count, 0)),
-            "Training": lambda row: _if_known(row["training_seconds"], "{:.0f} s".format),
+    def _overall(self, method: Method) -> Row:
+        percents = [
+            np.array([100 * share_of_optimum(run["regret"], run["optimum"]) for run in runs])
+            for runs in self.runs[method].values()
+        ]
+        ratios = self.normalised(method)
+        sure = bool(ratios) and supports_interval(ratios)
+        return {
+            **method.keys,
+            "suite": self.suite.name,
+            "iqm_over_rule": float(interquartile_mean(ratios)) if ratios else None,
+            "interval_over_rule": bootstrap_interval(ratios) if sure else None,
+            "iqm_percent": float(interquartile_mean(percents)),
+            "interval": bootstrap_interval(percents),
+            "runs": sum(map(len, percents)),
+            "departures": list(self.departures(method)),
         }
-        caption = f"{track.capitalize()}, by task: the median and the range over training seeds."
-        if track == MODEL_AIDED:
-            caption += " At start is the regret of the aids alone, before any training."
-        else:
-            del columns["At start ($)"]
-        rows = (row for row in self.by_task() if row["track"] == track)
-        cells = [[cell(row) for cell in columns.values()] for row in rows]
-        return Table(list(columns), cells, caption, labels=2)
+
+
+def boards_of(runs: Sequence[Row], budget_runs: Sequence[Row] = ()) -> list[Leaderboard]:
+    """A leaderboard for each suite that has runs."""
+    parts = (
+        [[run for run in some if suite_of(run["task"]) is suite] for some in (runs, budget_runs)]
+        for suite in SUITES.values()
+    )
+    return [Leaderboard(ranked, smaller) for ranked, smaller in parts if ranked]
 
 
 def _place_of_track(row: Row) -> int:
     return list(TRACKS).index(Method.of(row).track)
 
 
-def _summary(runs: Sequence[Row]) -> Row:
+def _rule_regrets(runs: Sequence[Row]) -> dict[str, float]:
+    """One for each task: the rule's own run, or else the best measured beside another's."""
+    found = {}
+    for run in sorted(runs, key=lambda run: (run.get("paths", 0), Method.of(run) == RULE)):
+        regret = run["regret"] if Method.of(run) == RULE else run.get("rule_regret")
+        if regret is not None:
+            found[run["task"]] = regret, max(_NEGLIGIBLE * abs(run["optimum"]), 1e-6)
+    return {task: regret for task, (regret, least) in found.items() if regret > least}
+
+
+def _departures(runs: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(one for run in runs for one in run.get("departures", [])))
+
+
+def _summary(runs: Sequence[Row], rule_regrets: Mapping[str, float]) -> Row:
+    first = runs[0]
     low, median, high = np.quantile([run["regret"] for run in runs], [0, 0.5, 1])
     known = {
         name: [run[name] for run in runs if run.get(name)]
         for name in ("training_seconds", "episodes")
     }
-    known["start_regret"] = [run["curve"][0][1] for run in runs if run.get("curve")]
-    medians = {name: float(np.median(values or 0)) for name, values in known.items()}
-    scores = {"median": median, "min": low, "max": high}
-    return {"optimum": runs[0]["optimum"], "runs": len(runs), **scores, **medians}
-
-
-def _if_known(value: float, text: Callable[[float], str]) -> str:
-    return text(value) if value else ""
-
-
-def _span(low: float, high: float) -> str:
-    same = np.isclose(low, high, rtol=1e-9, atol=0)
-    return "" if same else f"{significant(low)} to {significant(high)}"
+    starts = (run["curve"][0] for run in runs if run.get("curve"))
+    known["start_regret"] = [regret for episodes, regret in starts if episodes == 0]
+    if beyond := [run["regret_beyond"] for run in runs if "regret_beyond" in run]:
+        known["median_beyond"] = beyond
+    rule = rule_regrets.get(first["task"])
+    return {
+        "optimum": first["optimum"],
+        "runs": len(runs),
+        **{"median": median, "min": low, "max": high, "median_over_rule": rule and median / rule},
+        **{name: float(np.median(values or 0)) for name, values in known.items()},
+        **{name: True for name in ("risk_neutral", "overstated") if first.get(name)},
+        "departures": _departures(runs),
+    }

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,40 +11,81 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agents.tracks import MODEL_BASED, TRACKS
-from experiments.benchmark.leaderboard.board import Leaderboard, Method
+from experiments.benchmark.leaderboard.board import Leaderboard
+from experiments.benchmark.leaderboard.methods import RULE, Method
+from experiments.benchmark.leaderboard.tables import DEPARTS, board_notes, markdown, track_parts
 from experiments.reports import style
+from experiments.reports.family_plots import regret_by_field
 from experiments.reports.labels import LABELS
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.style import legend, log_scale, look, panels, styled
+from experiments.runner.scorer import scoring_markets
+from srec_gym import Family
 from srec_gym.storage import write_atomically
+from srec_gym.tasks import Task
 
-_RULE = Method("certainty-equivalent", MODEL_BASED)
-_OUTSIDE_COLOURS = style.SKY, style.ORANGE, style.BLACK, style.GREEN, style.YELLOW
+_OUTSIDE_COLOURS = style.GREEN, style.BLACK, style.GREY, style.YELLOW
 
 
-def write_leaderboard(board: Leaderboard, folder: Path) -> None:
-    write_atomically(folder / "leaderboard.md", board.markdown())
-    sections = [
-        Section(track.capitalize(), [TRACKS[track], *board.tables(track)]) for track in board.tracks
-    ]
-    if learners := _learners(board):
-        caption = (
-            "Regret against episodes of training: the median over seeds, and their range. "
-            "A dot is a policy of which only the end is known."
-        )
-        plot = Plot("learning", _learning(board, learners), caption)
-        sections.insert(1, Section("Learning", [plot]))
-    if ranked := [
-        method for method, one in board.shares.items() if np.isfinite(np.hstack(one)).all()
-    ]:
-        caption = "The share of runs that lose no more than a given share of the optimum."
-        plot = Plot("profile", _profile(board, ranked), caption)
-        sections.append(Section("Performance profile", [plot]))
+def write_leaderboard(
+    boards: Sequence[Leaderboard], tasks: Mapping[str, Task], folder: Path
+) -> None:
+    sections, texts = [], []
+    for index, board in enumerate(boards):
+        suite = f"{board.suite.name.capitalize()} suite"
+        texts.append(f"## {suite}\n\n" * (len(boards) > 1) + markdown(board))
+        for section in _sections(board, tasks, f"-{board.suite.name}" * (index > 0)):
+            title = f"{suite}: " * (len(boards) > 1) + section.title
+            sections.append(Section(title, section.parts))
+    write_atomically(folder / "leaderboard.md", "\n".join(texts))
     lead = (
-        "Regret is the expected profit that a policy loses against the exact optimum. "
+        "Regret is what a policy loses against the exact optimum, in dollars. "
         "Each track is ranked apart, by what its policies knew of the market."
     )
     write_page(folder / "report.html", "Leaderboard", lead, sections)
+
+
+def _sections(board: Leaderboard, tasks: Mapping[str, Task], suffix: str) -> list[Section]:
+    sections = [
+        Section(track.capitalize(), [TRACKS[track], *track_parts(board, track)])
+        for track in board.tracks
+    ]
+    if plot := learning_plot(board, _learners(board), f"learning{suffix}"):
+        sections.insert(1, Section("Learning", [plot]))
+    if notes := board_notes(board):
+        sections.insert(0, Section("The tasks", notes))
+    for label in board.tasks:
+        if isinstance(family := tasks[label], Family):
+            sections.append(Section(f"{label}, by field", [field_plot(board, label, family)]))
+    if board.ranked and board.rule_regrets:
+        sections.append(Section("Performance profile", [profile_plot(board, f"profile{suffix}")]))
+    return sections
+
+
+def learning_plot(board: Leaderboard, learners: Sequence[Method], name: str) -> Plot | None:
+    caption = (
+        "Regret against episodes of training: the median over seeds, and their range. "
+        "A dot is a policy of which only the end is known."
+    )
+    return Plot(name, _learning(board, learners), caption) if learners else None
+
+
+def profile_plot(board: Leaderboard, name: str) -> Plot:
+    caption = "The share of runs that lose no more than a given multiple of the rule's regret."
+    return Plot(name, _profile(board, board.ranked), caption)
+
+
+def field_plot(board: Leaderboard, task: str, family: Family) -> Plot:
+    """Each method's median over its seeds, on the markets that all of them were scored on."""
+    runs = {method: by_task[task] for method, by_task in board.runs.items() if task in by_task}
+    count = min(some[0]["markets"] for some in runs.values())
+    lists, looks = scoring_markets(family, count), _looks(board)
+    keys = ["regret_by_market", "regret_beyond_by_market"][: len(lists)]
+    series = [
+        (looks[method], np.median([np.hstack([run[k][:count] for k in keys]) for run in some], 0))
+        for method, some in runs.items()
+    ]
+    return regret_by_field("fields-" + re.sub(r"\W+", "-", task)[:100], family, lists, series)
 
 
 def _learners(board: Leaderboard) -> list[Method]:
@@ -55,16 +98,16 @@ def _learners(board: Leaderboard) -> list[Method]:
 
 
 def _looks(board: Leaderboard) -> dict[Method, dict[str, Any]]:
-    colours = itertools.cycle(_OUTSIDE_COLOURS)
-    return {
-        method: look(method.kind, method.label)
-        | ({} if method.kind in LABELS else {"color": next(colours)})
-        for method in board.runs
-    }
+    colours, looks = itertools.cycle(_OUTSIDE_COLOURS), {}
+    for method in board.runs:
+        looks[method] = look(method.name, method.label + DEPARTS * bool(board.departures(method)))
+        if method.name not in LABELS:
+            looks[method]["color"] = next(colours)
+    return looks
 
 
 @styled
-def _learning(board: Leaderboard, learners: list[Method]) -> Figure:
+def _learning(board: Leaderboard, learners: Sequence[Method]) -> Figure:
     columns, looks = min(len(board.tasks), 3), _looks(board)
     figure, grid = panels(math.ceil(len(board.tasks) / columns), columns)
     for unused in grid.flat[len(board.tasks) :]:
@@ -72,8 +115,8 @@ def _learning(board: Leaderboard, learners: list[Method]) -> Figure:
     for axes, task in zip(grid.flat, board.tasks, strict=False):
         for method in learners:
             _draw_runs(axes, board.runs[method].get(task, []), looks[method])
-        for run in board.runs.get(_RULE, {}).get(task, []):
-            axes.axhline(run["regret"], **looks[_RULE])
+        for run in board.runs.get(RULE, {}).get(task, []):
+            axes.axhline(run["regret"], **looks[RULE])
         axes.set(title=task, xlabel="Episodes (thousands)", ylabel="Regret ($)")
         log_scale(axes.yaxis)
     return legend(figure)
@@ -94,13 +137,15 @@ def _draw_runs(axes: Any, runs: list[dict[str, Any]], line: dict[str, Any]) -> N
 def _profile(board: Leaderboard, ranked: list[Method]) -> Figure:
     tracks, looks = list(dict.fromkeys(method.track for method in ranked)), _looks(board)
     figure, (row,) = panels(1, len(tracks), height=3.2, sharex=True, sharey=True)
-    pooled = np.hstack([one for method in ranked for one in board.shares[method]]).clip(1e-6)
+    pooled = np.hstack([one for method in ranked for one in board.normalised(method)]).clip(1e-6)
     limits = np.geomspace(pooled.min() / 2, pooled.max() * 2, 1_000)
     for method in ranked:
-        within = np.mean([(one[:, None] <= limits).mean(axis=0) for one in board.shares[method]], 0)
+        within = np.mean(
+            [(one[:, None] <= limits).mean(axis=0) for one in board.normalised(method)], 0
+        )
         row[tracks.index(method.track)].plot(limits, 100 * within, **looks[method])
     for axes, track in zip(row, tracks, strict=True):
-        axes.set(title=track.capitalize(), xlabel="Regret (% of the optimum)")
+        axes.set(title=track.capitalize(), xlabel="Regret over the rule's")
         log_scale(axes.xaxis)
     row[0].set_ylabel("Runs within it (%)")
     return legend(figure)

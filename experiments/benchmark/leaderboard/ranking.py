@@ -7,23 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import agents
-import oracle
-from agents.tracks import MODEL_FREE, MOST_EPISODES, TRACKS
-from experiments.benchmark.leaderboard.board import Method, Row
-from experiments.benchmark.leaderboard.run import report_runs, seeds_of
+from agents.tracks import MODEL_FREE, TRACKS
+from experiments.benchmark.leaderboard.curve_files import read_curve
+from experiments.benchmark.leaderboard.methods import Method, Row
+from experiments.benchmark.leaderboard.protocol import group_of, seeds_of, split_by_budget
+from experiments.benchmark.leaderboard.run import report_runs
 from experiments.benchmark.loading.own_code import OwnCode
-from experiments.benchmark.policies import prepared, resolve_policy
-from experiments.reports.console import progress_bar
+from experiments.benchmark.policies import prepared, resolve_policy, step_statistics, trained_steps
 from experiments.reports.findings import Findings
 from experiments.reports.labels import LABELS
 from experiments.reports.output import writable_folder
 from experiments.reports.results import RESULTS_VERSION
 from experiments.runner.curves import training_record
-from experiments.runner.jobs import SCORING_OFFSET, score_record
-from experiments.runner.solving import solve_with_bar
+from experiments.runner.scorer import Scorer, Scoring
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.market import Market
 from srec_gym.storage import check_version, read_limited
+from srec_gym.tasks import Task, as_task
 
 _LARGEST_RESULTS = 100_000_000  # bytes
 
@@ -34,6 +33,7 @@ class Source:
 
     name: str
     statistics: str | None = None
+    curves: str | None = None
     wrap: str | None = None
     trust: bool = False
     code: OwnCode = field(default_factory=OwnCode)
@@ -43,11 +43,9 @@ class Source:
         return "{" not in self.name and self.name.partition(":")[2].isidentifier()
 
     def require_all(self, runs: Sequence[tuple[str, int]]) -> None:
-        if self.is_function:
-            if self.statistics:
-                raise InputError("--vec-normalize goes with stable-baselines3 zip files")
-            return
-        for pattern in filter(None, (self.name, self.statistics)):
+        for pattern in filter(
+            None, [not self.is_function and self.name, self.statistics, self.curves]
+        ):
             files = [_filled(pattern, *run) for run in runs]
             if len(set(files)) < len(files):
                 raise InputError(
@@ -59,15 +57,27 @@ class Source:
                     "--market and --seeds choose fewer runs"
                 )
 
-    def policy(self, task: str, seed: int, solution: oracle.Solution) -> Any:
+    def policy(self, label: str, seed: int, scorer: Scorer) -> Any:
+        statistics = Path(_filled(self.statistics, label, seed)) if self.statistics else None
         if not self.is_function:
-            statistics = Path(_filled(self.statistics, task, seed)) if self.statistics else None
-            name = _filled(self.name, task, seed)
-            return resolve_policy(name, solution, self.trust, statistics, wrap=self.wrap)
+            name = _filled(self.name, label, seed)
+            return resolve_policy(name, scorer, self.trust, statistics, wrap=self.wrap)
         load = self.code.load(self.name)
-        with self.code.running(f"{self.name}, called with ({task!r}, {seed}),"):
-            policy = load(task, seed)
-        return prepared(policy, self.name, solution.market, self.code, self.wrap)
+        with self.code.running(f"{self.name}, called with ({label!r}, {seed}),"):
+            policy = load(label, seed)
+        if isinstance(policy, agents.Agent) and policy.task == scorer.task and not self.wrap:
+            return policy
+        loaded = step_statistics(statistics)
+        return prepared(policy, self.name, scorer.task, self.code, self.wrap, statistics=loaded)
+
+    def evidence(self, label: str, seed: int, task: Task) -> Row:
+        """What a run's files show of its training: its curve, its time and its episodes."""
+        found = (
+            read_curve(Path(_filled(self.curves, label, seed)), task.steps) if self.curves else {}
+        )
+        counts = [trained_steps(_filled(self.name, label, seed)) / task.steps]
+        counts += [episodes for episodes, _ in found.get("curve", [])]
+        return found | {"episodes": int(max(counts))}
 
 
 @dataclass(frozen=True)
@@ -77,59 +87,66 @@ class Declaration:
     name: str
     track: str | None = None
     episodes: int | None = None
+    seconds: float | None = None  # of CPU time, for one run
 
     def __post_init__(self) -> None:
-        if self.name in LABELS:
+        if self.name in LABELS or self.name in LABELS.values():
             raise InputError(f"--name {self.name} is that of a built-in policy: choose another")
         if self.track is not None and self.track not in TRACKS:
             raise InputError(unknown_name("track", self.track, TRACKS))
 
-    def record(self, policy: Any) -> Row:
+    def record(self, policy: Any, seed: int, evidence: Row) -> Row:
         if isinstance(policy, agents.Agent):
-            record = training_record(policy)
+            record, own = training_record(policy), policy.provenance.seed
             if self.track not in (None, record["track"]):
                 raise InputError(f"--track is {self.track}, but the policy is {record['track']}")
-            return record
+            record["curve"] = evidence.get("curve", record["curve"])
+            wrong_seed = f"the run of seed {seed} was trained with seed {own}"
+            return record | {"departures": [wrong_seed] * (own != seed)}
         if self.track is None:
             raise InputError(f"say what the learner knew of the market: --track {'|'.join(TRACKS)}")
         if self.track == MODEL_FREE and self.episodes is None:
             raise InputError("a model-free score needs its budget: give --episodes")
-        return {"track": self.track, "episodes": self.episodes}
+        shown = evidence["episodes"]
+        record = {"track": self.track, "training_seconds": self.seconds, **evidence}
+        record["episodes"] = max(shown, self.episodes or 0) or None
+        if self.episodes and shown > self.episodes:
+            more = f"its files show {shown:,} episodes, above the {self.episodes:,} declared"
+            record["departures"] = [more]
+        return record
 
 
 def rank_policies(
     source: Source,
     declared: Declaration,
-    markets: Mapping[str, Market],
+    tasks: Mapping[str, Task],
+    scoring: Scoring,
     *,
     seeds: int | None = None,
     beside: Sequence[Path] = (),
-    tolerance: float | None = None,
-    paths: int = 10_000,
     out: Path,
 ) -> Findings:
-    source.require_all([(task, seed) for task in markets for seed in seeds_of(task, seeds)])
-    others = _rows_beside(beside, markets, declared.name)
+    wanted = [(label, seed) for label in tasks for seed in seeds_of(label, seeds)]
+    source.require_all(wanted)
+    evidence = {run: source.evidence(*run, tasks[run[0]]) for run in wanted}
+    others, budget_runs = _rows_beside(beside, tasks, declared.name)
     writable_folder(out)
     runs: list[Row] = []
-    notes: list[str] = []
-    for task, market in markets.items():
-        solution, chosen = solve_with_bar(market, tolerance=tolerance), seeds_of(task, seeds)
-        with progress_bar(f"Scoring {task}") as bar:
-            for seed in chosen:
-                policy = source.policy(task, seed, solution)
-                run = {
-                    "task": task,
-                    "agent": declared.name,
-                    "seed": seed,
-                    **declared.record(policy),
-                }
-                score = oracle.evaluate(policy, solution, paths, SCORING_OFFSET)
-                runs.append(run | score_record(score))
-                notes += [f"{declared.name}: {note}." for note in score.notes]
-                bar(seed + 1, len(chosen))
-    findings = report_runs(runs + others, markets, out, list(dict.fromkeys(notes)))
-    return replace(findings, warnings=_departures(runs))
+    for label, task in tasks.items():
+        scorer, policies, rows = Scorer.solving(task, scoring), {}, []
+        for seed in seeds_of(label, seeds):
+            policy = policies[f"seed {seed}"] = source.policy(label, seed, scorer)
+            training = declared.record(policy, seed, evidence[label, seed])
+            rows.append({"task": label, "agent": declared.name, "seed": seed, **training})
+        scores = scorer.records(policies).values()
+        runs += [row | score for row, score in zip(rows, scores, strict=True)]
+    findings = report_runs(runs + others, budget_runs, tasks, out)
+    departures = {
+        f"{run['task']}: {departure}": None
+        for run in findings.contents["runs"][: len(runs)]
+        for departure in run["departures"]
+    }
+    return replace(findings, warnings=list(departures))
 
 
 def read_results(path: Path) -> dict[str, Any]:
@@ -143,9 +160,9 @@ def read_results(path: Path) -> dict[str, Any]:
             Method.of(run).track in TRACKS
             and run["task"] in results["markets"]
             and all(isinstance(run[name], int | float) for name in ("regret", "optimum"))
-            for run in results["runs"]
+            for run in [*results["runs"], *results.get("budget_runs", [])]
         )
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         whole = False
     if not whole:
         raise InputError(f"{path} does not hold the results of srec benchmark or srec rank")
@@ -153,38 +170,30 @@ def read_results(path: Path) -> dict[str, Any]:
     return results
 
 
-def _rows_beside(files: Sequence[Path], markets: Mapping[str, Market], name: str) -> list[Row]:
-    """Their runs on these markets. A policy that two files hold is taken from the later one."""
-    found: dict[tuple[Method, str], list[Row]] = {}
+def _rows_beside(
+    files: Sequence[Path], tasks: Mapping[str, Task], name: str
+) -> tuple[list[Row], list[Row]]:
+    """Their ranked runs on these tasks, and their runs at other budgets.
+
+    A policy that two files hold is taken from the later one.
+    """
+    found: dict[tuple, list[Row]] = {}
     for path in files:
         results = read_results(path)
-        tasks = [task for task in markets if task in results["markets"]]
+        theirs = results["markets"]
         if not (
-            same := [one for one in tasks if Market(**results["markets"][one]) == markets[one]]
+            same := [one for one in tasks if one in theirs and as_task(theirs[one]) == tasks[one]]
         ):
             raise InputError(f"{path} has no runs on the markets being ranked")
-        rows: dict[tuple[Method, str], list[Row]] = {}
-        for run in (run for run in results["runs"] if run["task"] in same):
+        rows: dict[tuple, list[Row]] = {}
+        for run in [*results["runs"], *results.get("budget_runs", [])]:
+            if run["task"] not in same:
+                continue
             if run["agent"] == name:
                 raise InputError(f"{path} has a policy called {name} too: choose another --name")
-            rows.setdefault((Method.of(run), run["task"]), []).append(run)
+            rows.setdefault(group_of(run), []).append(run)
         found |= rows
-    return [run for runs in found.values() for run in runs]
-
-
-def _departures(runs: Sequence[Row]) -> list[str]:
-    """How these runs fall short of the protocol."""
-    found = []
-    used = max((run["episodes"] for run in runs if run["track"] == MODEL_FREE), default=0)
-    if used > MOST_EPISODES:
-        found.append(f"{used:,} episodes are above the model-free budget of {MOST_EPISODES:,}")
-    for task in dict.fromkeys(run["task"] for run in runs):
-        regrets = [run["regret"] for run in runs if run["task"] == task]
-        if len(regrets) < len(seeds_of(task)):
-            found.append(f"the protocol asks for {len(seeds_of(task))} seeds on {task}")
-        elif len(set(regrets)) < len(regrets):
-            found.append(f"some seeds on {task} have the very same regret: are they one policy?")
-    return found
+    return split_by_budget([run for runs in found.values() for run in runs])
 
 
 def _filled(pattern: str, task: str, seed: int) -> str:

@@ -4,73 +4,111 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.benchmark.leaderboard.board import Leaderboard, Row
+from agents.tracks import MODEL_FREE, track_of
+from experiments.benchmark.leaderboard.board import Leaderboard, boards_of
+from experiments.benchmark.leaderboard.methods import Row
 from experiments.benchmark.leaderboard.page import write_leaderboard
+from experiments.benchmark.leaderboard.protocol import coverage, split_by_budget, with_departures
+from experiments.benchmark.leaderboard.tables import all_parts
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_csv, write_json
-from experiments.reports.tables import Table
-from experiments.runner.jobs import SCORING_OFFSET, make_job
+from experiments.runner.families import score_families
+from experiments.runner.jobs import make_job
 from experiments.runner.plan import run_plan
-from srec_gym.market import Market
+from experiments.runner.scorer import Scoring
+from experiments.runner.store import Job, Store
+from srec_gym.errors import InputError
+from srec_gym.tasks import Task
 
 
-class Task(NamedTuple):
-    market: Market
+class Lineup(NamedTuple):
+    """What runs on one task. A rule runs once, and a learner once for each seed."""
+
+    task: Task
+    policies: Sequence[str]
     settings: Mapping[str, dict[str, Any]]  # of each agent that learns
     seeds: Sequence[int]
 
 
 def run_benchmark(
-    policies: Sequence[str],
-    tasks: Mapping[str, Task],
+    lineups: Mapping[str, Lineup],
+    scoring: Scoring,
     *,
-    tolerance: float | None = None,
-    paths: int = 10_000,
+    budgets: Sequence[int] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     out: Path,
 ) -> Findings:
-    """`tasks` maps each task's label to it. A rule runs once, and a learner once for each seed."""
+    """`lineups` are by their task's label. Each of `budgets` adds runs of so many episodes."""
     plan = [
-        (
-            {"task": label, "agent": name, "seed": seed},
-            make_job(name, market, seed, paths, SCORING_OFFSET, settings.get(name), tolerance),
-        )
-        for label, (market, settings, seeds) in tasks.items()
-        for name in policies
-        for seed in (seeds if name in settings else [None])
+        entry
+        for label, lineup in lineups.items()
+        for name in lineup.policies
+        for entry in _plan(label, name, lineup, scoring, budgets)
     ]
-    runs, failures, note = run_plan(plan, out, workers, scheduler)
-    markets = {label: task.market for label, task in tasks.items()}
-    return report_runs(runs, markets, out, [note], failures)
+    if budgets and not any("budget" in row for row, _ in plan):
+        raise InputError("--budget needs a model-free agent whose own budget is another")
+    rows, failures, note = run_plan(plan, out, workers, scheduler)
+    rows, unscored = score_families(rows, [job for _, job in plan], scoring, Store(out))
+    tasks = {label: lineup.task for label, lineup in lineups.items()}
+    return report_runs(*split_by_budget(rows), tasks, out, [note], failures + unscored)
 
 
-def seeds_of(task: str, count: int | None = None, first: int = 0) -> range:
-    """The protocol's training seeds, unless `count` is given."""
-    return range(first, first + (count or (5 if task == "SREC-v0" else 3)))
+def _plan(
+    label: str, name: str, lineup: Lineup, scoring: Scoring, budgets: Sequence[int]
+) -> list[tuple[Row, Job]]:
+    own = lineup.settings.get(name)
+    paths, noise, tolerance = scoring.paths, scoring.seed, scoring.tolerance
+    variants: list[tuple[Row, Any]] = [({}, own)]
+    if own and "episodes" in own and track_of(name, own) == MODEL_FREE:
+        others = (one for one in dict.fromkeys(budgets) if one != own["episodes"])
+        variants += [({"budget": one}, own | {"episodes": one}) for one in others]
+    return [
+        (
+            {"task": label, "agent": name, "seed": seed, **budget},
+            make_job(name, lineup.task, seed, paths, noise, settings, tolerance, with_rule=True),
+        )
+        for budget, settings in variants
+        for seed in ([None] if own is None else lineup.seeds)
+    ]
+
+
+def leaderboard_results(
+    runs: Sequence[Row],
+    budget_runs: Sequence[Row],
+    tasks: Mapping[str, Any],
+    failures: Sequence[Row] = (),
+) -> tuple[list[Leaderboard], dict[str, Any]]:
+    """A board for each suite, and all of them as JSON."""
+    runs, budget_runs = with_departures(runs), with_departures(budget_runs)
+    boards = boards_of(runs, budget_runs)
+    return boards, results(
+        "benchmark",
+        markets=tasks,
+        coverage=[note for board in boards for note in coverage(board.tasks)],
+        overall=[row for board in boards for row in board.overall],
+        by_task=[row for board in boards for row in board.by_task],
+        by_budget=[row for board in boards for row in board.by_budget],
+        runs=runs,
+        budget_runs=budget_runs,
+        failures=failures,
+    )
 
 
 def report_runs(
     runs: Sequence[Row],
-    markets: Mapping[str, Any],
+    budget_runs: Sequence[Row],
+    tasks: Mapping[str, Task],
     out: Path,
     notes: Sequence[str] = (),
     failures: Sequence[Row] = (),
 ) -> Findings:
     """Write the leaderboard of these runs."""
-    board = Leaderboard(runs)
-    contents = results(
-        "benchmark",
-        markets=markets,
-        overall=board.overall,
-        by_task=board.by_task(),
-        runs=runs,
-        failures=failures,
-    )
+    boards, contents = leaderboard_results(runs, budget_runs, tasks, failures)
     with writing_into(out) as folder:
         write_json(folder / "results.json", contents)
-        write_csv(folder / "runs.csv", runs)
-        write_leaderboard(board, folder)
-    parts: list[Table | str] = [*board.all_tables(), *notes, f"Report: {out / 'report.html'}"]
-    return Findings(contents, parts, failures=failures)
+        write_csv(folder / "runs.csv", contents["runs"] + contents["budget_runs"])
+        write_leaderboard(boards, tasks, folder)
+    parts = [part for board in boards for part in all_parts(board)]
+    return Findings(contents, [*parts, *notes, f"Report: {out / 'report.html'}"], failures=failures)

@@ -1,24 +1,41 @@
 """The flags that commands share, and how their text becomes values."""
 
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import CallbackParam, Context, Option
 
+from experiments.commands.flags.repeats import warn_of_repeat
 from srec_gym.errors import InputError, require_positive
+from srec_gym.parameters.toml import parse_toml
 
 if TYPE_CHECKING:
-    from srec_gym.market import Market, MarketLike
+    from srec_gym.market import Market
+    from srec_gym.tasks import Task, TaskLike
 
 DEFAULT_MARKET = "SREC-v0"
 MAX_PATHS, MAX_EPISODES, MAX_SEEDS, MAX_WORKERS = 10_000_000, 1_000_000, 1_000, 1_024
+MAX_MEMBERS = 10_000
 
 
 def _checked_tolerance(value: float | None) -> float | None:
     return None if value is None else require_positive("--tolerance", value)
 
 
+def if_given(context: Context, flag: CallbackParam, value: Any) -> Any:
+    """None for a flag that was left out, where its default depends on other things."""
+    source = context.get_parameter_source(str(flag.name))
+    return None if source is None or source.name == "DEFAULT" else value
+
+
+TaskName = Annotated[
+    str,
+    Option(
+        "--market", metavar="ID-or-FILE", help="An env id, or a market's or family's TOML file."
+    ),
+]
 MarketName = Annotated[
     str, Option("--market", metavar="ID-or-FILE", help="An env id or a TOML file.")
 ]
@@ -33,9 +50,28 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object; progress go
 PathCount = Annotated[
     int, Option("--paths", min=2, max=MAX_PATHS, help="Simulated paths behind each score.")
 ]
+ScorePaths = Annotated[
+    int | None,
+    Option(
+        "--paths",
+        min=2,
+        max=MAX_PATHS,
+        callback=if_given,
+        help="Simulated paths behind each score; by default 500 on each market of a family.",
+    ),
+]
+Members = Annotated[
+    int | None,
+    Option(min=2, max=MAX_MEMBERS, help="A family's markets to score on; by default 64."),
+]
+SuiteName = Annotated[
+    str, Option("--suite", help="core or extended: the tasks to run, unless --market names them.")
+]
 Tasks = Annotated[
     list[str] | None,
-    Option("--market", "--tasks", metavar="ID-or-FILE", help="May be repeated. By default, all."),
+    Option(
+        "--market", "--tasks", metavar="ID-or-FILE", help="In place of a suite. May be repeated."
+    ),
 ]
 SeedCount = Annotated[
     int | None,
@@ -74,7 +110,9 @@ Tolerance = Annotated[
     ),
 ]
 Trust = Annotated[bool, Option("--trust", help="Load SB3 files, which can run any code.")]
-Statistics = Annotated[Path | None, Option(help="The SB3 model's VecNormalize file.")]
+Statistics = Annotated[
+    Path | None, Option(help="The saved statistics of VecNormalize or a by-step normaliser.")
+]
 Transfer = Annotated[bool, Option("--transfer", help="Run a policy made for another market.")]
 
 
@@ -83,7 +121,7 @@ def parse_value(text: str) -> Any:
     text = text.strip()
     for spelling in (text, text.lower(), f"0{text}", f"[{text}]"):
         try:
-            return tomllib.loads(f"value = {spelling}")["value"]
+            return parse_toml(f"value = {spelling}", "a value on the command line")["value"]
         except tomllib.TOMLDecodeError:
             continue
     return text
@@ -103,7 +141,11 @@ def parse_assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
             raise InputError(
                 f"{flag} {name}: write a number without commas, or a list as [{value}]"
             )
-    return {name: parse_value(value) for name, value in pairs}
+    texts_by_name = dict(pairs)
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            warn_of_repeat(f"{flag} {name}", count, texts_by_name[name])
+    return {name: parse_value(value) for name, value in texts_by_name.items()}
 
 
 def parse_names(text: str) -> list[str]:
@@ -116,22 +158,43 @@ def market_label(name: str, changes: list[str] | None) -> str:
     return f"{name} with {', '.join(map('='.join, pairs))}" if pairs else name
 
 
-def chosen_market(name: "MarketLike", changes: list[str] | None) -> "Market":
-    from srec_gym.market import as_market
+def chosen_market(name: "TaskLike", changes: list[str] | None) -> "Market":
+    from srec_gym import Family, Market
 
-    return as_market(name, **parse_assignments(changes, "--set"))
+    if isinstance(task := chosen_task(name, changes), Market):
+        return task
+    kind = "is a family of markets" if isinstance(task, Family) else "has hidden weather"
+    raise InputError(
+        f"{name} {kind}, but this command takes one market that the firm fully knows. "
+        "Only train, evaluate, compare, benchmark and rank take such a task"
+    )
+
+
+def chosen_task(name: "TaskLike", changes: list[str] | None) -> "Task":
+    from srec_gym.tasks import as_task
+
+    return as_task(name, **parse_assignments(changes, "--set"))
+
+
+def task_names(texts: list[str] | None, suite: list[str]) -> list[str]:
+    """Each text is a file, or names separated by commas."""
+    named = ([text] if Path(text).exists() else parse_names(text) for text in texts or suite)
+    if not (names := [name for some in named for name in some]):
+        raise InputError("--market names no task")
+    return names
 
 
 def hyperparameters(
     algorithms: list[str],
-    market: "Market",
+    market: "Task",
     params: list[str] | None,
     steps: int | None,
     plain: bool,
+    budget: int | None = None,
 ) -> dict[str, dict[str, Any]]:
-    """Each agent's full, checked settings."""
+    """Each agent's full, checked settings. `budget` is a model-free agent's default episodes."""
     from agents.settings import resolve_settings
-    from agents.tracks import algorithm_of
+    from agents.tracks import MODEL_FREE, algorithm_of, track_of
 
     given = parse_assignments(params, "--param") | ({} if steps is None else {"steps": steps})
     overrides: dict[str, dict[str, Any]] = {algorithm: {} for algorithm in algorithms}
@@ -142,4 +205,8 @@ def hyperparameters(
             raise InputError(f"{key} is set, but no such agent is being trained")
         for algorithm in owners:
             overrides[algorithm][name] = value
+    for name, own in overrides.items():
+        model_free = track_of(name, {"plain": plain}) == MODEL_FREE
+        if budget and model_free and not own.keys() & {"steps", "episodes"}:
+            own["episodes"] = budget
     return {name: resolve_settings(name, market, overrides[name], plain) for name in algorithms}

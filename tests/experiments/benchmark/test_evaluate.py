@@ -8,15 +8,15 @@ import minari
 import pytest
 from own_loop import MARKET
 from sb3_contrib import ARS, TQC, CrossQ, RecurrentPPO
-from stable_baselines3 import A2C, DQN
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
 import oracle
 from experiments.benchmark.policies import resolve_policy
-from experiments.runner.jobs import SCORING_OFFSET
+from experiments.runner.scorer import SCORING_OFFSET
 from srec_gym import InputError, SRECEnv, simulate
-from srec_gym.sb3 import SRECVecEnv
+from srec_gym.sb3 import SRECVecEnv, VecNormalizeByStep
 from srec_gym.wrappers import DiscreteActions
 
 
@@ -69,6 +69,22 @@ def test_a_zip_with_a_class_of_the_users_own(best, monkeypatch):
         resolve_policy("model.zip", best, trust=True)
 
 
+def test_by_step_statistics_are_loaded_for_a_zip_and_for_a_function(srec, solved):
+    venv = VecNormalizeByStep(SRECVecEnv(4, MARKET))
+    model = PPO("MlpPolicy", venv, n_steps=2 * MARKET.steps, batch_size=MARKET.steps, n_epochs=1)
+    model.learn(1).save("model.zip")
+    venv.save("statistics.safetensors")
+    Path("mine.py").write_text("def act(observation): return 0.1 * observation[..., -2:]")
+    flags = "--market market.toml --trust --paths 20 --json"
+    assert "--vec-normalize" in srec(f"evaluate model.zip {flags}", status=2)
+    flags += " --vec-normalize statistics.safetensors"
+    for name, policy in ("model.zip", model), ("mine.py:act", lambda obs: 0.1 * obs[..., -2:]):
+        live = oracle.evaluate(policy, solved(MARKET), 20, SCORING_OFFSET, statistics=venv)
+        found = srec(f"evaluate {name} {flags}")["policies"][name]
+        assert found["regret"] == pytest.approx(live.regret)
+    assert "trained elsewhere" in srec(f"evaluate baseline {flags}", status=2)
+
+
 def test_a_recurrent_normalised_zip_in_every_command(srec, monkeypatch):
     venv = VecNormalize(SRECVecEnv(2, MARKET))
     small = {"n_steps": 4, "batch_size": 8, "policy_kwargs": {"lstm_hidden_size": 8}}
@@ -81,7 +97,7 @@ def test_a_recurrent_normalised_zip_in_every_command(srec, monkeypatch):
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("sets").resolve()))
     srec(f"dataset model.zip --episodes 1 {flags}")
-    episode = minari.load_dataset("srec/custom-v0")[0]
+    episode = minari.load_dataset("srec/market/custom-v0")[0]
     write({"p.csv": "date,price\n" + "".join(f"2025-{k:02}-01,150\n" for k in range(1, 13))})
     rows = srec(f"backtest --prices p.csv --policy model.zip --policy baseline {flags}")
     rows = rows["decisions"]["model.zip"]

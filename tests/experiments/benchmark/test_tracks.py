@@ -8,7 +8,8 @@ import pytest
 import agents
 import oracle
 from experiments.benchmark.leaderboard.board import Leaderboard
-from experiments.runner.jobs import SCORING_OFFSET
+from experiments.benchmark.leaderboard.tables import track_parts
+from experiments.runner.scorer import SCORING_OFFSET
 from srec_gym import Market
 
 MARKET = Market(steps_per_period=3)
@@ -40,15 +41,15 @@ def test_each_track_is_ranked_apart_and_the_model_free_one_first():
             row("sac", None, 2),  # from before there were tracks
         ]
     )
-    assert [(one["agent"], one["track"], one["median"]) for one in board.by_task()] == [
+    assert [(one["agent"], one["track"], one["median"]) for one in board.by_task] == [
         ("mine", "model-free", 15),
         ("ppo", "model-free", 20),
         ("ppo", "model-aided", 1),
         ("sac", "model-aided", 2),
         ("pathwise", "model-based", 0.1),
     ]
-    free, aided = (board.tables(track)[1] for track in ("model-free", "model-aided"))
-    assert [one[1] for one in free.rows] == ["mine (model-free)", "PPO (model-free)"]
+    free, aided = (track_parts(board, track)[-1] for track in ("model-free", "model-aided"))
+    assert [one[1] for one in free.rows] == ["mine (model-free)", "Fast-variant PPO (model-free)"]
     assert aided.rows[0][aided.header.index("At start ($)")] == "43.0"
 
 
@@ -64,6 +65,9 @@ def test_compare_sets_the_model_free_agents_beside_the_shipped_aided_ones(srec):
     for text in output, Path("runs/compare/report.html").read_text():
         assert text.index("PPO (model-free)") < text.index("PPO (model-aided)")
         assert "At start" in text
+    assert [name for name, one in policies.items() if one["shipped"]] == ["ppo-aided"]
+    (shipped,) = [line for line in output.splitlines() if "(model-aided) (shipped)" in line]
+    assert shipped.split()[-1] == "shipped"
 
 
 def test_a_benchmark_with_plain_is_labelled_and_has_curves(srec, jobs_in_process):

@@ -13,8 +13,8 @@ import toy_jobs
 from scipy.stats import trim_mean
 from toy_jobs import square
 
-from experiments.benchmark.leaderboard.board import (
-    Leaderboard,
+from experiments.benchmark.leaderboard.board import Leaderboard
+from experiments.benchmark.leaderboard.statistics import (
     bootstrap_interval,
     interquartile_mean,
 )

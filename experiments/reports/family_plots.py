@@ -1,0 +1,54 @@
+"""Regret across the markets of a family."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from experiments.reports import style
+from experiments.reports.page import Plot
+from experiments.reports.style import legend, log_scale, panels, styled
+from srec_gym import Family, Market
+
+Series = tuple[dict[str, Any], Sequence[float]]  # a policy's look, and its regret on each market
+
+_LEAST = 0.01  # dollars: where the log scale ends
+
+
+def regret_by_field(
+    name: str, family: Family, lists: Mapping[str, Sequence[Market]], series: Sequence[Series]
+) -> Plot:
+    """Each series holds the regrets on all the markets of `lists`, in their order."""
+    caption = "Regret against each field, on a log scale, with a dot for each market."
+    if "beyond" in lists:
+        caption += " Crosses are markets from beyond the family's ranges, which are shaded."
+    return Plot(name, _draw(family, lists, series), caption)
+
+
+@styled
+def _draw(
+    family: Family, lists: Mapping[str, Sequence[Market]], series: Sequence[Series]
+) -> Figure:
+    values = family.values_of([one for some in lists.values() for one in some], extrapolate=True)
+    inside, columns = len(lists["test"]), min(len(family.fields), 3)
+    figure, grid = panels(math.ceil(len(family.fields) / columns), columns, 2.3, sharey=True)
+    for axes, field in zip(grid.flat, family.fields, strict=False):
+        span, along = family.ranges[field], values[field]
+        for line, regrets in series:
+            dots = {"color": line["color"], "linestyle": "", "markersize": 4, "alpha": 0.75}
+            shown = np.maximum(regrets, _LEAST)
+            axes.plot(along[:inside], shown[:inside], marker="o", label=line["label"], **dots)
+            axes.plot(along[inside:], shown[inside:], marker="x", **dots)
+        if "beyond" in lists:
+            axes.axvspan(span.low, span.high, color=style.GREY, alpha=0.12, linewidth=0)
+        axes.set_xlabel(field + " (hidden)" * (field in family.hidden))
+        if span.log:
+            log_scale(axes.xaxis)
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Regret ($)")
+        log_scale(axes.yaxis)
+    for unused in grid.flat[len(family.fields) :]:
+        unused.remove()
+    return legend(figure)
