@@ -36,10 +36,6 @@ class Terms(NamedTuple):
     uncertain_requirement: bool
     reverts: bool = True  # can `pull` be other than 0?
 
-    @property
-    def fine(self) -> Any:
-        return self.penalty
-
 
 class Schedule:
     """Arrays by period (`requirement`, `penalty`, `price_cap`) and by step (all others)."""
