@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from experiments.analyst.calibrate.fits.estimates import Estimate
-from experiments.analyst.calibrate.fits.volatility import Stretch
+from experiments.analyst.calibrate.fits.volatility import Stretch, Volatility
 from experiments.analyst.calibrate.presets import Setting, Source
 from experiments.analyst.generation import Month
 from experiments.sheets import Series
@@ -33,6 +33,7 @@ class Draft:
     found: dict[str, Setting] = field(default_factory=dict)
     preset: dict[str, Setting] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)
+    volatility: Volatility | None = None
     years: list[Stretch] = field(default_factory=list)  # of prices
     expected_prices: dict[int, float] = field(default_factory=dict)  # if the drift was fitted
     months: list[Month] = field(default_factory=list)  # of generation, as read

@@ -20,7 +20,7 @@ from srec_gym.prices.means import mean_prices_by_period
 Forward = dict[int, float]  # by the calendar year in which a compliance year ends
 
 _TOLERANCE = 0.005
-_FAR = 0.1  # a gap between today's price and this year's forward, which a plan would trade on
+_FAR = 0.1  # of the price: an expected move that plans would trade on
 _UNDER_THE_CAP = 0.95
 _MOST_YEARS = 30
 _ENTRY = re.compile(r"(?:[ecr]y ?)?(\d{4}) ?[=:] ?\$?(\d+(?:,\d{3})*\.?\d*)", re.IGNORECASE)
@@ -92,7 +92,9 @@ def set_drift(draft: Draft, quoted_on: date | None) -> None:
     years, now = compliance_years(market), step // market.steps_per_period
     given = {years.index(year): price for year, price in forward.items()}
     expected = _between(market, {now: quote} | given)
-    if not expected.all():  # a price or a penalty of 0 has no share to keep
+    if not expected.all():  # there is no share to keep
+        if forward:
+            raise InputError("--forward needs a price and penalties that are above $0")
         return
     drift = fit_drift(market, expected, step)
     note = "Fitted so that the mean price " + (
@@ -100,7 +102,8 @@ def set_drift(draft: Draft, quoted_on: date | None) -> None:
     )
     draft.found["drift"] = Setting(drift, note, Source.FORWARD)
     means = mean_prices_by_period(market.replace(drift=drift))
-    draft.expected_prices = dict(zip(years[now:], means[now:].tolist(), strict=True))
+    if market.period_length == 1:
+        draft.expected_prices = dict(zip(years[now:], means[now:].tolist(), strict=True))
     for period in np.flatnonzero(np.abs(means / expected - 1) > _TOLERANCE).tolist():
         miss = (
             f"the mean price in {years[period]} can come no nearer to {dollars(expected[period])} "
@@ -109,6 +112,12 @@ def set_drift(draft: Draft, quoted_on: date | None) -> None:
         if period in given:
             raise InputError(f"--forward cannot be met: {miss}")
         draft.warnings.append(miss)
+    if market.steps_per_period > 2 and (lift := np.median(drift)) > _FAR * expected.mean():
+        draft.warnings.append(
+            f"it takes a drift of {dollars(lift, 0)} a year to hold the mean price up, so plans "
+            "will count on any fall being undone: is the volatility too high for a price so near "
+            "its cap?"
+        )
     if abs(quote / expected[now] - 1) > _FAR:
         draft.warnings.append(
             f"the price is {dollars(quote)}, but --forward expects {dollars(expected[now])} in "

@@ -8,6 +8,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from experiments.analyst.calibrate.calibration import Calibration
+from experiments.analyst.calibrate.fits.estimates import years_of
+from experiments.analyst.calibrate.fits.volatility import Volatility
 from experiments.analyst.histories import account_of
 from experiments.reports import style
 from experiments.reports.page import Plot, Section, write_page
@@ -30,9 +32,9 @@ def write_calibration_page(
                 "Generation", [Plot("fitted-generation", figure, caption), account_of(generation)]
             )
         )
-    if prices := read.get("price"):
+    if (prices := read.get("price")) and (fit := fitted.draft.volatility):
         caption = "About 19 moves in 20 should lie within the band of the fitted volatility."
-        plot = Plot("fitted-prices", _price_chart(fitted, prices), caption)
+        plot = Plot("fitted-prices", _price_chart(fitted, prices, fit), caption)
         sections.append(Section("Prices", [plot, account_of(prices)]))
     if tables := fitted.tables():
         sections.append(Section("Estimates", tables))
@@ -68,22 +70,27 @@ def _generation_chart(fitted: Calibration, dated: bool) -> Figure:
 
 
 @styled
-def _price_chart(fitted: Calibration, prices: Series) -> Figure:
+def _price_chart(fitted: Calibration, prices: Series, fit: Volatility) -> Figure:
     dates, values = np.array(prices.dates, "datetime64[s]"), np.array(prices.values)
-    years = (dates - dates[0]) / np.timedelta64(8_766, "h")
     estimates = fitted.draft.estimates
     figure, ((level, moves),) = panels(1, 2, height=3.2)
     if reverting := estimates.get("long_run_price"):
         line, label = np.full(len(values), reverting.value), "Fitted long-run price"
     else:
-        line, label = values[0] + estimates["drift"].value * years, "Estimated drift"
+        line, label = values[0] + estimates["drift"].value * years_of(prices), "Estimated drift"
     level.plot(dates, line, color=style.VERMILION, label=label)
     level.plot(dates, values, ".-", color=style.BLUE, linewidth=0.7, markersize=4, label="Read")
-    band = 1.96 * estimates["volatility"].value * np.sqrt(np.diff(years))
+    sampled, scatter = (fit.sampled, 0.0) if fit.sampled else (prices, fit.scatter)
+    variance = estimates["volatility"].value ** 2 * np.diff(years_of(sampled)) + 2 * scatter**2
+    band, ends = 1.96 * np.sqrt(variance), np.array(sampled.dates[1:], "datetime64[s]")
     shading = {"color": style.VERMILION, "alpha": 0.2, "linewidth": 0, "step": "mid"}
-    moves.fill_between(dates[1:], -band, band, label="Fitted 95% of moves", **shading)
-    moves.plot(dates[1:], np.diff(values), ".", color=style.BLUE, markersize=4)
-    for panel, name in (level, style.PRICE), (moves, "Move from the last price ($)"):
+    moves.fill_between(ends, -band, band, label="Fitted 95% of moves", **shading)
+    moves.plot(ends, np.diff(sampled.values), ".", color=style.BLUE, markersize=4)
+    since = fit.spacing or "price"
+    for panel, name in (
+        (level, style.PRICE),
+        (moves, f"Move from the last {since} ($)"),
+    ):
         panel.set_ylabel(name)
         _dates_along(panel)
     return legend(figure)

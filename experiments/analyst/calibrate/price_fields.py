@@ -81,7 +81,7 @@ def _set_drift(draft: Draft, drift: Estimate, prices: Series, preset: bool) -> N
 
 
 def _set_volatility(draft: Draft, fit: Volatility, estimate: Estimate, prices: Series) -> None:
-    draft.years = by_year(fit.sampled) if fit.sampled else []
+    draft.volatility, draft.years = fit, by_year(fit.sampled) if fit.sampled else []
     widened = for_another_year(estimate, draft.years)
     draft.estimate("volatility", widened, prices, Source.PRICES)
     if fit.spacing or fit.scatter:

@@ -17,8 +17,10 @@ from srec_gym.storage import decode_text
 AS_GIVEN = "As given."
 _PRICE_FIELDS = "initial_price", "volatility", "drift", "price_reversion", "long_run_price"
 _GENERATION_FIELDS = "baseline", "generation_noise", "profile_start_month"
-_RULES = "penalty", "certificate_life", "requirement", "short_selling"
-_LIMITS = "trading_limit", "extra_generation_limit", "sell_ahead"
+_RULES = (
+    *("penalty", "certificate_life", "requirement"),
+    *("trading_limit", "extra_generation_limit", "sell_ahead"),
+)
 
 
 class History(BaseModel):
@@ -90,7 +92,8 @@ def record_from_notes(notes: Mapping[str, str], values: Mapping[str, Any], rules
         role = Role.SELLER if "A seller owes nothing" in text else Role.BUYER
     sources = {name: Source.PRICES for name in ["drift"] if state or role}
     for name, note in notes.items():
-        if note == AS_GIVEN or (rules and name in _RULES + _LIMITS and not note.startswith("Not ")):
+        from_preset = name in _RULES and note and not note.startswith("Not estimated")
+        if note == AS_GIVEN or (rules and from_preset):
             sources[name] = Source.USER
         elif note.startswith(("From ", "The pull")) and name in _PRICE_FIELDS + _GENERATION_FIELDS:
             sources[name] = Source.PRICES if name in _PRICE_FIELDS else Source.GENERATION

@@ -70,10 +70,10 @@ def _grids(archive: zipfile.ZipFile, path: Path) -> Iterator[Grid]:
     main = dict(_links(archive, "").values())["officeDocument"]
     links, workbook = _links(archive, main), fromstring(archive.read(main))
     shared = dict(links.values())
-    strings = fromstring(archive.read(shared["sharedStrings"])) if "sharedStrings" in shared else []
+    strings = archive.read(shared["sharedStrings"]) if "sharedStrings" in shared else "<none/>"
     from_1904 = any(one.get("date1904") in ("1", "true") for one in workbook)
     book = _Book(
-        [_rich_text(item) for item in strings],
+        [_rich_text(item) for item in fromstring(strings)],
         _date_styles(archive, shared.get("styles", "")),
         MAC_EPOCH if from_1904 else WINDOWS_EPOCH,
     )

@@ -5,7 +5,7 @@ import numpy as np
 from experiments.sheets.cells.dates import DAY
 from experiments.sheets.log import ReadLog
 from experiments.sheets.series.duplicates import Points
-from experiments.sheets.tables.labels import totals_among
+from experiments.sheets.tables.overlaps import named_whole
 from experiments.sheets.tables.timeline import SUB_DAILY, date_text, moment, spacing_of
 from srec_gym.errors import InputError
 
@@ -13,9 +13,9 @@ from srec_gym.errors import InputError
 def added_up(sites: dict[str, Points], running: bool, log: ReadLog) -> Points:
     """One point for each time at which any site has one. A site counts from its first row."""
     sums = np.array([np.ptp(one.values) if running else one.values.sum() for one in sites.values()])
-    if totals := totals_among(list(sites), sums):
+    if totals := [[*sites][at] for at in named_whole([*sites], sums)]:
         raise InputError(
-            f"the series {totals[0]!r} equals all the others together, and would be counted twice: "
+            f"the series {totals[0]!r} holds all the others, which would be counted twice: "
             "pick it alone with --generation-series"
         )
     whole = Points(*map(np.concatenate, zip(*sites.values(), strict=True)))

@@ -15,7 +15,8 @@ from experiments.sheets.grid import tidy
 from experiments.sheets.log import ReadLog
 from experiments.sheets.series.running_totals import is_running_total
 from experiments.sheets.series.spans import MONTHLY
-from experiments.sheets.tables.columns import second_arrays, whole_among
+from experiments.sheets.tables.columns import second_arrays
+from experiments.sheets.tables.overlaps import names_and_sums, wholes_among
 from experiments.sheets.tables.records import Records, Table, without_empty
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 from srec_gym.errors import InputError
@@ -86,19 +87,19 @@ def _overlap_warnings(table: Table, by_user: bool) -> list[str]:
     """Energy that may be counted twice, or not at all."""
     layout = table.layout
     if by_user:
-        wholes = whole_among(layout, table.values)
+        wholes = wholes_among(*names_and_sums(layout, table.values))
         return [
-            f"{layout.label(whole)!r} equals the rest of {table.name!r}: if it is their total, the "
-            "output is counted twice"
-            for whole in wholes[:1]
+            f"{layout.label(table.values[at])!r} may include the rest of {table.name!r}: if so, "
+            "the output is counted twice"
+            for at in wholes[:1]
         ]
     if not (others := second_arrays(layout, table.values[0])):
         return []
     other = layout.label(others[0])
-    if whole_among(layout, [*table.values, *others]):
+    if wholes_among(*names_and_sums(layout, [*table.values, *others])):
         return [
-            f"{table.name!r} is read and {other!r} is not: the columns overlap, as a plant and its "
-            "inverters do, and a second array would not"
+            f"{table.name!r} is read and {other!r} is not, since they agree as a plant and its "
+            "inverters do: if it is a second array of the same size, the output is too low"
         ]
     return [
         f"{other!r} rises and falls with {table.name!r}, and is left out: if it is a second "

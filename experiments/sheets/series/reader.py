@@ -113,25 +113,17 @@ def _tables_in(paths: list[Path], kind: str, choices: Choices) -> Iterator[tuple
     """One from each file, or from each of its sheets that the user named."""
     named = getattr(choices, f"{kind}_sheet") or []
     wanted = {name.lower(): name for name in ([named] if isinstance(named, str) else named)}
-    seen: list[str] = []
-    for path in paths:
-        grids = read_grids(path)
-        sheets = [grid.sheet for grid in grids if grid.sheet]
-        seen += sheets
-        groups = [[grid] for grid in grids if grid.sheet.lower() in wanted]
-        # Each name must be some file's, and each workbook must have one of them.
-        lacking = [name for key, name in wanted.items() if key not in map(str.lower, seen)]
-        lacking = lacking * (path is paths[-1]) or list(wanted.values()) * (
-            bool(sheets) > bool(groups)
+    books = [(path, read_grids(path)) for path in paths] if wanted else []
+    sheets = [grid.sheet for _, grids in books for grid in grids if grid.sheet]
+    if unknown := sorted(wanted.keys() - map(str.lower, sheets)):
+        problem = (
+            unknown_name("sheet", wanted[unknown[0]], sheets) if sheets else "it has no sheets"
         )
+        raise InputError(f"{_names(paths)}: {problem}")
+    for path, grids in books or ((path, read_grids(path)) for path in paths):
+        groups = [[grid] for grid in grids if grid.sheet.lower() in wanted] or [grids]
         with _naming([path]):
-            if lacking:
-                raise InputError(
-                    unknown_name("sheet", lacking[0], sheets or seen)
-                    if seen
-                    else "it has no sheets"
-                )
-            tables = [_choose_table(group, kind, choices) for group in groups or [grids]]
+            tables = [_choose_table(group, kind, choices) for group in groups]
         yield from ((path, table) for table in tables)
 
 
@@ -176,7 +168,8 @@ def _read_table(
             form = form._replace(spacing=alike[-1].spacing)
     points = Points(records.times, records.values, records.rows, 0 * records.rows + len(before))
     if form and len(records.site_names) > 1:
-        rules = choices.duplicates, [], ReadLog(), form.at_a_clock_change
+        # Each site would repeat the same notes, so they are not kept.
+        rules = choices.duplicates, [path.name], ReadLog(), form.at_a_clock_change
         sites = {
             records.site_names[site]: without_duplicates(points.only(records.sites == site), *rules)
             for site in np.unique(records.sites)

@@ -10,10 +10,16 @@ from experiments.sheets.cells.units import is_other_unit, measure_of
 from experiments.sheets.cells.vocabulary import is_just, key_of, says
 from experiments.sheets.grid import UNCOMPUTED
 from experiments.sheets.tables.layout import PARTS, Layout
+from experiments.sheets.tables.overlaps import (
+    accumulates,
+    is_named_whole,
+    named_whole,
+    names_and_sums,
+    wholes_among,
+)
 from srec_gym.errors import InputError
 
-_NUMBERING = re.compile(r"\d+|\b([a-z]|east|west|north|south|ost|sud|nord)\b")
-LOSSES = 0.05  # between the inverters and the plant's meter
+_DC = r"\b(dc|input|ppv)\b"  # certificates are for AC
 _MOST_FORMS = 8  # more columns than this are devices, not forms of one output
 _SHORT = 0.8  # of another column's moves
 
@@ -40,7 +46,11 @@ def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None)
         ]
         problem = f"none of {layout.listed(others)} holds numbers named as the {kind}"
         problem = problem if others else "no column beside the dates holds numbers"
-    addable = kind == "generation" and len(likely) > 1 and not whole_among(layout, likely)
+    addable = (
+        kind == "generation"
+        and len(likely) > 1
+        and not wholes_among(*names_and_sums(layout, likely))
+    )
     raise InputError(
         f"{problem}: choose with --{kind}-column" + ", or add several as 'A+B'" * addable
     )
@@ -88,7 +98,7 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     varying = [c for c in possible if not np.all(values[c] == values[c][0])]
     filled = [c for c in possible if values[c].any()]
     possible = filled or possible
-    possible = _named_whole(layout, possible) or possible
+    possible = _whole_or_all(layout, possible)
     units = {column: unit for column in possible if (unit := measure_of(names[column]))}
     metered = [c for c, unit in units.items() if unit.name != "SREC" and _is_energy(names[c])]
     if metered:  # certificates come in whole numbers, which is too coarse
@@ -101,7 +111,7 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
         return candidates  # a unit alone does not make a column the one
     likely = produced or candidates
     for preferred in (
-        lambda c: not re.search(r"\b(dc|input|ppv)\b", key_of(names[c])),  # certificates are for AC
+        lambda c: not re.search(_DC, key_of(names[c])),
         lambda c: bool(measure_of(names[c])),
     ):
         likely = [column for column in likely if preferred(column)] or likely
@@ -110,11 +120,11 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     likely = inverter if len(inverter) == 1 else likely
     if len(likely) < _MOST_FORMS:
         likely = [
-            c for c in likely if not any(_accumulates(layout, c, one) for one in likely)
+            c for c in likely if not any(accumulates(layout, c, one) for one in likely)
         ] or likely
     forms = {column: _assumptions_needed(names[column], values[column]) for column in likely}
     likely = [column for column in likely if forms[column] == min(forms.values())]
-    likely = _named_whole(layout, likely) or likely
+    likely = _whole_or_all(layout, likely)
     sums = [np.nansum(values[column]) for column in likely]
     copies = len(likely) > 1 and (
         all(_is_a_copy(names[column]) for column in likely)
@@ -123,19 +133,8 @@ def _generation(layout: Layout, numeric: list[int]) -> list[int]:
     return likely[:1] if copies and np.allclose(sums, sums[0], rtol=0.005) else likely
 
 
-def _accumulates(layout: Layout, total: int, amounts: int) -> bool:
-    """Does one column rise by the other's value in most rows, as today's energy so far does?"""
-    rises, values = np.diff(_sampled(layout, total)), _sampled(layout, amounts)
-    ratios = [  # oldest first, or newest first
-        change[both] / row[both]
-        for change, row in ((rises, values[1:]), (-rises, values[:-1]))
-        if (both := (change > 0) & (row > 0)).sum() >= 8
-    ]
-    return total != amounts and any(
-        np.mean(np.isclose(ratio, unit, rtol=0.03)) > 0.7
-        for ratio in ratios
-        for unit in (1e-3, 1, 1e3)
-    )
+def _whole_or_all(layout: Layout, columns: list[int]) -> list[int]:
+    return [columns[at] for at in named_whole(*names_and_sums(layout, columns))] or columns
 
 
 def _is_a_copy(name: str) -> bool:
@@ -145,15 +144,17 @@ def _is_a_copy(name: str) -> bool:
 
 def second_arrays(layout: Layout, chosen: int) -> list[int]:
     """Columns of unknown meaning, in the same unit, that rise and fall with the chosen one."""
-    unit, own = measure_of(layout.names[chosen]), np.nan_to_num(_sampled(layout, chosen))
-    if unit is None or says(layout.names[chosen], "total", "plant") or not own.std():
+    read, own = layout.names[chosen], np.nan_to_num(layout.numbers(chosen))
+    if (unit := measure_of(read)) is None or says(read, "total") or not own.std():
         return []
     return [
         at
         for at, name in enumerate(layout.names)
         if measure_of(name) == unit and not is_something_else(name) and at != chosen
-        if not says(name, "production", "running")
-        if (other := np.nan_to_num(_sampled(layout, at))).std()
+        # A plant includes its devices. Beside any other name, a device may be a second array.
+        if (not is_named_whole(read) if says(name, "device") else not says(name, "production"))
+        if not says(name, "running") and not re.search(_DC, key_of(name))
+        if (other := np.nan_to_num(layout.numbers(at))).std()
         and np.corrcoef(own, other)[0, 1] > 0.9
     ]
 
@@ -179,35 +180,6 @@ def _assumptions_needed(name: str, values: np.ndarray) -> int:
     if says(name, "running") or (rises >= 10 and falls <= rises / 4):
         return 2 if falls else 1
     return 0
-
-
-def whole_among(layout: Layout, columns: list[int]) -> list[int]:
-    """The columns that may hold the same energy as the others together, but for small losses.
-
-    Twin inverters are equal too, but their names differ only in a number or a compass point.
-    """
-    units = [measure_of(layout.meaning(column)) for column in columns]
-    sums = np.array([np.nansum(_sampled(layout, column)) for column in columns])
-    sums *= [unit.srecs for unit in units if unit] if all(units) else 1
-    stems = [_NUMBERING.sub("", key_of(layout.names[column])) for column in columns]
-    return [
-        column
-        for column, stem, own in zip(columns, stems, sums, strict=True)
-        if own and stems.count(stem) == 1 and np.isclose(sums.sum() - own, own, rtol=LOSSES)
-    ]
-
-
-def _named_whole(layout: Layout, columns: list[int]) -> list[int]:
-    """The column that holds the others' energy, if its name alone is no device's, or a total's."""
-    for topics, wanted in (("device",), False), (("total", "plant"), True):
-        named = [column for column in columns if says(layout.names[column], *topics) == wanted]
-        if len(named) == 1 and named[0] in whole_among(layout, columns):
-            return named
-    return []
-
-
-def _sampled(layout: Layout, column: int) -> np.ndarray:
-    return np.array([rough_value(row.cell(column)) for row in layout.sample])
 
 
 def _price(layout: Layout, numeric: list[int]) -> list[int]:
@@ -245,7 +217,7 @@ def _price(layout: Layout, numeric: list[int]) -> list[int]:
 
 
 def _filled(layout: Layout, column: int) -> np.ndarray:
-    values = _sampled(layout, column)
+    values = layout.numbers(column)
     return values[~np.isnan(values)]
 
 

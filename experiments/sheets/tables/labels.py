@@ -12,8 +12,9 @@ from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import key_of, says
 from experiments.sheets.grid import tidy
 from experiments.sheets.log import ReadLog
-from experiments.sheets.tables.columns import LOSSES, is_something_else
+from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.layout import Layout
+from experiments.sheets.tables.overlaps import named_whole
 from srec_gym.errors import InputError, unknown_name
 
 Labels = dict[int, np.ndarray]  # by column, each row's label
@@ -66,17 +67,6 @@ def sites_of(labels: Labels, times: np.ndarray) -> tuple[np.ndarray, list[str]]:
         names = finer
     distinct, sites = np.unique(names, return_inverse=True)
     return sites, [name.strip() for name in distinct.tolist()]
-
-
-def totals_among(names: Sequence[str], sums: np.ndarray) -> list[str]:
-    """The series that are named as a total, or as a plant beside devices, and equal the rest."""
-    plain = [name for name in names if not says(name, "device")]
-    return [
-        name
-        for name, own in zip(names, sums, strict=True)
-        if says(name, "total") or key_of(name).startswith("all ") or plain == [name]
-        if np.isclose(sums.sum() - own, own, rtol=LOSSES)
-    ]
 
 
 def default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list[str]:
@@ -149,12 +139,12 @@ def refuse_mixture(
             or _explains_repeats(times, codes)
             or (kind == "price" and _explains_jumps(values[order], codes[order]))
         ):
-            totals = totals_among(names.tolist(), np.bincount(codes, np.nan_to_num(values)))
-            addable = kind == "generation" and not totals
+            whole = named_whole(names.tolist(), np.bincount(codes, np.nan_to_num(values)))
+            addable = kind == "generation" and not whole
             raise InputError(
                 f"the column {layout.label(column)!r} tells apart several series "
                 f"({_listed(shown)}), which must not be mixed: pick one, as in --{kind}-series "
-                + _quoted((shown + totals)[-1])
+                + _quoted(str(names[whole[0]]) if whole else shown[-1])
                 + ", or add them up with --generation-series all" * addable
             )
 

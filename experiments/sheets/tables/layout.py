@@ -7,8 +7,10 @@ from functools import cached_property
 from itertools import takewhile
 from statistics import median_low
 
+import numpy as np
+
 from experiments.sheets.cells.dates import clock_of, month_number, split_date
-from experiments.sheets.cells.numbers import is_blank, is_number
+from experiments.sheets.cells.numbers import is_blank, is_number, rough_value
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import key_of, says, without_brackets
 from experiments.sheets.grid import UNCOMPUTED, Grid, Row
@@ -67,6 +69,10 @@ class Layout:
         """The sample's cells that hold something."""
         return [cell for row in self.sample if not is_blank(cell := row.cell(column))]
 
+    def numbers(self, column: int) -> np.ndarray:
+        """The sample's values, roughly, with NaN where a row has none."""
+        return np.array([rough_value(row.cell(column)) for row in self.sample])
+
     def named(self, name: str) -> int:
         """The column with this name, or else this number, counting from 1."""
         wanted = key_of(name)
@@ -110,7 +116,10 @@ def _is_quantity(name: str) -> bool:
 
 
 def _is_date_name(name: str) -> bool:
-    return says(name, "date", *PARTS) and not measure_of(name)
+    """Not "kWh per day" or "pv_month", but "Production date"."""
+    return not measure_of(name) and (
+        says(name, "date") or (says(name, *PARTS) and not _is_quantity(name))
+    )
 
 
 def _missing_names(header: Row, body: list[Row]) -> int:

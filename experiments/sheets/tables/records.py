@@ -96,6 +96,8 @@ def records_of(path: Path, table: Table, kind: str, choices: Choices, log: ReadL
     every = [pick for pick in picks if is_every_series(pick, labels)]
     summed = kind == "generation" and choices.duplicates is Duplicates.SUM
     picks = [pick for pick in picks if pick not in every]
+    if every and not picks and kind == "generation" and len(labels) > 1:
+        picks = default_picks(labels, kind, ())  # all sites, but not their consumption too
     if picks:
         picked = rows_picked(layout, labels, picks, len(kept))
         log.left_out(numbers[kept[~picked]], f"of other series than {' and '.join(picks)}")
@@ -118,9 +120,8 @@ def records_of(path: Path, table: Table, kind: str, choices: Choices, log: ReadL
         real_labels = {column: cells[real] for column, cells in labels.items()}
         refuse_mixture(layout, real_labels, kind, line.times[real], values[real], picks)
     note_single_labels(layout, labels, choices.state_names, log)
-    sites, site_names = sites_of(labels if kind == "generation" else {}, line.times)
-    if len(site_names) > 1 and not (every or summed or len(picks) > 1):
-        sites, site_names = 0 * sites, [""]
+    adding = kind == "generation" and (every or summed or len(picks) > 1)
+    sites, site_names = sites_of(labels if adding else {}, line.times)
     records = Records(
         *(path, table, kept, rows, line.times, values, sites, site_names, read[0].units),
         *(line.whole_months, line.has_years, is_range(tidy(written.texts[kept[0]])), totals),
@@ -165,9 +166,15 @@ def _log_layout(layout: Layout, allow_gaps: bool, log: ReadLog) -> None:
         )
     log.left_out(grid.damaged, damage, warn=True)
     log.left_out(grid.numbers[: layout.start - len(layout.header)], "above the header")
+    first, last = layout.names[layout.shift], len(layout.names) - 1
+    if first and not layout.names[last] and np.isfinite(layout.numbers(last)).mean() > 0.9:
+        log.warnings.append(
+            f"the header has no name for the numbers in column {last + 1}: do the other names "
+            "stand over the right columns?"
+        )
     if layout.shift:
-        first = layout.names[layout.shift]
-        (log.notes if is_known(first) or measure_of(first) else log.warnings).append(
+        sure = (is_known(first) or measure_of(first)) and not says(first, "month", "day")
+        (log.notes if sure else log.warnings).append(
             f"the header is short of names, and is shifted to the right: {first!r} is taken as "
             f"the name of column {layout.shift + 1}"
         )

@@ -191,6 +191,7 @@ def test_a_block_of_nul_bytes(read, encoding):
         ("Inverter yield (kWh),Total yield (kWh)", (1.02, 1)),
         ("Smith house PV (kWh),SB 5000 inverter (kWh)", (1, 1)),
         ("Inverter 1 (kWh),Inverter 2 (kWh),Site (kWh)", (0.4, 0.61, 1)),
+        ("Plant (kWh),Inverter 1 (kWh)", (1, 0.3)),
         ("Production (kWh),SB5000TL-21 (kWh)", (1, 1)),
         ("Barn (kWh),SB5000TL-21 (kWh)", (1, 1)),
     ],
@@ -207,6 +208,20 @@ def test_a_plant_is_never_added_to_its_inverters(read, header, shares):
         said = str(error)
         assert "Barn" in said
     assert not re.search(r"\+|\badd", said)
+
+
+@pytest.mark.parametrize(
+    "header", ["Garage PV (kWh),Inverter 2 PV (kWh)", "System (kWh),Barn (kWh)"]
+)
+def test_what_may_be_a_twin_array_is_named(read, header):
+    text = export(f"Date,{header}", MONTHS, lambda r: f"{r.start},{r.kwh},{r.kwh * 0.98}")
+    assert "if it is a second array" in read(text).warnings[0]
+
+
+@pytest.mark.parametrize("header", ["use_day,solar_kwh,sold_kwh", "hour,solar_kwh,sold_kwh"])
+def test_a_short_header_that_could_be_whole_is_named(read, header):
+    series = read(export(header, YEAR, lambda r: f"{r.start:%F},{r.index % 9},{r.kwh},1"))
+    assert "header" in series.warnings[0]
 
 
 def test_adding_a_plant_to_its_inverter_is_named(read):
@@ -241,6 +256,11 @@ def test_a_fleet_is_added_up(read, pick):
 def test_a_fleets_doubts(read):
     two = read(fleet(3), generation_series=["Site 0", "Site 2"])
     assert total(two) == 2 * MONTHS[12].total / 1_000
+    flows = (
+        f"{r.start},{at},{flow},{r.kwh}" for r in MONTHS for at in "AB" for flow in ("PV", "Load")
+    )
+    both = read("\n".join(["Date,Site,Flow,kWh", *flows]), generation_series=["all"])
+    assert total(both) == 2 * MONTHS[-1].total / 1_000
     late = read(fleet(3).rpartition("\n")[0], generation_series=["all"])
     assert "Site 2 on 2023-01-01" in late.warnings[0]
     with pytest.raises(InputError, match="same date"):

@@ -61,6 +61,9 @@ def test_a_presets_price_keeps_its_share_of_the_penalty(srec):
     shares = 180.14 / 188 * np.array([188, 178, 168])
     assert simulated(Market.load("market.toml")) == pytest.approx(shares, rel=0.002)
     assert [*expected.values()] == pytest.approx(shares, rel=0.002)
+    assert "hold the mean" not in srec.err
+    srec(f"{NJ} --set volatility=12.6 --set initial_price=188")
+    assert "to hold the mean price up" in srec.err
     assert srec(f"{NJ} {flags} --set drift=0 --json")["market"]["drift"] == 0
 
 
