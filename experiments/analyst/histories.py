@@ -3,15 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from experiments.sheets import Choices, Series, read_series
+from experiments.sheets import Series
 
 Files = Path | Sequence[Path] | None
 _MOST_NOTES = 10
-
-
-def read_histories(prices: Files, generation: Files, choices: Choices) -> dict[str, Series]:
-    files = {"price": prices, "generation": generation}
-    return {kind: read_series(path, kind, choices) for kind, path in files.items() if path}
 
 
 def doubts_about(read: dict[str, Series]) -> list[str]:

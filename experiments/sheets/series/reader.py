@@ -76,10 +76,7 @@ class _Part(NamedTuple):
 def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Series:
     """Read one series of `kind` "price" or "generation" from CSV, TSV or xlsx files."""
     paths = [path] if isinstance(path, Path) else list(path)
-    parts: list[_Part] = []
-    for one, table in _tables_in(paths, kind, choices):
-        with _naming([one]):
-            parts.append(_read_table(one, table, kind, choices, parts))
+    parts = _parts_of(paths, kind, choices)
     log, names = _joint_log(parts, choices), [part.name for part in parts]
     pieces, spans = [], []
     with _naming(paths):
@@ -107,6 +104,14 @@ def read_series(path: Path | Sequence[Path], kind: str, choices: Choices) -> Ser
         spans=sorted(spans),
         more_paths=paths[1:],
     )
+
+
+def _parts_of(paths: list[Path], kind: str, choices: Choices) -> list[_Part]:
+    parts: list[_Part] = []
+    for path, table in _tables_in(paths, kind, choices):
+        with _naming([path]):
+            parts.append(_read_table(path, table, kind, choices, parts))
+    return parts
 
 
 def _tables_in(paths: list[Path], kind: str, choices: Choices) -> Iterator[tuple[Path, Table]]:
