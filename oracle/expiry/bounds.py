@@ -1,22 +1,34 @@
-"""Bounds on the optimum where certificates expire.
+"""Bounds on the optimum where certificates expire, as distances below the value V without expiry.
 
-The value V without expiry is an upper bound, and any policy run under expiry is a lower one. That
-policy's profit is V less the sum of its steps' losses and of the value that V puts on what lapses.
-Both are zero on a path that expiry leaves alone, so the width has none of the profit's noise.
+    V − width  ≤  the optimum  ≤  V − unavoidable_loss
+
+The lower bound is what the plan earns: V, less its steps' losses and the value of what lapses.
+Both are zero on a path that expiry leaves alone, so they have little of the profit's noise.
+The upper bound is V less the tables' expiry cost, with a margin for their error.
 """
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
-from oracle.regret.losses import expiry_losses, step_losses
+from oracle.expiry.induction import ExpiryCosts, deadlines_at, expiry_costs
+from oracle.expiry.plan import expiry_cost_after
+from oracle.regret.losses import expiry_losses, step_regret
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_count
+from srec_gym.model.risk import Estimate, certainty_equivalent_gap, sample_mean
 from srec_gym.model.schedule import schedule_of
+from srec_gym.policy import AnyPolicy
 from srec_gym.simulation import Move, rollout
 
 _STANDARD_ERRORS = 3
+_COARSER = 0.7  # the grid against which the tables' error is measured
+_LEAST_ERROR = 0.005  # of the expiry cost, since two grids can agree by chance
+
+Simulation = Callable[[AnyPolicy], Iterator[Move]]
 
 
 def width(
@@ -33,27 +45,111 @@ def width(
 
     It is for the market's start, or the state given, and includes three standard errors.
     """
-    market, schedule = solution.market, schedule_of(solution.market)
-    if market.certificate_life == 1 or (vintages is None and not scaling_of(market).expiry_binds):
+    simulation = _simulation(solution, step, bank, price, vintages, paths, seed)
+    if not _binds(solution, vintages, simulation):
         return 0.0
-    lost = np.zeros(require_count("paths", paths, least=2))
-    start = {"bank": bank, "price": price, "vintages": vintages}
+    loss = _plan_loss(solution, step, simulation)
+    return loss.value + _STANDARD_ERRORS * loss.stderr
+
+
+def unavoidable_loss(
+    solution: ValueFunction,
+    step: int = 0,
+    bank: float | None = None,
+    price: float | None = None,
+    vintages: ArrayLike | None = None,
+    *,
+    paths: int = 500,
+    seed: int = 0,
+) -> float:
+    """How far it must lie below: the part of any policy's regret that expiry forces.
+
+    The tables' error is taken to be twice their distance from coarser ones, or twice the amount
+    by which they exceed the plan's simulated loss, if that is more.
+    """
+    simulation = _simulation(solution, step, bank, price, vintages, paths, seed)
+    if not _binds(solution, vintages, simulation):
+        return 0.0
+    start = next(simulation(solution))
+    fine = _tabulated_loss(solution, expiry_costs(solution), start)
+    coarse = _tabulated_loss(solution, ExpiryCosts(solution, _COARSER), start)
+    excess = fine.value - _plan_loss(solution, step, simulation).value
+    error = 2 * max(abs(fine.value - coarse.value), excess) + _LEAST_ERROR * fine.value
+    return max(fine.value - error - _STANDARD_ERRORS * fine.stderr, 0.0)
+
+
+def _simulation(
+    solution: ValueFunction,
+    step: int,
+    bank: float | None,
+    price: float | None,
+    vintages: ArrayLike | None,
+    paths: int,
+    seed: int,
+) -> Simulation:
+    paths, start = require_count("paths", paths, least=2), {"bank": bank, "price": price}
+    return lambda policy: rollout(
+        solution.market, policy, paths, seed, step, vintages=vintages, **start
+    )
+
+
+def _binds(solution: ValueFunction, vintages: ArrayLike | None, simulation: Simulation) -> bool:
+    """Does the plan that ignores expiry let anything of value lapse?"""
+    if vintages is None and not scaling_of(solution.market).expiry_binds:
+        return False
+    for move in simulation(lambda *state: solution._rates(*state)):
+        if not deadlines_at(solution.market, move.step):
+            return False
+        if (expiry_losses(solution, move.step, move.result) > 0).any():
+            return True
+    return False
+
+
+def _plan_loss(solution: ValueFunction, step: int, simulation: Simulation) -> Estimate:
+    """The plan's regret against V, in dollars of `step`."""
+    market, schedule = solution.market, schedule_of(solution.market)
+    rows = []
     with ThreadPool(1) as pool:
-        for move in rollout(market, solution, paths, seed, step, **start):
-            if schedule.period[move.step] == market.periods - 1:
-                break
-            losses = _deviation_losses(solution, move, pool)
-            losses += expiry_losses(solution, move.step, move.result)
-            lost += losses * (schedule.discount[move.step] / schedule.discount[step])
-    return float(lost.mean() + _STANDARD_ERRORS * lost.std(ddof=1) / paths**0.5)
+        for move in simulation(solution):
+            discount = schedule.discount[move.step]
+            lost = step_regret(solution, move.step, move.bank, move.price, move.result, pool).total
+            rows.append([move.result.profit, discount * lost, discount * _luck(solution, move)])
+    profit, lost, luck = np.sum(rows, axis=0) / schedule.discount[step]
+    if theta := market.risk_aversion * schedule.discount[step]:
+        return certainty_equivalent_gap(profit + lost, profit, theta)
+    return min(sample_mean(lost), sample_mean(lost - luck), key=lambda mean: mean.stderr)
 
 
-def _deviation_losses(solution: ValueFunction, move: Move, pool: ThreadPool) -> np.ndarray:
-    """The step's losses, which are exactly zero where it kept to the solution's own rates."""
-    taken = np.array([move.result.generation, move.result.trading])
-    own = solution._rates(move.step, move.bank, move.price)
-    lost, changed = np.zeros(len(move.bank)), ~np.isclose(taken, own, 1e-9, 1e-9).all(axis=0)
-    if changed.any():
-        bank, price, generation, trading = (x[changed] for x in (move.bank, move.price, *taken))
-        lost[changed] = step_losses(solution, move.step, bank, price, generation, trading, pool)[0]
-    return lost
+def _luck(solution: ValueFunction, move: Move) -> np.ndarray:
+    """What the step's noise added to the expiry cost: a control variate.
+
+    It changes sign with the noise, so its mean is zero however wrong the tables may be.
+    """
+    terms, rates = schedule_of(solution.market).terms[move.step], np.array(move.result[2:4])
+    made = terms.bank_sd * move.shocks[0]
+    owed = terms.requirement_sd * move.shocks[-1]
+    rise = terms.price_sd * move.shocks[1] - terms.generation_impact * made
+    ahead, behind = (
+        expiry_cost_after(
+            solution,
+            move.step,
+            move.bank + sign * (made - owed),
+            move.price + sign * rise,
+            move.ledger,
+            rates,
+        )
+        for sign in (1, -1)
+    )
+    return (ahead - behind) / 2
+
+
+def _tabulated_loss(solution: ValueFunction, costs: ExpiryCosts, start: Move) -> Estimate:
+    """Each table ignores some deadlines, so the largest of their costs is nearest to the truth."""
+    market, step = solution.market, start.step
+    by_table = [
+        costs.least(step, table, np.array([start.bank, start.price, start.ledger[table]]))
+        for table in range(deadlines_at(market, step))
+    ]
+    cost, expiry = np.max(by_table, axis=0)
+    theta = market.risk_aversion * schedule_of(market).discount[step]
+    return certainty_equivalent_gap(-cost, -cost - expiry, theta)

@@ -1,0 +1,185 @@
+"""The expiry cost D, by backward induction with one state more than the solver has.
+
+D is how far the optimum under expiry lies below the value V without it:
+
+    D(s) = min over rates of  Q(s, rates) − V(s) + β·E[value of what lapses + D(s′)].
+
+A state for each vintage would be too many. So each table follows only the SRECs that expire by
+one deadline, and then the bank that this deadline leaves, which expires a life later. Ignoring the
+deadlines in between can only lower D, and with a life of 2 there are none.
+"""
+
+import weakref
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from oracle.dp.threads import ThreadPool
+from oracle.dp.value_function import ValueFunction
+from oracle.expiry.grid import Grid, Grids, nodes
+from oracle.expiry.search import CELLS, ExpiryCost, look_up, search
+from oracle.kernels.greedy import COST, decide
+from srec_gym.market import Market
+from srec_gym.model.schedule import Terms, schedule_of
+
+_FIRST_STEP = 0.1  # of a search, as a share of the firm's yearly volume
+_TABLE_PRECISION, PLAN_PRECISION = 4e-3, 1e-4  # its last step, likewise
+
+
+def deadlines_at(market: Market, step: int) -> int:
+    """How many deadlines have a table at this step. V knows already that the last one is final."""
+    life = market.certificate_life or 1
+    return max(min(life - 1, market.periods - 1 - step // market.steps_per_period), 0)
+
+
+class ExpiryCosts:
+    """A solution's tables. They are computed back to a step when it is first asked for."""
+
+    def __init__(self, solution: ValueFunction, coarsening: float = 1.0) -> None:
+        self._solution, market = weakref.proxy(solution), solution.market
+        self._market, self._schedule = market, schedule_of(market)
+        tables = sum(deadlines_at(market, step) for step in range(market.steps))
+        self._grids = Grids(solution, tables, coarsening * max(solution.resolution, 1.0))
+        self.volume = self._grids.volume
+        self._output = np.append(self._schedule.baseline[::-1].cumsum()[::-1], 0.0) * market.dt
+        self._by_step: dict[int, ExpiryCost] = {}
+
+    def at(self, step: int) -> ExpiryCost:
+        end = self._market.steps - self._market.steps_per_period
+        for now in reversed(range(step, min(self._by_step, default=end))):
+            self._by_step[now] = self._tabulate(now)
+        return self._by_step[step]
+
+    def minimise(
+        self,
+        step: int,
+        later: ExpiryCost,
+        states: np.ndarray,
+        rates: np.ndarray,
+        precision: float,
+        line: int = 1,
+    ) -> np.ndarray:
+        """Rows of generation, trading, Q + D and D, from those `rates` that minimise Q alone.
+
+        `states` has a row for the bank, the price, and each table's entry of the ledger. At a
+        `precision` of 0, the rates are only valued. Each `line` of states goes to one thread.
+        """
+        stage, pace = self._solution.stages[step], self.volume / self._market.period_length
+        steps = _FIRST_STEP * pace * (precision > 0), precision * pace
+        rows, out = np.ascontiguousarray(states.T), np.empty((states.shape[1], 4))
+        out[:, :2] = rates.T
+
+        def work(first: int, last: int) -> None:
+            part = slice(first * line, last * line)
+            search(stage, later, rows[part], steps, line, np.zeros(CELLS, np.int64), out[part])
+
+        with ThreadPool(self._solution.threads) as pool:
+            pool.run(work, len(rows) // line, 10 * line)
+        return out.T
+
+    def least(
+        self, step: int, table: int, states: np.ndarray, line: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """V as a cost, and D by one table alone, at rows of the bank, the price and its entry."""
+        best = decide(self._solution.stages[step], states[0], states[1])
+        if table >= deadlines_at(self._market, step):
+            return best[COST], np.zeros(states.shape[1])
+        tables, grid, due, output = self.at(step)
+        precision = PLAN_PRECISION if line == 1 else _TABLE_PRECISION
+        one = slice(table, table + 1)
+        alone = ExpiryCost(tables[one], grid, due[one], output[one])
+        cost = self.minimise(step, alone, states, best[:2], precision, line)[2]
+        return best[COST], cost - best[COST]
+
+    def _tabulate(self, step: int) -> ExpiryCost:
+        market, schedule = self._market, self._schedule
+        periods = schedule.period[step] + np.arange(deadlines_at(market, step))
+        grid = self._grids.at(step, len(periods))
+        due = schedule.requirement[periods].cumsum()
+        output = self._output[step + 1] - self._output[(periods + 1) * market.steps_per_period]
+        terms, tables = schedule.terms[step], []
+        prices, columns = np.unique(grid.price.knots.clip(0, terms.next_cap), return_inverse=True)
+        excess, surplus, price = nodes(grid.excess.knots, grid.surplus.knots, prices)
+        for table in range(len(periods)):
+            bank = excess.clip(0) + surplus + due[table] - output[table]
+            after = self._after_noise(step, table, bank, price, excess + due[table], len(prices))
+            cost, expiry = np.reshape(after, (2, *grid.shape[:2], -1)).take(columns, axis=-1)
+            tables.append(_expectation(market, terms, grid, cost, expiry))
+        return ExpiryCost(np.array(tables), grid, due, output)
+
+    def _after_noise(
+        self,
+        step: int,
+        table: int,
+        bank: np.ndarray,
+        price: np.ndarray,
+        entry: np.ndarray,
+        line: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cost to come without expiry, and what expiry adds, in dollars of the next step."""
+        terms, schedule = self._schedule.terms[step], self._schedule
+        if not terms.deadline:
+            return self.least(step + 1, table, np.array([bank, price, entry]), line)
+        penalty = (terms.due - bank).clip(0) * terms.penalty / schedule.step_discount
+        bank = (bank - terms.due).clip(0)
+        entry = (entry - terms.due).clip(0, bank)
+        if table:
+            states = np.array([bank, price, entry])
+            cost, expiry = self.least(step + 1, table - 1, states, line)
+            return penalty + cost, expiry
+        left, newest = bank - entry, (self._market.certificate_life or 0) - 2
+        cost, expiry = self.least(step + 1, newest, np.array([left, price, left]), line)
+        if_kept = decide(self._solution.stages[step + 1], bank, price)[COST]
+        return penalty + if_kept, expiry + cost - if_kept
+
+
+def _expectation(
+    market: Market, terms: Terms, grid: Grid, cost: np.ndarray, expiry: np.ndarray
+) -> np.ndarray:
+    """What `expiry` adds to the discounted mean of `cost`, or to its certainty equivalent."""
+    discount = schedule_of(market).step_discount
+    theta = market.risk_aversion * terms.discount * discount
+    excess, surplus, price = nodes(*(axis.knots for axis in grid))
+    # A deadline puts a kink in the way of the bank's noise, and risk aversion weights its tail.
+    count = 4 if theta else 2
+    if terms.deadline:
+        count = 8 if terms.bank_sd and terms.requirement_sd else 24
+    shocks = (
+        _normal(terms.bank_sd, count),
+        _normal(terms.requirement_sd, count),
+        _normal(terms.price_sd, 4),
+    )
+    cells, weights, outcomes = np.zeros(CELLS, np.int64), [], []
+    for (made, first), (owed, second), (moved, third) in product(*shocks):
+        kept = excess - owed * (excess > excess[0])  # the lowest knot stands for all below it
+        rest = surplus + excess.clip(0) - kept.clip(0) + made - owed
+        points = np.array([kept, rest, price + moved - terms.generation_impact * made])
+        found = np.empty((2 if theta else 1, len(price)))
+        for table, out in zip((expiry, cost), found, strict=False):
+            look_up(table, grid, points, cells, out)
+        weights.append(first * second * third)
+        outcomes.append(found)
+    added, *base = np.swapaxes(outcomes, 0, 1)
+    if theta:
+        log_weights = np.log(weights)[:, None] + theta * (base[0] - base[0].max(axis=0))
+        logs = [np.logaddexp.reduce(log_weights + theta * extra) for extra in (added, 0.0)]
+        return (discount * (logs[0] - logs[1]) / theta).reshape(grid.shape)
+    return discount * np.einsum("q,qn", weights, added).reshape(grid.shape)
+
+
+@lru_cache(maxsize=64)
+def _normal(sd: float, count: int) -> list[tuple[float, float]]:
+    """Gauss-Hermite nodes and their chances."""
+    points, weights = np.polynomial.hermite_e.hermegauss(count if sd else 1)
+    return list(zip(sd * points, weights / weights.sum(), strict=True))
+
+
+_COSTS: weakref.WeakKeyDictionary[ValueFunction, ExpiryCosts] = weakref.WeakKeyDictionary()
+
+
+def expiry_costs(solution: ValueFunction) -> ExpiryCosts:
+    """Kept for as long as the solution is."""
+    if solution not in _COSTS:
+        _COSTS[solution] = ExpiryCosts(solution)
+    return _COSTS[solution]
