@@ -64,6 +64,40 @@ def random_market(seed: int) -> Market:
     return Market(**fields, trade_impact=impact, generation_impact=sometimes(0.5, impact))
 
 
+def nonconvex_market(seed: int) -> Market:
+    """A short market in which it may pay to move the price: impact is up to 4 trading costs."""
+    rng = np.random.default_rng([seed, 1])
+
+    def between(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    def sometimes(chance: float, value: object, otherwise: object = 0.0) -> object:
+        return value if rng.random() < chance else otherwise
+
+    periods, steps = [(2, 1), (1, 2), (2, 2), (3, 1), (1, 3)][rng.integers(5)]
+    trading_cost = between(0.05, 1)
+    impact = trading_cost * between(0.3, 4)
+    return Market(
+        periods=periods,
+        steps_per_period=steps,
+        requirement=sometimes(0.6, between(50, 700)),
+        penalty=300 * rng.choice([1, 1, 0.9, 1.2]) ** np.arange(periods),
+        baseline=sometimes(0.8, between(100, 700)),
+        volatility=between(8, 60),
+        generation_noise=sometimes(0.85, between(5, 60)),
+        generation_cost=between(0.3, 5),
+        extra_generation_limit=sometimes(0.25, rng.choice([0, 100]), None),
+        trading_cost=trading_cost,
+        trade_impact=sometimes(0.9, impact),
+        generation_impact=sometimes(0.4, impact * between(0.1, 1)),
+        trading_fee=sometimes(0.7, between(2, 40)),
+        commission=sometimes(0.2, 0.05),
+        trading_limit=sometimes(0.25, between(200, 2000), None),
+        sell_ahead=rng.random() < 0.4,
+        short_selling=rng.random() < 0.6,
+    )
+
+
 def timed_solve(market: Market, limit: float) -> tuple[oracle.Solution, float]:
     began = time.process_time()
 

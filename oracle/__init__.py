@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from oracle.dp.tolerance import default_tolerance
+from oracle.dp.tolerance import AccuracyError, default_tolerance
 from oracle.family_scoring import FamilyScore, evaluate_family
 from oracle.many.outcome import Equilibrium
 from oracle.many.solver import equilibrium, exploitability
 from oracle.recording import RecordRegret
 from oracle.regret.counterexample import ScoreWarning
 from oracle.scoring import Score, evaluate
-from oracle.solution import AccuracyError, Solution, load
+from oracle.solution import Solution, load
 from oracle.solver import solve
 from oracle.verification import Verification, verify
 

@@ -11,23 +11,25 @@ from oracle.dp.error_estimate import grid_error
 from oracle.dp.induction import backward_induction
 from oracle.dp.table_store import MEMORY_LIMIT, Grid, Stages
 from oracle.dp.threads import ThreadPool, thread_count
+from oracle.dp.tolerance import AccuracyError
 from oracle.dp.value_function import ValueFunction
-from srec_gym.errors import InputError, require_positive
+from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market
 from srec_gym.model.ledger import Ledger
 from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
+from srec_gym.tasks import HiddenWeather, as_task
+
+__all__ = ["AccuracyError", "Solution", "load"]
 
 FORMAT_VERSION = 3  # solves a life of 1 exactly, and may have a price cap or risk aversion
 
 
-class AccuracyError(InputError):
-    """The market cannot be solved to the accuracy asked for, within the limits given."""
-
-
 class Solution(ValueFunction):
     """The optimal policy and its value, with their error and their file."""
+
+    weather: HiddenWeather | None = None  # the task, if `market` is only equivalent to it
 
     @cached_property
     def optimum(self) -> float:
@@ -90,6 +92,8 @@ class Solution(ValueFunction):
         market = self.market
         if _expires_at_once(market):
             details["expiry_solved"] = True
+        if self.weather is not None:
+            details["weather"] = self.weather.to_dict()
         new = _expires_at_once(market) or market.risk_aversion or market.price_cap is not None
         save_arrays(path, "solution", FORMAT_VERSION if new else 2, arrays, details)
 
@@ -115,7 +119,10 @@ def load(
     memory_limit, threads = require_positive("memory_limit", memory_limit), thread_count(threads)
     arrays, details = load_arrays(path, "solution", FORMAT_VERSION)
     saved = Market(**details["market"])
-    require_same_market(path, saved, market)
+    asked = None if market is None else as_task(market)
+    require_same_market(
+        path, saved, asked.equivalent if isinstance(asked, HiddenWeather) else market
+    )
     if _expires_at_once(saved) and not details.get("expiry_solved"):
         warnings.warn(f"the values in {path} ignore expiry, so it is solved again", stacklevel=2)
         resolution = max(details["resolution"], 1.0)
@@ -133,6 +140,8 @@ def load(
     solution = Solution(saved, stages, details["resolution"], details["rough"])
     if details["error"] is not None:
         solution.grid_error = details["error"]
+    if isinstance(task := as_task(details.get("weather")), HiddenWeather):
+        solution.weather = task
     return solution
 
 

@@ -10,8 +10,8 @@ from oracle.dp.error_estimate import COARSER, KINKED_ORDER, NEAREST, SMOOTH_ORDE
 from oracle.dp.induction import MAX_NODES, backward_induction
 from oracle.dp.table_store import BYTES_PER_NODE, MEMORY_LIMIT, Memory
 from oracle.dp.threads import ThreadPool
-from oracle.dp.tolerance import default_tolerance
-from oracle.solution import AccuracyError, Solution
+from oracle.dp.tolerance import AccuracyError, default_tolerance
+from oracle.solution import Solution
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
@@ -60,7 +60,18 @@ def solve(
             because certificates expire.
     """
     task = as_task(market)
-    market = task.equivalent if isinstance(task, HiddenWeather) else as_market(task)
+    if isinstance(task, HiddenWeather):
+        equivalent = solve(
+            task.equivalent,
+            tolerance,
+            resolution=resolution,
+            memory_limit=memory_limit,
+            threads=threads,
+            progress=progress,
+        )
+        equivalent.weather = task
+        return equivalent
+    market = as_market(task)
     resolution = require_positive("resolution", resolution)
     memory = Memory(require_positive("memory_limit", memory_limit), market.steps)
     if tolerance is None:
@@ -226,7 +237,7 @@ def _kinks(market: Market) -> str:
         )
     return (
         "The value has sharp kinks, as when little noise meets strong impact or a rising penalty: "
-        "add noise"
+        f"add noise{', or lower risk_aversion' if market.risk_aversion else ''}"
     )
 
 

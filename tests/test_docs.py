@@ -80,8 +80,9 @@ def test_the_analysts_guide_from_files_to_advice(srec):
 def test_the_example_firms_get_the_advice_shown(srec, firm, tolerance):
     Path("examples").symlink_to(ROOT / "examples")
     page = ROOT / "examples" / firm / "README.md"
-    advise, calibrate = commands(page)
-    assert_shown(blocks(page, "text")[0], srec("", *advise, "--tolerance", tolerance))
+    *questions, calibrate = commands(page)
+    for question, shown in zip(questions, blocks(page, "text"), strict=True):
+        assert_shown(shown, srec("", *question, "--tolerance", tolerance))
     srec("", *calibrate)
     assert Market.load("market.toml") == Market.load(page.with_name("market.toml"))
 

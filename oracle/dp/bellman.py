@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from oracle.dp.expectation import Noise, expectation
-from oracle.dp.step_problem import curve_tables, make_stage, step_of
+from oracle.dp.risk import certainty_equivalent
+from oracle.dp.step_problem import convex_stage, curve_tables, step_of, with_nonconvexity
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import step_tolerance
+from oracle.kernels.multistart import workspace
 from oracle.kernels.nodes import fill_mixed_derivatives, samples_of, sweep
 from oracle.kernels.records import Stage, Surface
 from srec_gym.envs.scaling import scaling_of
@@ -39,6 +41,10 @@ class Operators:
 
     def stage(self, index: int, future: Surface, pool: ThreadPool) -> Stage:
         """The decision problem of the step whose W this is."""
+        return with_nonconvexity(self.convex_stage(index, future), pool)
+
+    def convex_stage(self, index: int, future: Surface) -> Stage:
+        """The same, with no look at whether it is convex."""
         last = index == self.market.steps - 1
         step = step_of(
             self.schedule.terms[index],
@@ -47,7 +53,7 @@ class Operators:
             self.kink_widths[0],
             self._decision_tolerance,
         )
-        return make_stage(step, self._curves, future, pool)
+        return convex_stage(step, self._curves, future)
 
     def final_value(self) -> Surface:
         """V after the last deadline, which is 0."""
@@ -61,8 +67,17 @@ class Operators:
         if schedule.deadline[index]:
             later = _all_expiring(later) if self.market.certificate_life == 1 else later
             later = _before_handing_in(later, schedule.terms[index].due, schedule.penalty_at[index])
-        expectation(later, self.noise[index], schedule.step_discount, self.tolerance, pool, out)
+        noise, discount = self.noise[index], schedule.step_discount
+        if aversion := self.aversion(index):
+            certainty_equivalent(later, noise, aversion, discount, self.tolerance, pool, out)
+        else:
+            expectation(later, noise, discount, self.tolerance, pool, out)
         return out
+
+    def aversion(self, index: int) -> float:
+        """θ for the noise of this step, per dollar of the next."""
+        schedule = self.schedule
+        return self.market.risk_aversion * schedule.discount[index] * schedule.step_discount
 
     def least_cost(
         self, index: int, stage: Stage, known: Surface | None, pool: ThreadPool, out: Surface
@@ -72,9 +87,13 @@ class Operators:
         if self._pinned(index):
             price, known = 0 * price, None
         known = known or Surface(bank[:0], price[:0], table)
-        banks, prices = map(samples_of, (bank, price), known, self.bracket_widths)
+        samples = tuple(map(samples_of, (bank, price), known, self.bracket_widths))
+
+        def sweep_rows(first: int, last: int) -> None:
+            sweep(first, last, stage, *workspace(stage), samples, known.table, nodes)
+
         nodes = Surface(bank, price, table)
-        pool.run(sweep, len(price), len(bank), stage, banks, prices, known, nodes)
+        pool.run(sweep_rows, len(price), len(bank))
         pool.run(fill_mixed_derivatives, len(price), len(bank) / 40, out, self.kink_widths[0])
         if self._pinned(index):
             table[1::2] = 0.0

@@ -9,6 +9,8 @@ import numpy as np
 from oracle.dp import initial_knots
 from oracle.dp.adaptive_fit import Accuracy, Fit, fit
 from oracle.dp.bellman import Operators
+from oracle.dp.precompile import compile_greedy_step_elsewhere
+from oracle.dp.risk import tilts
 from oracle.dp.table_store import BYTES_PER_NODE, Grid, Memory, Stages
 from oracle.dp.threads import Arena, ThreadPool
 from oracle.dp.tolerance import firm_scale, step_tolerance
@@ -43,6 +45,7 @@ def backward_induction(
     memory = Memory(memory_limit, market.steps)
     wanted, fitting = max_nodes * resolution**2, memory.largest_table / BYTES_PER_NODE
     fitter = _Fitter(operators, resolution, min(wanted, fitting), pool)
+    wait_for_compiler = compile_greedy_step_elsewhere(pool.size)
     final = operators.final_value()
     later = Fit(final, (np.ones(len(final.bank) - 1), np.ones(len(final.price) - 1)))
     grids: list[Grid] = []
@@ -52,6 +55,7 @@ def backward_induction(
         bank, price = later.knots(0) + operators.schedule.terms[index].due, later.knots(1)
         future = fitter.expected_cost(index, later, bank, price)
         stage = operators.stage(index, future.surface, pool)
+        wait_for_compiler()
         grids.append(Grid(*future.surface[:2], *later.surface[:2]))
         table = future.surface.table
         spare += memory.kept / market.steps
@@ -71,6 +75,8 @@ def backward_induction(
 
 
 def _nonconvex_share(stage: Stage) -> float:
+    if stage.convex:
+        return 0.0
     regions = stage.impact_regions
     return np.count_nonzero(regions["first"] < regions["last"]) / len(regions)
 
@@ -114,6 +120,11 @@ class _Fitter:
         price = initial_knots.smoothed_knots(
             price, kinks, noise.price_sd, price_width, self._resolution
         )
+        if aversion := self._operators.aversion(index):
+            bank_tilt = aversion * noise.bank_sd * self._operators.scaling.price_unit
+            price_tilt, top = tilts(later.surface, noise, aversion)[1], later.surface.price[-1]
+            bank = initial_knots.with_tails(bank, terms.due, terms.due, noise.bank_sd, bank_tilt)
+            price = initial_knots.with_tails(price, 0.0, top, noise.price_sd, price_tilt)
         apply = partial(self._operators.expected_cost, index, later.surface, self._pool)
 
         def sample(bank: np.ndarray, price: np.ndarray, _: Surface | None) -> Surface:

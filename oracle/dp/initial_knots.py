@@ -22,6 +22,17 @@ def bracket(points: np.ndarray | list[float], kink_width: float) -> np.ndarray:
     return np.add.outer(points, kink_width * _PAIR)
 
 
+def with_tails(knots: np.ndarray, low: float, high: float, sd: float, tilt: float) -> np.ndarray:
+    """Knots out to where the features from `low` to `high` stop mattering under a strong `tilt`."""
+    if tilt <= REACH:
+        return knots
+    reach = sd * np.linspace(REACH, REACH + tilt / 2, 4)[1:]
+    below, above = low - reach[::-1], high + reach
+    return np.concatenate(
+        [below[below < knots[0] - sd / 4], knots, above[above > knots[-1] + sd / 4]]
+    )
+
+
 def smoothed_knots(
     knots: np.ndarray, kinks: np.ndarray, sd: float, kink_width: float, resolution: float
 ) -> np.ndarray:
@@ -137,7 +148,9 @@ def _corners(costs: Costs, price: np.ndarray) -> list[tuple[float, np.ndarray, n
 def _bank_range(schedule: Schedule, scaling: Scaling, index: int) -> tuple[float, float]:
     market = schedule.market
     period, steps_left = schedule.period[index], schedule.steps_left[index]
-    spread = (REACH + 1) * _noise_to_come(schedule)[index]
+    noise = _noise_to_come(schedule)[index]
+    # A firm that minds risk plans for noise that is tilted against it.
+    spread = (REACH + 1 + market.risk_aversion * scaling.price_unit * noise) * noise
     # Above this the firm can sell flat out, generate nothing, and still meet every deadline.
     high = schedule.requirement[period:].sum() + spread
     high += 1.1 * scaling.max_trading * (market.steps - index) * market.dt

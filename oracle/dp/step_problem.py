@@ -18,15 +18,18 @@ from srec_gym.model.schedule import Terms
 
 Tables = tuple[np.ndarray, np.ndarray]
 
+_CONVEX = np.array([(np.inf, -np.inf, np.inf, -np.inf, 0.0)], IMPACT_REGION)
 
-def make_stage(step: Step, curves: Tables, future: Surface, pool: ThreadPool) -> Stage:
+
+def convex_stage(step: Step, curves: Tables, future: Surface) -> Stage:
     rows = len(future.price)
-    regions = np.empty(rows - 1, IMPACT_REGION)
-    regions[:] = np.inf, -np.inf, np.inf, -np.inf, 0.0
-    stage = Stage(step, *curves, future, np.zeros((rows, MAX_SPANS), SPAN), regions)
-    pool.run(find_nonconvexity, rows, len(future.bank) / 12, stage)
-    widen_impact_regions(stage, regions.copy())
-    return stage
+    spans, regions = np.zeros((rows, MAX_SPANS), SPAN), _CONVEX.repeat(rows - 1)
+    return Stage(step, *curves, future, spans, regions, True)
+
+
+def with_nonconvexity(stage: Stage, pool: ThreadPool) -> Stage:
+    pool.run(find_nonconvexity, len(stage.future.price), len(stage.future.bank) / 20, stage)
+    return stage._replace(convex=widen_impact_regions(stage, stage.impact_regions.copy()))
 
 
 def step_of(

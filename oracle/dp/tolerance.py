@@ -6,9 +6,14 @@ import numpy as np
 
 from oracle.kernels.cell_errors import Scale
 from srec_gym.envs.scaling import scaling_of
+from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+
+
+class AccuracyError(InputError):
+    """The market cannot be solved to the accuracy asked for, within the limits given."""
 
 
 def default_tolerance(market: Market) -> float:

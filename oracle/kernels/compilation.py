@@ -4,14 +4,17 @@ Kernels are serial and release the GIL, so that threads can run them side by sid
 numba's own `parallel=True` would reset torch's thread count and abort forked children.
 """
 
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +23,6 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp", "nsz"},
     "no_cfunc_wrapper": True,
-    "no_rewrites": True,
 }
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
@@ -30,10 +32,17 @@ def kernel(function: Function, **changes: Any) -> Function:
     """Compile a function that Python calls."""
     # numba watches only a kernel's own file, but files its cache under this name.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS | changes)(function)
-    except RuntimeError:  # nowhere to keep a cache: compile in each process
-        return numba.njit(**_OPTIONS | changes)(function)
+    compiled = numba.njit(**_OPTIONS | changes)(function)
+    with suppress(RuntimeError):  # nowhere to keep a cache: compile in each process
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+def awaits_compilation(compiled: Any) -> bool:
+    """Is this kernel neither loaded nor cached, though it has a cache to go to?"""
+    if numba.config.DISABLE_JIT or compiled.overloads:
+        return False
+    return isinstance(compiled._cache, _Cache) and compiled._cache.is_empty()
 
 
 def lean_kernel(function: Function) -> Function:
@@ -51,21 +60,51 @@ def inner(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
-class _Announcer(event.Listener):
-    """Explains the wait, the first time that a kernel is not in the cache."""
+class _Cache(FunctionCache):
+    """A damaged file, or a write that fails, costs only a compilation."""
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return super().load_overload(*key)
+        except Exception:  # unpickling can raise nearly anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*entry)
+
+    def is_empty(self) -> bool:
+        try:
+            return not self._cache_file._load_index()
+        except Exception:
+            return True
+
+
+class _Compilations(event.Listener):
+    """Explains the first wait, and pauses garbage collection, which would add a tenth to it."""
 
     announced = False
+    collecting_after: Any = None  # the kernel at whose end collection resumes
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith(__package__) and not self.announced:
+        compiled = compilation.data["dispatcher"]
+        if not (compiled.py_func.__module__ or "").startswith(__package__):
+            return
+        if not self.announced:
             self.announced = True
             logging.getLogger("oracle").warning(
                 "Compiling the solver, which can take 20 s. Later runs reuse it."
             )
+        if gc.isenabled():
+            self.collecting_after = compiled
+            gc.disable()
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if compilation.data["dispatcher"] is self.collecting_after:
+            self.collecting_after = None
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compilations())

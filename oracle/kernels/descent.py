@@ -31,14 +31,24 @@ class Choice(NamedTuple):
 
 @inner
 def descend(
-    stage: Stage, bank: float, price: float, x: float, t: float, i: int, j: int, safeguarded: bool
+    stage: Stage,
+    bank: float,
+    price: float,
+    x: float,
+    t: float,
+    i: int,
+    j: int,
+    safeguarded: bool,
+    stride: float,
 ) -> Choice:
     """The minimum downhill from the rates x and t. Safeguard it where there may be several."""
     step, floors = stage.step, floors_at(stage.step, bank)
     best, escape = Minimum(x, t, np.inf, 0.0, 0.0, False, False, i, j), 0.0
     perturbations = 2 if step.generation_impact + step.trade_impact > 0 else 0
     for _ in range(_MAX_RESTARTS):
-        minimum = newton_minimum(stage, bank, price, floors, x, t, best.i, best.j, safeguarded)
+        minimum = newton_minimum(
+            stage, bank, price, floors, x, t, best.i, best.j, safeguarded, stride
+        )
         if minimum.cost < best.cost + 0.1 * step.tolerance:
             best = minimum
         escape, came = (

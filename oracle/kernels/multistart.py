@@ -1,59 +1,155 @@
 """Further starts for the descent, where one step's cost may have several local minima."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from oracle.kernels.compilation import inner
 from oracle.kernels.descent import Choice
 from oracle.kernels.interpolation import FIRST_CELL, interpolate
-from oracle.kernels.nonconvexity import MAX_SPANS
+from oracle.kernels.nonconvexity import MAX_SPANS, NEAR_SPAN
 from oracle.kernels.rates import allowed, floors_at, post_decision, running_cost
 from oracle.kernels.records import Stage, Step, record_of
 
-_SPREAD_STARTS = 7
-_FREE_STARTS = 5
+_FREE_STARTS = 3
 _SPAN_STARTS = 4
-MAX_STARTS = 3 + _SPREAD_STARTS + _FREE_STARTS + 2 * MAX_SPANS * _SPAN_STARTS
-START = record_of("extra", "trading")
+_EXTRAS, _TRADES = 7, 19  # the lattice of rates that is scanned where impact makes Q non-convex
+_BASINS = 6
+_MAX_STARTS = 1 + _FREE_STARTS + 5 * _BASINS + 2 * MAX_SPANS * _SPAN_STARTS
+_START = record_of("extra", "trading", "stride")
+_POINT = record_of("extra", "trading", "cost")
+
+
+class Search(NamedTuple):
+    """Room for the wider search that concave spans, or strong impact, call for."""
+
+    spans: np.ndarray  # those in reach, as `spans_in_reach` lists them
+    lattice: np.ndarray
+
+
+def workspace(stage: Stage) -> tuple[np.ndarray, Search | None]:
+    """Room for the starts, and any `Search`. A market that needs none never compiles it."""
+    starts = np.empty(_MAX_STARTS, _START)
+    if stage.convex:
+        return starts, None
+    return starts, Search(np.empty(2 * MAX_SPANS, NEAR_SPAN), np.empty((_EXTRAS, _TRADES), _POINT))
 
 
 @inner
-def other_starts(
+def free_generation_starts(
+    step: Step, region: Any, bank: float, found: Choice, starts: np.ndarray
+) -> int:
+    """List starts from no generation to the baseline, if either might be best, and count them."""
+    count, low = FIRST_CELL, step.extra.low
+    free = low < 0 and region.free_first <= bank <= region.free_last
+    if free and _undecided(step, found, region.margin_bound):
+        for start in range(_FREE_STARTS):
+            count = _add(starts, count, low * start / (_FREE_STARTS - 1), found.trading, np.inf)
+    return count
+
+
+@inner
+def wider_starts(
     stage: Stage,
+    region: Any,
     bank: float,
     price: float,
-    cell: int,
-    spans: np.ndarray,
-    span_count: int,
     found: Choice,
+    search: Search,
+    spans: int,
     starts: np.ndarray,
+    count: int,
 ) -> int:
-    """List the rates from which a better optimum than `found` might be reached, and count them."""
-    step, region, count = stage.step, stage.impact_regions[np.uint64(cell)], FIRST_CELL
-    low, wide = step.extra.low, step.trading.reach
-    anywhere = region.first <= bank <= region.last
-    if anywhere:
-        for start in range(_SPREAD_STARTS):  # from selling everything to acquiring everything
-            share = start / (_SPREAD_STARTS - 1)
-            x, t = low + share * (step.extra.reach - low), (2 * share - 1) * wide
-            count = _add(starts, count, x, t)
-        count = _add(starts, count, low, wide)  # the two ways to push the price
-        count = _add(starts, count, step.extra.reach, -wide)
-    free = region.free_first <= bank <= region.free_last
-    if low < 0 and (anywhere or (free and _undecided(step, found, region.margin_bound))):
-        for start in range(0, _FREE_STARTS, 1 if anywhere else 2):
-            count = _add(starts, count, low * start / (_FREE_STARTS - 1), found.trading)
-    for rank in range(min(span_count, 1) if anywhere else span_count):
-        span = spans[rank]
+    """Add to the `count` starts those that impact and the first `spans` call for."""
+    if region.first <= bank <= region.last:
+        count = _lattice_starts(stage, bank, price, found, search.lattice, starts, count)
+    for rank in range(spans):
+        span = search.spans[rank]
         if span.first <= bank <= span.last:
             for start in range(_SPAN_STARTS):
                 target = span.start + (span.end - span.start) * start / (_SPAN_STARTS - 1)
-                x, t = _rates_towards(step, bank, target, found.extra)
-                count = _add(starts, count, x, t)
+                x, t = _rates_towards(stage.step, bank, target, found.extra)
+                count = _add(starts, count, x, t, np.inf)
     if count:
         x, t = _best_corner(stage, bank, price, found)
         if x != found.extra or t != found.trading:
-            count = _add(starts, count, x, t)
+            count = _add(starts, count, x, t, np.inf)
     return count
+
+
+@inner
+def _lattice_starts(
+    stage: Stage,
+    bank: float,
+    price: float,
+    found: Choice,
+    lattice: np.ndarray,
+    starts: np.ndarray,
+    count: int,
+) -> int:
+    """Start at the lowest of the lattice's local minima, and on every side of each.
+
+    Two basins may lie closer than the lattice can tell, and each is then found from its own side.
+    """
+    rows, stride = _scan(stage, bank, price, found, lattice)
+    listed = -np.inf
+    for _ in range(_BASINS):
+        row, column, least = -1, -1, np.inf
+        for i in range(rows):
+            for k in range(_TRADES):
+                cost = lattice[i, k].cost
+                if listed < cost < least and _is_lowest(lattice, rows, i, k):
+                    row, column, least = i, k, cost
+        if row < 0:
+            break
+        listed = least
+        for side in range(5):
+            i = min(max(row + (side == 1) - (side == 2), 0), rows - 1)
+            point = lattice[i, min(max(column + (side == 3) - (side == 4), 0), _TRADES - 1)]
+            if side == 0 or point.cost != least:
+                count = _add(starts, count, point.extra, point.trading, stride)
+    return count
+
+
+@inner
+def _scan(
+    stage: Stage, bank: float, price: float, found: Choice, lattice: np.ndarray
+) -> tuple[int, float]:
+    """Fill the lattice with Q. Gives the rows filled, and how far apart their prices lie.
+
+    Trades beyond those that take the price to a bound add nothing that is not convex.
+    """
+    step, prices, floors = stage.step, stage.future.price, floors_at(stage.step, bank)
+    per_trade, wide = step.trade_impact * step.dt + 1e-300, step.trading.reach
+    rows, stride, i, j = 0, 0.0, found.i, found.j
+    for row in range(_EXTRAS):
+        x = step.extra.low * (1 - row / 2) if row < 2 else step.extra.reach * ((row - 2) / 4) ** 2
+        if rows and x == lattice[rows - 1, 0].extra:
+            continue
+        least, most = allowed(step, floors, x, -wide)[1], allowed(step, floors, x, wide)[1]
+        untraded = post_decision(step, bank, price, x, 0.0)[1]
+        low = min(max((prices[0] - untraded) / per_trade, least), most)
+        high = min(max((prices[len(prices) - 1] - untraded) / per_trade, least), most)
+        # A fee makes no trade special, and a bar on sales may leave one side of it short.
+        middle = 0.0 if low < 0 < high else (low + high) / 2
+        stride = max(stride, per_trade * max(middle - low, high - middle) / (_TRADES // 2))
+        for column in range(_TRADES):
+            share = column / (_TRADES // 2) - 1
+            t = middle + share * (high - middle if share > 0 else middle - low)
+            post_b, post_s = post_decision(step, bank, price, x, t)
+            w, point = interpolate(stage.future, post_b, post_s, i, j), lattice[rows, column]
+            point.extra, point.trading, i, j = x, t, w.i, w.j
+            point.cost = running_cost(stage, price, x, t) + w.value
+        rows += 1
+    pushed = step.generation_impact * step.dt * (step.extra.reach - step.extra.low)
+    return rows, max(stride, min(pushed, prices[len(prices) - 1] - prices[0]) / _TRADES)
+
+
+@inner
+def _is_lowest(lattice: np.ndarray, rows: int, i: int, k: int) -> bool:
+    by_extra = min(lattice[max(i - 1, 0), k].cost, lattice[min(i + 1, rows - 1), k].cost)
+    by_trade = min(lattice[i, max(k - 1, 0)].cost, lattice[i, min(k + 1, _TRADES - 1)].cost)
+    return lattice[i, k].cost <= min(by_extra, by_trade)
 
 
 @inner
@@ -95,8 +191,8 @@ def _rates_towards(step: Step, bank: float, target: float, extra: float) -> tupl
 
 
 @inner
-def _add(starts: np.ndarray, count: int, x: float, t: float) -> int:
+def _add(starts: np.ndarray, count: int, x: float, t: float, stride: float) -> int:
     if count and starts[count - 1].extra == x and starts[count - 1].trading == t:
         return count
-    starts[count].extra, starts[count].trading = x, t
+    starts[count].extra, starts[count].trading, starts[count].stride = x, t, stride
     return count + 1

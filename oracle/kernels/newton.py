@@ -53,8 +53,12 @@ def newton_minimum(
     i: int,
     j: int,
     safeguarded: bool,
+    stride: float,
 ) -> Minimum:
-    """Newton's method, with a line search if it overshoots."""
+    """Newton's method, with a line search if it overshoots.
+
+    No step moves the price by more than `stride`, so that none leaves its basin for another.
+    """
     step, future = stage.step, stage.future
     x, t = allowed(step, floors, max(x, step.extra.low), t)
     to_x, to_t, length, idle, looseness = x, t, 1.0, 0, 50.0
@@ -132,9 +136,25 @@ def newton_minimum(
         if back * (to_x + to_t - x - t) > back * back > 0:
             share = back / (to_x + to_t - x - t)
             to_x, to_t, gain = x + share * (to_x - x), t + share * (to_t - t), share * gain
+        if stride < np.inf:
+            share = _within_stride(
+                future.price, post_s, post_decision(step, bank, price, to_x, to_t)[1], stride
+            )
+            if share < 1:
+                to_x, to_t, gain = x + share * (to_x - x), t + share * (to_t - t), share * gain
         slope = _slope_along(stage, w, price, x, t, to_x - x, to_t - t, 1.0)
         length, low = 1.0, _Trial(0.0, best, slope, i, j)
     return Minimum(x, t, best, bank_slope, price_slope, False, False, i, j)
+
+
+@inner
+def _within_stride(prices: np.ndarray, start: float, end: float, stride: float) -> float:
+    """The share of a move in the price that goes `stride` among the knots, where W is not flat."""
+    low, high = prices[0], prices[len(prices) - 1]
+    entry = min(max(start, low), high)
+    if abs(min(max(end, low), high) - entry) <= stride:
+        return 1.0
+    return (abs(entry - start) + stride) / abs(end - start)
 
 
 @inner

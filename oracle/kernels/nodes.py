@@ -5,26 +5,12 @@ import math
 import numpy as np
 
 from oracle.kernels.compilation import kernel, lean_kernel
-from oracle.kernels.greedy import BANK_SLOPE, COST, PRICE_SLOPE, decide
+from oracle.kernels.greedy import BANK_SLOPE, COST, PRICE_SLOPE, choose_each
+from oracle.kernels.multistart import Search
 from oracle.kernels.records import NARROW_CELL, Stage, Surface
 
 # For each knot of one axis: where to sample it, and its place among the known knots, or −1.
 Samples = tuple[np.ndarray, np.ndarray]
-
-
-def sweep(
-    first: int,
-    last: int,
-    stage: Stage,
-    banks: Samples,
-    prices: Samples,
-    known: Surface,
-    out: Surface,
-) -> None:
-    """Fill V and its slopes, at some of the price knots. `known` is V on some of the same knots."""
-    bank, price = _unknown_states(first, last, banks, prices)
-    found = decide(stage, bank, price, in_rows=True)
-    _fill_rows(first, last, found, banks, prices, known.table, stage.future.table[0, 1], out)
 
 
 @kernel
@@ -46,54 +32,44 @@ def samples_of(knots: np.ndarray, known: np.ndarray, kink_width: float) -> Sampl
 
 
 @kernel
-def _unknown_states(
-    first: int, last: int, banks: Samples, prices: Samples
-) -> tuple[np.ndarray, np.ndarray]:
-    (bank_at, bank_place), (price_at, price_place) = banks, prices
-    size, count = (last - first) * len(bank_at), 0
-    bank, price = np.empty(size), np.empty(size)
-    for row in range(first, last):
-        for node in range(len(bank_at)):
-            if price_place[row] < 0 or bank_place[node] < 0:
-                bank[count], price[count] = bank_at[node], price_at[row]
-                count += 1
-    return bank[:count], price[:count]
-
-
-@lean_kernel
-def _fill_rows(
+def sweep(
     first: int,
     last: int,
-    found: np.ndarray,
-    banks: Samples,
-    prices: Samples,
+    stage: Stage,
+    starts: np.ndarray,
+    search: Search | None,
+    samples: tuple[Samples, Samples],
     known: np.ndarray,
-    debt_slope: float,
     out: Surface,
 ) -> None:
-    (bank_at, bank_place), (price_at, price_place) = banks, prices
+    """Fill V and its slopes, price by price. `known` is V's table on some of the same knots."""
+    (bank_at, bank_place), (price_at, price_place) = samples
     bank, price, table = out
-    count = 0
+    banks, prices, found = np.empty(len(bank)), np.empty(len(bank)), np.empty((5, len(bank)))
+    one, two = np.uint64(1), np.uint64(2)  # unsigned indexing is faster
     for row in range(first, last):
-        values, price_slopes, j = table[2 * row], table[2 * row + 1], 2 * price_place[row]
-        for node in range(len(bank)):
-            at, i = 2 * node, 2 * bank_place[node]
-            if i >= 0 and j >= 0:
-                values[at], values[at + 1] = known[j, i], known[j, i + 1]
-                price_slopes[at] = known[j + 1, i]
+        j, count = 2 * price_place[row], np.uint64(0)
+        for node in range(np.uint64(len(bank))):
+            if j < 0 or bank_place[node] < 0:
+                banks[count], prices[count], count = bank_at[node], price_at[row], count + one
+        choose_each(stage, banks[:count], prices[:count], count > 0, starts, search, found)
+        values, price_slopes, count = table[2 * row], table[2 * row + 1], np.uint64(0)
+        above = price_at[row] - price[row]
+        for node in range(np.uint64(len(bank))):
+            at, i = two * node, 2 * bank_place[node]
+            if j < 0 or i < 0:
+                bank_slope, price_slope = found[BANK_SLOPE, count], found[PRICE_SLOPE, count]
+                aside = bank_slope * (bank_at[node] - bank[node]) + price_slope * above
+                values[at], count = found[COST, count] - aside, count + one
+                values[at + one], price_slopes[at] = bank_slope, price_slope
             else:
-                values[at + 1], price_slopes[at] = (
-                    found[BANK_SLOPE, count],
-                    found[PRICE_SLOPE, count],
-                )
-                values[at] = found[COST, count] - values[at + 1] * (bank_at[node] - bank[node])
-                values[at] -= price_slopes[at] * (price_at[row] - price[row])
-                count += 1
+                values[at], values[at + one] = known[j, i], known[j, i + 1]
+                price_slopes[at] = known[j + 1, i]
         # Beyond both ends V is linear, with a known slope: an error in it would grow with the
         # distance. A period's opening V starts at bank 0 instead.
         values[-1] = 0.0
         if bank[0] != 0:
-            values[1] = debt_slope
+            values[1] = stage.future.table[0, 1]
 
 
 @lean_kernel

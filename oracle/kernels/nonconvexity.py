@@ -30,11 +30,17 @@ def find_concave_spans(stage: Stage, row: int) -> None:
     # The most that a span can cost is its depth times the distance between the two optima.
     reach = step.dt * (step.extra.reach + 2 * step.trading.reach)
     least = max(0.5 * step.tolerance / reach, np.sqrt(0.2 * step.tolerance * curvature))
+    falls, one = 0, np.uint64(1)
+    for i in range(np.uint64(len(bank) - 1)):  # a quick look, since most rows have no span
+        at = i + i + one
+        falls += slopes[at + one + one] + curvature * (bank[i + one] - bank[i]) < slopes[at]
+    if falls == 0:
+        return
     start = end = bank[0]
     peak = trough = slopes[1]
-    for i in range(1, len(bank) + 1):
-        slope = slopes[np.uint64(2 * i + 1)] if i < len(bank) else np.inf
-        here = bank[np.uint64(min(i, len(bank) - 1))]
+    for k in range(1, len(bank) + 1):
+        slope = slopes[np.uint64(2 * k + 1)] if k < len(bank) else np.inf
+        here = bank[np.uint64(min(k, len(bank) - 1))]
         recovered = slope + curvature * (here - end) > trough + least
         if recovered or slope + curvature * (here - start) >= peak:
             depth = peak - trough - curvature * (end - start)
@@ -163,16 +169,22 @@ def find_impact_region(stage: Stage, j: int) -> None:
 
 
 @lean_kernel
-def widen_impact_regions(stage: Stage, cells: np.ndarray) -> None:
-    """From the `cells` that are not convex to the states within a step of them."""
+def widen_impact_regions(stage: Stage, cells: np.ndarray) -> bool:
+    """From the `cells` that are not convex to the states within a step of them.
+
+    Returns whether the stage is convex, but for generation below the baseline.
+    """
     step, price = stage.step, stage.future.price
     generation = step.baseline + step.extra.reach
     push = step.dt * (step.trade_impact * step.trading.reach + step.generation_impact * generation)
     down, up = step.dt * step.trading.reach, step.dt * (generation + step.trading.reach)
+    convex = stage.concave_spans[len(cells), 0].depth == 0
     for j in range(len(cells)):
         cell = cells[j]
+        convex &= stage.concave_spans[j, 0].depth == 0
         if cell.first > cell.last and cell.free_first > cell.free_last:
             continue
+        convex &= cell.first > cell.last
         for other in range(len(cells)):
             if price[other] - push <= price[j + 1] and price[j] <= price[other + 1] + push:
                 region = stage.impact_regions[other]
@@ -181,6 +193,7 @@ def widen_impact_regions(stage: Stage, cells: np.ndarray) -> None:
                 region.free_first = min(region.free_first, cell.free_first - up)
                 region.free_last = max(region.free_last, cell.free_last + down)
                 region.margin_bound = max(region.margin_bound, cell.margin_bound)
+    return convex
 
 
 @lean_kernel

@@ -62,3 +62,4 @@ class Stage(NamedTuple):
     future: Surface  # W: the expected cost to come, by post-decision state
     concave_spans: np.ndarray  # these two say where there may be several optima: see `nonconvexity`
     impact_regions: np.ndarray
+    convex: bool  # in all but generation below the baseline

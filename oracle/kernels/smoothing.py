@@ -102,14 +102,12 @@ def fill_band(
             weights[1, at + 1] += 3 * u2 - 2 * u1
             if r <= _NARROW and 1 < piece < count - 1:
                 u4 = c * u3 + r * (c**3 * z1 + r * (3 * c * c * z2 + r * (3 * c * z3 + r * z4)))
-                _add_quartic(knots, knot, u2 - 2 * u3 + u4, weights[0], at)
-                _add_quartic(knots, knot, (2 * u1 - 6 * u2 + 4 * u3) / width, weights[1], at)
+                add_quartic(knots, knot, u2 - 2 * u3 + u4, weights[0], at)
+                add_quartic(knots, knot, (2 * u1 - 6 * u2 + 4 * u3) / width, weights[1], at)
 
 
 @inner
-def _add_quartic(
-    knots: np.ndarray, right: int, weight: float, weights: np.ndarray, at: int
-) -> None:
+def add_quartic(knots: np.ndarray, right: int, weight: float, weights: np.ndarray, at: int) -> None:
     """Weigh the multiple of u²·(1 − u)² that takes a cell's cubic through the knots beside it.
 
     That is the cubic's own error. It keeps its sign from step to step, and so would add up.

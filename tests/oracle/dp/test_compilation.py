@@ -58,3 +58,17 @@ def test_kernels_run_with_nowhere_to_cache(kernels):
     (blocked := kernels / "__pycache__").touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert call(kernels, **nowhere) == (1, 1)
+
+
+@pytest.mark.parametrize("suffix, left", [("nbi", 0), ("nbc", 40)])
+def test_a_damaged_cache_costs_one_compilation(kernels, suffix, left):
+    call(kernels)
+    (file,) = kernels.glob(f"__pycache__/*.{suffix}")
+    file.write_bytes(file.read_bytes()[:left])
+    assert [call(kernels), call(kernels)] == [(1, 1), (1, 0)]
+
+
+def test_a_cache_that_cannot_be_written_costs_only_compilations(kernels):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    (kernels / "caller.py").write_text(full + CALLER)
+    assert call(kernels) == (1, 1)

@@ -1,0 +1,172 @@
+"""The expectation operator of a firm with exponential utility.
+
+    W = (β/θ)·log E exp(θ·F),    θ per dollar of the next step
+
+Certainty equivalents over independent shocks nest, so the noise is applied one direction at a time.
+"""
+
+import math
+
+import numpy as np
+
+from oracle.dp.adaptive_fit import merged
+from oracle.dp.expectation import Noise, expectation
+from oracle.dp.quadrature import gauss_hermite, quadrature
+from oracle.dp.threads import ThreadPool
+from oracle.dp.tolerance import AccuracyError
+from oracle.kernels.records import Surface
+from oracle.kernels.risk import along_lines, at_points, by_panels
+
+MAX_TILT = 100.0  # standard deviations
+_LEAST_TILT = 5e-8  # below this the premium is less than the logarithm's rounding
+_SHARED_TILT = 4.0  # a line that tilts more would widen the rule that all lines share
+_MILD_CORRELATION = 0.3
+_BANK, _PRICE = range(2)
+
+
+def tilts(after: Surface, noise: Noise, aversion: float) -> tuple[float, float]:
+    """How many standard deviations the weight exp(θ·F) can move each state's noise."""
+    slopes = after.table[0::2, 1::2], after.table[1::2, 0::2]
+    bank, price = (
+        aversion * sd * float(np.abs(s).max()) for sd, s in zip(noise, slopes, strict=False)
+    )
+    if not max(bank, price) <= MAX_TILT:
+        raise AccuracyError(
+            "risk_aversion is too strong to solve: this firm would plan for shocks of "
+            f"{max(bank, price):,.0f} standard deviations in one step, and the limit is "
+            f"{MAX_TILT:g}. Lower risk_aversion, which is per dollar"
+        )
+    return bank, price
+
+
+def certainty_equivalent(
+    after: Surface,
+    noise: Noise,
+    aversion: float,
+    discount: float,
+    tolerance: float,
+    pool: ThreadPool,
+    out: Surface,
+) -> None:
+    """Fill the table of `out` with W, on its knots. The arguments are as for `expectation`."""
+    bank_tilt, price_tilt = tilts(after, noise, aversion)
+    if max(bank_tilt, price_tilt) < _LEAST_TILT:
+        expectation(after, noise, discount, tolerance, pool, out)
+        return
+    bank_sd, price_sd, correlation = noise
+    shocks, surface = _Shocks(aversion, tolerance, pool), _with_first_cell(after, bank_sd)
+    if abs(correlation) <= _MILD_CORRELATION:
+        # The two axes' own noise leaves the surface smooth across the little that they share.
+        own, shared = math.sqrt(1 - abs(correlation)), math.sqrt(abs(correlation))
+        surface = shocks.along(_PRICE, surface, own * price_sd, out.price)
+        surface = shocks.along(_BANK, surface, own * bank_sd, out.bank)
+        if correlation:
+            diagonal = shared * bank_sd, math.copysign(shared * price_sd, correlation)
+            points = math.ceil(1 + 9 * shared * max(1 / own, bank_tilt + price_tilt))
+            surface = shocks.slight(surface, diagonal, points)
+    else:
+        own_sd = price_sd * math.sqrt(max(1 - correlation**2, 0.0))
+        if own_sd > 1e-6 * price_sd:
+            knots = _knots_for(surface.price, out.price, own_sd)
+            surface = shocks.along(_PRICE, surface, own_sd, knots)
+        tilt = bank_tilt + price_tilt
+        surface = shocks.any(surface, (bank_sd, correlation * price_sd), (tilt, tilt), *out[:2])
+    table = np.multiply(surface.table, discount, out=out.table)
+    # W is linear beyond its ends, as `after` is, and with the very same slopes.
+    table[0::2, 1], table[1::2, 1] = discount * after.table[0, 1], 0.0
+    table[:, -1] = 0.0
+
+
+class _Shocks:
+    """Each method gives the certainty equivalent of a surface over one normal shock."""
+
+    def __init__(self, aversion: float, tolerance: float, pool: ThreadPool) -> None:
+        self._aversion, self._tolerance, self._pool = aversion, tolerance, pool
+
+    def along(self, axis: int, surface: Surface, sd: float, targets: np.ndarray) -> Surface:
+        """A shock along one axis, whose knots become `targets`."""
+        out = _blank(*((targets, surface.price) if axis == _BANK else (surface.bank, targets)))
+        if not sd:
+            expectation(surface, Noise(0.0, 0.0, 0.0), 1.0, self._tolerance, self._pool, out)
+            return out
+        lines, result = (t.T if axis == _PRICE else t for t in (surface.table, out.table))
+        slopes = self._aversion * sd * lines[0::2, 1::2]
+        down, up = np.maximum(-slopes.min(axis=1), 0.0), np.maximum(slopes.max(axis=1), 0.0)
+        mild = np.maximum(down, up) <= _SHARED_TILT
+        if mild.any():
+            bounds = down[mild].max(), max(up[mild].max(), _LEAST_TILT)
+            chosen = np.repeat(mild, 2)
+            result[chosen] = self._shared(lines[chosen], surface[axis], targets, sd, bounds, axis)
+        if not mild.all():  # numbering the lines keeps apart the two at a kink
+            numbers = np.arange(len(mild), dtype=float)
+            ends = down.max(), up.max()
+            if axis == _PRICE:
+                numbered = Surface(numbers, surface.price, surface.table)
+                strong = self.any(numbered, (0.0, sd), ends, numbers[~mild], targets).table.T
+            else:
+                numbered = Surface(surface.bank, numbers, surface.table)
+                strong = self.any(numbered, (sd, 0.0), ends, targets, numbers[~mild]).table
+            result[np.repeat(~mild, 2)] = strong
+        return out
+
+    def slight(self, surface: Surface, noise: tuple[float, float], points: int) -> Surface:
+        """A shock that is small beside the surface's features."""
+        if points > 24:
+            return self.any(surface, noise, (points / 8, points / 8), *surface[:2])
+        out, rule = _blank(*surface[:2]), gauss_hermite(points)
+        size = len(out.price), len(out.bank) * points / 2
+        self._pool.run(at_points, *size, surface, noise, rule, self._aversion, out)
+        return out
+
+    def any(
+        self,
+        surface: Surface,
+        noise: tuple[float, float],
+        tilts: tuple[float, float],
+        bank: np.ndarray,
+        price: np.ndarray,
+    ) -> Surface:
+        out = _blank(bank, price)
+        self._pool.run(
+            by_panels, len(price), 40 * len(bank), surface, noise, tilts, self._aversion, out
+        )
+        return out
+
+    def _shared(
+        self,
+        lines: np.ndarray,
+        knots: np.ndarray,
+        targets: np.ndarray,
+        sd: float,
+        tilts: tuple[float, float],
+        axis: int,
+    ) -> np.ndarray:
+        precision = self._tolerance * self._aversion / max(tilts)
+        rule = quadrature(knots, targets, sd, tilts, float(axis == _BANK), precision)
+        out = np.empty((len(lines), 2 * len(targets)))
+        lines, unpadded = np.zeros((len(lines), lines.shape[1] + 4)), lines
+        lines[:, 2:-2] = unpadded
+        self._pool.run(
+            along_lines, len(lines) // 2, 2 * len(targets), lines, rule, self._aversion, out
+        )
+        return out
+
+
+def _with_first_cell(surface: Surface, width: float) -> Surface:
+    """A deadline's kink may be the first two knots. Quadrature needs a cell below them."""
+    bank, price, table = surface
+    if bank[1] > bank[0]:
+        return surface
+    width, below = max(width, 1.0, 1e-3 * abs(bank[0])), table[:, :2].copy()
+    below[:, 0] -= width * below[:, 1]
+    return Surface(np.append(bank[0] - width, bank), price, np.hstack([below, table]))
+
+
+def _knots_for(knots: np.ndarray, targets: np.ndarray, sd: float) -> np.ndarray:
+    """Price knots for a surface between V and W, once noise of `sd` has rounded V's bounds."""
+    bounds = np.add.outer(knots[[0, -1]], sd * np.linspace(-6, 6, 49)).ravel()
+    return merged((bounds, sd / 8), (knots, sd / 8), (targets, sd / 8))
+
+
+def _blank(bank: np.ndarray, price: np.ndarray) -> Surface:
+    return Surface(bank, price, np.empty((2 * len(price), 2 * len(bank))))
