@@ -1,0 +1,24 @@
+"""Where it may pay to move the price, a step's cost has several local minima."""
+
+import pytest
+from random_markets import nonconvex_market
+
+import oracle
+from oracle.verification import largest_gain
+from srec_gym import Market
+
+
+def test_the_search_does_not_end_in_the_band_of_no_trading():
+    market = Market(periods=2, steps_per_period=1, requirement=0, volatility=30, sell_ahead=False)
+    market = market.replace(generation_noise=20, generation_impact=0, generation_cost=3.5)
+    best = oracle.solve(market.replace(trading_cost=0.12, trade_impact=0.2, trading_fee=25))
+    assert best(0, 0, 150)[1] == pytest.approx(709.5, abs=1)
+    assert best.optimum == pytest.approx(72_327, abs=2)
+
+
+@pytest.mark.parametrize("seed", [11, 17, 28, 34, 38, 50])
+def test_no_searched_action_does_better(seed):
+    best = oracle.solve(
+        nonconvex_market(seed), 20 * oracle.default_tolerance(nonconvex_market(seed))
+    )
+    assert largest_gain(best, 60).dollars < best.error
