@@ -100,7 +100,7 @@ def evaluate(
         raise InputError("evaluate() takes the policy first, and then the result of solve()")
     paths = require_count("paths", paths, least=2)
     market = solution.market
-    task = market if task is None else as_task(task)
+    task = (solution.weather or market) if task is None else as_task(task)
     require_posed(task, market, extrapolate=transfer)
     if isinstance(task, Family) and not acts_on_observations(owner_of(policy)):
         task = market

@@ -64,6 +64,11 @@ class Solution(ValueFunction):
         return expiry.width(self)
 
     @cached_property
+    def expiry_bounds(self) -> tuple[float, float]:
+        """The least and the most that the optimum under expiry can be, at the market's start."""
+        return self.optimum - self.expiry_width, self.optimum - expiry.unavoidable_loss(self)
+
+    @cached_property
     def grid_error(self) -> float:
         """The part of `error` that a finer grid would remove."""
         return grid_error(self)
@@ -100,8 +105,6 @@ class Solution(ValueFunction):
     def _rates_by_vintage(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
     ) -> Rates:
-        if self.market.certificate_life == 1:
-            return self._rates(step, bank, price)
         return expiry.rates_before_expiry(self, step, bank, price, ledger)
 
 

@@ -110,9 +110,10 @@ def _best_in_reach(passes: "_Passes", resolution: float, tolerance: float) -> So
 
 
 def _expiry_bounds(solution: Solution) -> str:
+    most, least = (significant(solution.optimum - bound) for bound in solution.expiry_bounds)
     return (
-        "certificates expire before this firm would use or sell them, so its optimum is known "
-        f"only to lie up to ${significant(solution.expiry_width)} below the value given"
+        "certificates expire before this firm would use or sell them, so its optimum lies below "
+        f"the value given, by at least ${least} and up to ${most}"
     )
 
 
