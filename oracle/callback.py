@@ -52,7 +52,10 @@ class RegretCallback(BaseCallback):
             if not self.training_env.has_attr("task"):
                 raise InputError("the training env has no market: give RegretCallback one")
             source = self.training_env.get_attr("task", 0)[0]
-        task = self._task = source.market if isinstance(source, Solution) else as_task(source)
+        task = (
+            (source.weather or source.market) if isinstance(source, Solution) else as_task(source)
+        )
+        self._task = task
         market = one_market(task, "RegretCallback")
         runner, _ = prepare(self.model, task, **self._options)
         require_posed(runner.task, market, extrapolate=True)

@@ -1,5 +1,6 @@
 """How many dollars a policy loses against the optimum, and where."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import nan
 from typing import Any
@@ -16,6 +17,7 @@ from srec_gym.adapters.run_info import RunInfo, warn_caller
 from srec_gym.adapters.task_choice import require_posed
 from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
+from srec_gym.formatting import significant
 from srec_gym.model import risk
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import AnyPolicy, acts_on_observations, own_task, prepare
@@ -128,7 +130,6 @@ def score_prepared(
                 compliance += complied(market, result.shortfall)
     run_info = getattr(policy, "run_info", RunInfo())
     alarms = [text for text in (proof, risk.too_few_paths(profit, theta)) if text]
-    overstated = isinstance(task := own_task(policy), Family) and bool(task.hidden)
     for text in alarms:
         warn_caller(text, ScoreWarning)
     regret, by_step, (generation, trading, expiry) = totals.regret(profit)
@@ -155,5 +156,13 @@ def score_prepared(
         paths=paths,
         deterministic=run_info.deterministic,
         transfer=run_info.transfer,
-        notes=(*run_info.notes, *[OVERSTATED] * overstated, *alarms),
+        notes=(*run_info.notes, *_out_of_reach(policy, solution), *alarms),
     )
+
+
+def _out_of_reach(policy: Any, solution: Solution) -> Iterator[str]:
+    """Notes on any part of the regret that no policy could avoid."""
+    if isinstance(task := own_task(policy), Family) and task.hidden:
+        yield OVERSTATED
+    if solution.expiry_width and (forced := solution.optimum - solution.expiry_bounds[1]) > 0:
+        yield f"expiry forces at least ${significant(forced)} of this regret on any policy"

@@ -7,7 +7,7 @@ import oracle
 from srec_gym import Market
 
 
-@pytest.mark.parametrize("risk_aversion", [0])
+@pytest.mark.parametrize("risk_aversion", [0, 3e-4])
 def test_standard_errors_are_the_scatter_between_seeds(risk_aversion, solved):
     best = solved(Market(steps_per_period=2, risk_aversion=risk_aversion))
     scores = [oracle.evaluate(lambda *state: (600, -90), best, 400, seed) for seed in range(300)]

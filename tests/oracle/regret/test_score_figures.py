@@ -1,5 +1,6 @@
 """A score's lesser figures, each where it can be worked out another way."""
 
+import re
 import statistics
 
 import numpy as np
@@ -36,3 +37,13 @@ def test_a_late_slip_in_generation_is_discounted(solved):
     score = oracle.evaluate(slips, best, 9)
     assert score.generation_regret == pytest.approx(np.exp(-0.2) * 0.3 * 100**2 * 0.5)
     assert score.trading_regret == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*expir")
+def test_a_note_gives_the_regret_that_expiry_forces(solved):
+    # The firm would like to bank for the third year, which its first year's output cannot reach.
+    fields = {"requirement": [0, 0, 2_000], "certificate_life": 2, "trading_limit": 100}
+    best = solved(Market(periods=3, steps_per_period=1, volatility=2, **fields))
+    score = oracle.evaluate(best, best, 50)
+    forced = float(re.search(r"at least \$([\d,]+)", score.notes[-1])[1].replace(",", ""))
+    assert 0.95 * score.regret < forced < score.regret

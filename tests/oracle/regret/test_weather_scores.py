@@ -67,8 +67,9 @@ def test_a_function_of_the_state_is_given_the_true_bank(best):
     assert np.transpose(seen) == pytest.approx(paths.bank[:, :-1])
     gained = (paths.generation + paths.trading) * WEATHER.market.dt + paths.generation_noise
     assert np.diff(paths.bank)[:, :2] == pytest.approx(gained[:, :2])
-    oracle.evaluate(policy, best, 20, task=WEATHER)
-    assert np.transpose(seen[WEATHER.steps :]) == pytest.approx(paths.bank[:, :-1])
+    for solution, task in (best, WEATHER), (oracle.solve(WEATHER), None):
+        oracle.evaluate(policy, solution, 20, task=task)
+        assert np.transpose(seen[-WEATHER.steps :]) == pytest.approx(paths.bank[:, :-1])
 
 
 def test_recurrent_ppo_under_the_callback(best, tmp_path):
