@@ -1,5 +1,6 @@
 """What each way of scoring costs:  python benchmarks/scoring.py"""
 
+import resource
 import time
 import timeit
 from functools import partial
@@ -42,7 +43,8 @@ def family_cost() -> str:
     start = time.perf_counter()
     oracle.evaluate_family(rules.CertaintyEquivalent, "SRECFamily-v0")
     seconds = time.perf_counter() - start
-    return f"evaluate_family, 64 markets: {seconds:.1f} s, or {seconds / one:.0f} default solves"
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3  # Linux counts in kB
+    return f"64 markets: {seconds:.1f} s, or {seconds / one:.0f} default solves, and {peak:.0f} MB"
 
 
 if __name__ == "__main__":

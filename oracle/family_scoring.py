@@ -24,6 +24,7 @@ from srec_gym.policy import acts_on_observations, own_task, prepare
 from srec_gym.tasks import Family, TaskLike, as_task, held_out_markets
 
 _SOLVES_AT_ONCE = 8  # bounds the memory; on more cores, each solve takes several
+_RESOLUTION = 0.6  # a third of the time, for an error far below the scatter between markets
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,8 @@ def evaluate_family(
         seed: market number i is scored with `seed + i`, so that their errors are independent.
         wrap, deterministic, transfer, statistics: as in `evaluate`.
         extrapolate: let in any market whose drawn fields lie beyond their ranges.
-        tolerance, threads: as in `solve`.
+        tolerance: as in `solve`. Without it, the grids have a `resolution` of 0.6.
+        threads: by default, one per core.
         progress: called with the markets scored and their total.
     """
     if not isinstance(task := as_task(family), Family):
@@ -114,10 +116,13 @@ def _solutions(
 ) -> Generator[Solution, None, None]:
     """In order, and solved a few ahead. Policies stay on the caller's thread."""
     workers = min(threads, _SOLVES_AT_ONCE, len(markets))
+    resolution = _RESOLUTION if tolerance is None else 1.0
 
     def solved(index: int) -> Solution:
         try:
-            return solve(markets[index], tolerance, threads=threads // workers)
+            return solve(
+                markets[index], tolerance, resolution=resolution, threads=threads // workers
+            )
         except InputError as error:
             raise type(error)(f"markets[{index}]: {error}") from None
 

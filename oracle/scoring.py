@@ -129,7 +129,8 @@ def score_prepared(
             if schedule_of(market).deadline[step]:
                 compliance += complied(market, result.shortfall)
     run_info = getattr(policy, "run_info", RunInfo())
-    alarms = [text for text in (proof, risk.too_few_paths(profit, theta)) if text]
+    too_few = risk.too_few_paths(profit, theta) or risk.too_few_paths(profit + totals.losses, theta)
+    alarms = [text for text in (proof, too_few) if text]
     for text in alarms:
         warn_caller(text, ScoreWarning)
     regret, by_step, (generation, trading, expiry) = totals.regret(profit)

@@ -23,13 +23,18 @@ class Totals:
         total = discounted.sum(axis=0)
         self._by_step[step] = total if self._theta else total.mean()
 
+    @property
+    def losses(self) -> np.ndarray:
+        """Each path's sum, L."""
+        return self._by_cause.sum(axis=0)
+
     def regret(self, profit: np.ndarray) -> tuple[Estimate, np.ndarray, list[float]]:
         """The regret, and its parts by step and by cause.
 
         With L a path's losses, profit + L has the optimum's certainty equivalent under any policy.
         So regret = CE(profit + L) − CE(profit), which is the mean of L if risk is ignored.
         """
-        losses, theta = self._by_cause.sum(axis=0), self._theta
+        losses, theta = self.losses, self._theta
         if not theta:
             return sample_mean(losses), self._by_step[:, 0], self._by_cause.mean(axis=1).tolist()
         regret = certainty_equivalent_gap(profit + losses, profit, theta)

@@ -36,6 +36,7 @@ _TRANSPARENT = {
     *("RecordEpisodeStatistics", "RecordRegret", "RecordVideo", "RenderCollection"),
     *("HumanRendering", "NormalizeReward", "TransformReward", "ClipReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordVecEnvRegret"),
+    "SB3VecEnvWrapper",
 }
 
 
@@ -59,7 +60,7 @@ def sb3_setup(
         layers = [statistics if isinstance(layer, kind) else layer for layer in layers]
     elif isinstance(statistics, VecNormalize):
         layers.append(statistics)
-    if env is not None:
+    if isinstance(env, VecEnv):  # SuperSuit's innermost env is not one
         _read_env(setup, env, model)
     # Behind the by-step normaliser, the model's last observations show nothing.
     by_step = getattr(model.observation_space, "normalized_by_step", False)

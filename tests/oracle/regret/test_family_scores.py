@@ -27,7 +27,7 @@ def solves(solved, monkeypatch):
     """The markets that `evaluate_family` asks to solve. Each is solved once for all the tests."""
     asked = []
 
-    def solve(market, tolerance, threads):
+    def solve(market, tolerance, **options):
         asked.append(market)
         return solved(market, 1.0)
 
@@ -96,8 +96,8 @@ def test_a_faulty_function_of_a_market_draws_a_hint():
 def test_solutions_are_let_go(monkeypatch):
     alive, most = weakref.WeakSet(), []
 
-    def solve(market, tolerance, threads):
-        alive.add(solution := oracle.solve(market, 50, threads=threads))
+    def solve(market, tolerance, **options):
+        alive.add(solution := oracle.solve(market, tolerance, **options))
         return solution
 
     monkeypatch.setattr(family_scoring, "solve", solve)
