@@ -19,7 +19,7 @@ from oracle import expiry
 from srec_gym import Market, Policy, rules, simulate
 from srec_gym.model.risk import sample_mean
 
-FIRST_SEED = 0  # the method was tuned on seeds from 1,000
+FIRST_SEED = 2_000  # the method was tuned on lower ones
 PATHS = 1_000
 LOOSENESS = 100  # times the default tolerance, so about 0.015% of the summed P·R
 

@@ -53,9 +53,14 @@ class Grids:
         acquired = [move.result.generation + move.result.trading.clip(0) for move in moves]
         by_period = np.mean(acquired, axis=1).reshape(market.periods, -1).sum(axis=1) * market.dt
         self._prices = np.reshape([move.price for move in moves], (market.periods, -1))
-        opening = float(np.max(market.initial_bank)) / 2
+        opening = float(np.max(market.initial_bank)) / 8
         # The SRECs that the firm handles in a period.
-        self.volume = max(by_period.mean(), opening, 0.01 * scaling_of(market).bank_unit)
+        self.volume = max(
+            by_period.mean(),
+            schedule.requirement.mean(),
+            opening,
+            0.01 * scaling_of(market).bank_unit,
+        )
         slope = max((part.slope for curve in costs_of(market) for part in curve.pieces), default=0)
         linear = slope * self.volume / market.period_length < 0.05 * scaling_of(market).price_unit
         sparsest = _SPARSEST_IF_LINEAR if linear else _SPARSEST

@@ -4,9 +4,10 @@ D is how far the optimum under expiry lies below the value V without it:
 
     D(s) = min over rates of  Q(s, rates) − V(s) + β·E[value of what lapses + D(s′)].
 
-A state for each vintage would be too many. So each table follows only the SRECs that expire by
-one deadline, and then the bank that this deadline leaves, which expires a life later. Ignoring the
-deadlines in between can only lower D, and with a life of 2 there are none.
+A state for each vintage would be too many. So each table follows the SRECs that expire by one
+deadline, and counts all others as new. At each deadline it goes on following those, or turns to the
+whole bank, whichever costs more. To count SRECs as newer than they are can only lower D, and with a
+life of 2 it never happens.
 """
 
 import weakref
@@ -124,12 +125,11 @@ class ExpiryCosts:
         penalty = (terms.due - bank).clip(0) * terms.penalty / schedule.step_discount
         bank = (bank - terms.due).clip(0)
         entry = (entry - terms.due).clip(0, bank)
-        if table:
-            states = np.array([bank, price, entry])
-            cost, expiry = self.least(step + 1, table - 1, states, line)
-            return penalty + cost, expiry
-        left, newest = bank - entry, (self._market.certificate_life or 0) - 2
+        left, newest = bank if table else bank - entry, (self._market.certificate_life or 0) - 2
         cost, expiry = self.least(step + 1, newest, np.array([left, price, left]), line)
+        if table:
+            _, followed = self.least(step + 1, table - 1, np.array([bank, price, entry]), line)
+            return penalty + cost, np.maximum(expiry, followed)
         if_kept = decide(self._solution.stages[step + 1], bank, price)[COST]
         return penalty + if_kept, expiry + cost - if_kept
 
