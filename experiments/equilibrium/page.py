@@ -20,7 +20,7 @@ from srec_gym.many.roster import Firm, roster_of
 _MODEL = "Many small firms trade only with each other, at the price that clears their market."
 
 
-def write_equilibrium_page(path: Path, label: str | None, found: Equilibrium) -> None:
+def write_equilibrium_page(path: Path, label: str | None, found: Equilibrium, totals: Row) -> None:
     roster = roster_of(found.economy)
     # There are only so many colours. The tables hold every kind.
     due = [firm.schedule.requirement.sum() for firm in roster.firms]
@@ -38,6 +38,7 @@ def write_equilibrium_page(path: Path, label: str | None, found: Equilibrium) ->
         f"the last period is worthless, which lowers compliance in that period.{some}"
     )
     sections = [
+        *_warnings([totals]),
         Section("The price", [Plot("price", _price(found), price), tables.prices(found)]),
         Section(
             "Who buys from whom",
@@ -48,7 +49,7 @@ def write_equilibrium_page(path: Path, label: str | None, found: Equilibrium) ->
             "Compliance",
             [Plot("compliance", _compliance(found, firms), compliance), tables.periods(found)],
         ),
-        Section("Money", [tables.money(found), tables.errors(found)]),
+        Section("Money", [tables.money(found), *tables.bill(totals), tables.errors(found)]),
         Section("The economy", tables.parameters(found.economy)),
     ]
     write_page(path, f"The equilibrium of {label or 'an example'}", _lead(label), sections)
@@ -59,12 +60,18 @@ def write_responses_page(
 ) -> None:
     missing = [f"Points left out because they could not be solved: {failed}."] if failed else []
     sections = [
+        *_warnings(rows, grid),
         *response_sections(grid, rows, tables.MEASURES),
         Section("Every point", [*missing, tables.responses(grid, rows)]),
         Section("The economy, before it is varied", tables.parameters(economy)),
     ]
     title = f"The equilibrium of {label or 'an example'}, across {' and '.join(grid)}"
     write_page(path, title, f"{_lead(label)} {tables.TOTALS}", sections)
+
+
+def _warnings(rows: Sequence[Row], grid: Grid | None = None) -> list[Section]:
+    texts = [f"{text[0].upper()}{text[1:]}." for text in tables.horizon_warnings(rows, grid)]
+    return [Section("Warning", texts)] if texts else []
 
 
 def _lead(label: str | None) -> str:
@@ -87,7 +94,7 @@ def _by_period(panel: Any, periods: int) -> None:
 @styled
 def _price(found: Equilibrium) -> Figure:
     figure, ((panel,),) = panels(1, 1)
-    edges, penalty = _edges(found.economy), roster_of(found.economy).firms[0].schedule.cap
+    edges, penalty = _edges(found.economy), roster_of(found.economy).firms[0].schedule.penalty_at
     panel.stairs(found.price, edges, baseline=None, linewidth=2, label="Price", clip_on=False)
     if found.price.max() > penalty.max() / 20 or found.price.max() <= found.price_error:
         panel.stairs(penalty, edges, baseline=None, color=GREY, linestyle="--", label="Penalty")

@@ -26,6 +26,8 @@ def run_equilibrium(economy: Economy, label: str | None, tolerance: float, out: 
     writable_folder(out)
     with progress_bar("Solving"):
         found = oracle.equilibrium(economy, tolerance=tolerance)
+        overall = totals(found)
+        warnings = tables.horizon_warnings([overall])
         contents = results(
             "equilibrium",
             economy=economy,
@@ -34,18 +36,20 @@ def run_equilibrium(economy: Economy, label: str | None, tolerance: float, out: 
             opening_price=found.opening_price,
             kinds=economy.names,
             **{name: getattr(found, name) for name in _BY_KIND},
-            totals=totals(found),
+            totals=overall,
             error=found.error,
             price_error=found.price_error,
             compliance_error=found.compliance_error,
             uncleared=found.uncleared,
+            warnings=warnings,
         )
     with writing_into(out) as folder:
         write_json(folder / "results.json", contents)
         write_csv(folder / "steps.csv", _steps(found))
-        write_equilibrium_page(folder / "report.html", label, found)
-    shown = tables.prices(found), tables.periods(found), tables.money(found), tables.errors(found)
-    return Findings(contents, [*shown, *_places(label, out / "steps.csv")])
+        write_equilibrium_page(folder / "report.html", label, found, overall)
+    shown = tables.prices(found), tables.periods(found), tables.money(found), *tables.bill(overall)
+    parts = [*shown, tables.errors(found), *_places(label, out / "steps.csv")]
+    return Findings(contents, parts, warnings)
 
 
 def run_responses(
@@ -62,6 +66,7 @@ def run_responses(
         for point in points_of(grid)
     ]
     rows, failures, note = run_plan(plan, out, workers, scheduler, run_equilibrium_job)
+    warnings = tables.horizon_warnings(rows, grid)
     contents = results(
         "equilibria",
         economy=economy,
@@ -69,6 +74,7 @@ def run_responses(
         grid=grid,
         points=rows,
         failures=failures,
+        warnings=warnings,
     )
     with writing_into(out) as folder:
         write_json(folder / "results.json", contents)
@@ -77,7 +83,7 @@ def run_responses(
         write_csv(folder / "sweep.csv", rows)
         write_responses_page(folder / "report.html", label, economy, grid, rows, len(failures))
     places = _places(label, out / "sweep.csv")
-    return Findings(contents, [tables.responses(grid, rows), note, *places], failures=failures)
+    return Findings(contents, [tables.responses(grid, rows), note, *places], warnings, failures)
 
 
 def _steps(found: oracle.Equilibrium) -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ import numpy as np
 from experiments.reports.page import field_text
 from experiments.reports.sweeps import Grid, Row, value_text
 from experiments.reports.tables import Table, dollars, number, significant
+from experiments.runner.equilibria import MORE_PERIODS
 from oracle import Equilibrium
 from srec_gym.many.economy import Economy, Kind
 from srec_gym.many.roster import roster_of
@@ -14,6 +15,7 @@ from srec_gym.many.roster import roster_of
 ILLUSTRATIVE = "This economy is illustrative: its numbers are made up."
 MEASURES = {
     "mean_price": "Mean price ($)",
+    "obliged_bill": "Bill of a firm that owes ($)",
     "compliance_rate": "In compliance (share)",
     "shortfall": "Shortfall (SRECs)",
     "extra_generation": "Extra generation (SRECs)",
@@ -22,8 +24,10 @@ MEASURES = {
 }
 TOTALS = (
     "Totals are for the mean firm over all periods, and costs are in dollars of the first day. "
-    "Compliance counts only the firms that owe SRECs."
+    "Compliance and the bill count only the firms that owe SRECs. Their bill is their purchases "
+    "less their sales, plus their costs and penalties."
 )
+_LARGE_EFFECT = 0.1  # a change in the mean price, as a share of it
 
 
 def prices(found: Equilibrium) -> Table:
@@ -65,6 +69,38 @@ def money(found: Equilibrium) -> Table:
     ]
     header = ["Kind", "Net sales", "Generation cost", "Trading cost", "Penalties", "Profit"]
     return Table(header, rows, "Means for one firm over all periods, in dollars of the first day.")
+
+
+def bill(totals: Row) -> list[str]:
+    if not totals["obliged_bill"]:
+        return []
+    whole, each, purchases = (
+        dollars(totals[name], _digits([totals[name]], least))
+        for name, least in [("obliged_bill", 0), ("bill_per_srec", 2), ("obliged_purchases", 0)]
+    )
+    return [
+        f"The mean firm that owes SRECs pays {whole} in all, or {each} for each SREC due. "
+        f"Of that, {purchases} goes on SRECs bought, less those sold."
+    ]
+
+
+def horizon_warnings(rows: Sequence[Row], grid: Grid | None = None) -> list[str]:
+    """Whether the horizon's end drives any of these `totals`, or could not be checked."""
+    found, checked = [], [row for row in rows if row["horizon_effect"] is not None]
+    if driven := [row for row in checked if row["horizon_effect"] > _LARGE_EFFECT]:
+        worst = max(driven, key=lambda row: row["horizon_effect"])
+        change = worst["horizon_price_change"]
+        point = ", ".join(f"{name} = {value_text(worst[name])}" for name in grid or ())
+        where = f" at {len(driven)} of {len(rows)} points, most of all at {point}" if grid else ""
+        found.append(
+            f"the horizon's end drives the price{where}: if the last period were repeated "
+            f"{MORE_PERIODS} more times, the mean price of these periods would be about "
+            f"${significant(abs(change), 2)} {'higher' if change > 0 else 'lower'}. SRECs left at "
+            "the end count as worthless, so add periods beyond those that you study"
+        )
+    if len(checked) < len(rows):
+        found.append("a longer horizon could not be solved, so the effect of its end is not known")
+    return found
 
 
 def errors(found: Equilibrium) -> str:
@@ -115,7 +151,7 @@ def parameters(economy: Economy) -> list[Table]:
         for name, value in fields.items()
     ]
     own = [
-        [name, *(field_text(kind[name]) for kind in kinds), field.description or ""]
+        [name, *(field_text(kind.get(name, "none")) for kind in kinds), field.description or ""]
         for name, field in Kind.model_fields.items()
         if name != "name"
     ]

@@ -27,7 +27,7 @@ class BestResponse:
     Its valuation λ is the shadow price of an SREC. With y the post-decision bank and β a step's
     discount,
 
-        λₖ(y) = β·E λₖ₊₁(y + ν·√dt·ε),        y = b + (h + λ/ζ + (λ − Sₖ)/γ)·dt.
+        λₖ(y) = β·E λₖ₊₁(y + ν·√dt·ε),    y = b + (h + min(λ/ζ, limit) + (λ − Sₖ)/γ)·dt.
 
     The second equation gives b for each y, so no root is searched for. At a deadline λₖ₊₁ is the
     penalty below the requirement, and above it the next period's valuation of what is left.
@@ -39,17 +39,19 @@ class BestResponse:
         self._rng = np.random.default_rng(firm.index)
         self._stages: list[_Stage] = []
         schedule, size = firm.schedule, grid.price_scale(prices)
-        # Quadratic costs make the rates linear in the valuation, so two values of it tell all.
-        low, high = (np.add(*firm.costs.rates(value, prices)) for value in (0.0, size))
-        self._drift = ((schedule.baseline + low) * firm.market.dt).tolist()
-        self._slope = float(high[0] - low[0]) / size * firm.market.dt
+        self._idle = (schedule.baseline - prices / firm.kind.trading_cost).tolist()
+        limit = firm.kind.extra_generation_limit
+        self._limit = np.inf if limit is None else limit
         later = Polyline(np.zeros(1), np.zeros(1))
         for step in reversed(range(self.steps)):
             terms = firm.terms[step]
             if terms.deadline:
-                later = _before_handing_in(later, terms.due, schedule.cap[step])
+                later = _before_handing_in(later, terms.due, schedule.penalty_at[step])
             post, valuation = convolve(later, grid.noise[step], grid.tolerance, size, grid.factor)
             valuation = valuation * schedule.step_discount
+            if limit:
+                at_limit = limit * firm.kind.generation_cost
+                post, valuation = Polyline(post, valuation).with_knots_at(at_limit)
             later, jumps = envelope(post - self.shift(step, valuation), post, valuation)
             self._stages.append(_Stage(Polyline(post, valuation), later, jumps))
         self._stages.reverse()
@@ -97,7 +99,9 @@ class BestResponse:
 
     def shift(self, step: int, valuation: np.ndarray) -> np.ndarray:
         """The SRECs that a step adds to the bank, at the planned price."""
-        return self._drift[step] + self._slope * valuation
+        kind = self._firm.kind
+        extra = np.minimum(valuation / kind.generation_cost, self._limit)
+        return (self._idle[step] + extra + valuation / kind.trading_cost) * self._firm.market.dt
 
     def choices(self, step: int, banks: Banks) -> tuple[Banks, np.ndarray]:
         """The firms, split where they mix two plans, and the valuation of each."""

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
 from oracle.many.best_response import BestResponse
 from oracle.many.distribution import Banks
+from srec_gym.adapters.model_runner import Model
+from srec_gym.adapters.predict_call import checked_actions, owner_of
 from srec_gym.errors import InputError
 from srec_gym.many.roster import Firm, Roster
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import MarketPolicy, Policy, Predictor, Rates, as_policy
+from srec_gym.policy import AnyPolicy, MarketPolicy, Policy, Rates, acts_on_observations, as_policy
 
-Policies: TypeAlias = Mapping[str, Policy | Predictor] | Sequence[Policy | Predictor]
+Policies: TypeAlias = Mapping[str, AnyPolicy] | Sequence[AnyPolicy] | AnyPolicy
 
 
 class Offer(NamedTuple):
@@ -26,7 +28,7 @@ Bidder: TypeAlias = Callable[[int, Banks, float], Offer]
 """`(step, banks, last price) -> offer`"""
 
 
-def as_bidders(policies: Policies, roster: Roster) -> list[Bidder]:
+def as_bidders(policies: Policies, roster: Roster, statistics: Any = None) -> list[Bidder]:
     """A bidder for each kind, from policies by name or in the kinds' order."""
     names = roster.economy.names
     if isinstance(policies, Mapping):
@@ -35,14 +37,26 @@ def as_bidders(policies: Policies, roster: Roster) -> list[Bidder]:
         if missing := [name for name in names if name not in policies]:
             raise InputError(f"policies lacks one for the kind {missing[0]!r}")
         policies = [policies[name] for name in names]
+    elif acts_on_observations(policies):  # it can tell the kinds apart
+        policies = [policies] * len(names)
     if not isinstance(policies, list | tuple) or len(policies) != len(names):
         raise InputError(
             f"policies must hold one policy for each kind ({', '.join(names)}), in a dict or a list"
         )
-    return [_as_bidder(policy, firm) for policy, firm in zip(policies, roster.firms, strict=True)]
+    if not isinstance(statistics, Mapping):
+        statistics = dict.fromkeys(names, statistics)
+    given = {roster.economy.index_of(name): one for name, one in statistics.items()}
+    pairs = zip(policies, roster.firms, strict=True)
+    return [_as_bidder(policy, firm, roster, given.get(firm.index)) for policy, firm in pairs]
 
 
-def _as_bidder(policy: Any, firm: Firm) -> Bidder:
+def _as_bidder(policy: Any, firm: Firm, roster: Roster, statistics: Any) -> Bidder:
+    if isinstance(owner_of(policy), BestResponse | MarketPolicy):
+        policy = owner_of(policy)  # whose `predict` draws lots, or is for the single firm's env
+    if acts_on_observations(policy):
+        return _observing(policy, firm, roster, statistics)
+    if statistics is not None:
+        raise InputError("statistics go with a policy that acts on normalised observations")
     if isinstance(policy, BestResponse):
         if policy.steps != firm.market.steps:
             raise InputError(
@@ -56,8 +70,6 @@ def _as_bidder(policy: Any, firm: Firm) -> Bidder:
         return partial(
             _scheduled, lambda step, bank, price: act(step, bank, price.clip(0, cap[step]))
         )
-    if hasattr(policy, "predict"):
-        return partial(_predicted, policy, firm)
     return partial(_scheduled, as_policy(policy, firm.market))
 
 
@@ -66,15 +78,43 @@ def _planned(plan: BestResponse, firm: Firm, step: int, banks: Banks, last_price
     return _bid(firm, step, banks, plan.extra_generation(valuation), valuation)
 
 
-def _predicted(model: Predictor, firm: Firm, step: int, banks: Banks, last_price: float) -> Offer:
-    observations = firm.observe(step, banks.points, last_price)
-    actions = np.asarray(model.predict(observations, deterministic=True)[0], float)
-    if actions.shape != (len(observations), 2) or not np.isfinite(actions).all():
+def _observing(policy: Any, firm: Firm, roster: Roster, statistics: Any) -> Bidder:
+    """A kind's firms are a distribution of banks, with no histories, so they can have no memory."""
+    model = Model(policy, firm.market, statistics=statistics)
+
+    def refuse(cause: str) -> NoReturn:
         raise InputError(
-            f"step {step}: predict() of {firm.kind.name!r} must return (actions, state), with "
-            f"finite actions of shape {(len(observations), 2)}; they have shape {actions.shape}"
+            f"the policy of {firm.kind.name!r} {cause}, which exploitability cannot score: it "
+            "needs actions that follow from one observation of this economy's parallel_env"
         )
-    return _bid(firm, step, banks, *firm.bid(actions))
+
+    shape = getattr(model.setup.observation_space, "shape", None)
+    if isinstance(policy, MarketPolicy):
+        refuse("acts on the observations of a single firm's env")
+    if model.wrap is not None:
+        refuse("acts behind Gymnasium wrappers")
+    if model.setup.stacks_frames:
+        refuse("stacks frames")
+    if shape not in (None, firm.observation_space().shape):
+        refuse(f"was made for observations of shape {shape}")
+    if model.setup.task not in (None, *(one.market for one in roster.firms)):
+        model.run_info.warn(f"the policy of {firm.kind.name!r} was made for another economy")
+    rng = np.random.default_rng(0)
+
+    def bidder(step: int, banks: Banks, last_price: float) -> Offer:
+        count, answers = len(banks.points), []
+        for _ in range(2):  # the batch changes at each step, so each call begins its own episodes
+            answer = model.episodes(count, rng, step)(firm.observe(step, banks.points, last_price))
+            if model.remembers:
+                refuse("has a recurrent state")
+            answers.append(checked_actions(answer, (count, 2), step).astype(float))
+        if not np.isfinite(answers).all():
+            raise InputError(f"step {step}: the policy of {firm.kind.name!r} gave NaN or infinity")
+        if not np.allclose(*answers, atol=1e-5):
+            refuse("acts at random, or has a memory")
+        return _bid(firm, step, banks, *firm.bid(answers[0]))
+
+    return bidder
 
 
 def _scheduled(policy: Policy, step: int, banks: Banks, last_price: float) -> Offer:

@@ -7,7 +7,7 @@ import numpy as np
 
 from oracle.many.best_response import BestResponse
 from oracle.many.bfgs import Iterate, Progress, minimise, with_measured_hessian
-from oracle.many.grid import grids_of
+from oracle.many.grid import grids_of, net_slope
 from oracle.many.population import Accounts, Decision, Population
 from srec_gym.many.roster import Roster
 
@@ -30,8 +30,8 @@ class Clearing:
 
     Within a period the mean valuation grows at the discount rate, and so must the price. The
     firms' total profit is convex in these unknowns, and its gradient is each period's net sales,
-    so the equilibrium is its minimum. Net sales rise with the price by at least Σ share/(ζ + γ)
-    a year. The unknowns are scaled to make that 1, and it bounds the distance still to go.
+    so the equilibrium is its minimum. Net sales rise with the price by at least their mean
+    `net_slope`. The unknowns are scaled to make that 1, and it bounds the distance still to go.
     """
 
     def __init__(self, roster: Roster, resolution: float) -> None:
@@ -39,10 +39,8 @@ class Clearing:
         self._grids = grids_of(roster, resolution)
         self.price_scale = self._grids[0].price_scale
         self._schedule = roster.firms[0].schedule
-        make, trade = np.transpose(
-            [(kind.generation_cost, kind.trading_cost) for kind in roster.economy.firms]
-        )
-        least_slope = roster.shares @ (1 / (make + trade))
+        trade = np.array([kind.trading_cost for kind in roster.economy.firms])
+        least_slope = roster.shares @ [net_slope(firm) for firm in roster.firms]
         self._unit = np.sqrt(least_slope * self._by_period(1 / self._schedule.discount))
         # The distance that an error in every valuation, as large as the grid allows, could cause.
         errors = [grid.tolerance * grid.factor * grid.noise.any() for grid in self._grids]

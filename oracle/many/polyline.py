@@ -21,6 +21,13 @@ class Polyline(NamedTuple):
     def __call__(self, at: Any) -> Any:
         return np.interp(at, self.x, self.y)
 
+    def with_knots_at(self, level: float) -> "Polyline":
+        """The same function, with a knot wherever it crosses this level."""
+        x, y = self
+        at = np.flatnonzero((y[:-1] - level) * (y[1:] - level) < 0)
+        crossings = x[at] + (x[at + 1] - x[at]) * (level - y[at]) / (y[at + 1] - y[at])
+        return Polyline(np.insert(x, at + 1, crossings), np.insert(y, at + 1, level))
+
     def area(self, to: Any) -> Any:
         """The integral from the first knot."""
         x, y = self

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oracle.many.bidders import Policies, as_bidders
 from oracle.many.clearing import Clearing, Responses
 from oracle.many.exploitability import gains
+from oracle.many.grid import flexibility, supply
 from oracle.many.outcome import Equilibrium
 from oracle.many.population import Accounts
 from oracle.solution import AccuracyError
@@ -86,17 +87,22 @@ def equilibrium(economy: EconomyLike = None, *, tolerance: float = 1e-3) -> Equi
 
 
 @_within_floating_point()
-def exploitability(policies: Policies, economy: EconomyLike = None) -> np.ndarray:
+def exploitability(
+    policies: Policies, economy: EconomyLike = None, *, statistics: Any = None
+) -> np.ndarray:
     """The dollars of time 0 that one firm of each kind would gain by its best response.
 
-    `policies` has one for each kind, by name or in order. Each is either a model whose
-    `predict` acts in `parallel_env`, or `(step, bank, price) -> (generation, trading)`, in which
-    case the price is searched for. Where every price clears, as when nobody ever trades, the
-    equilibrium's is taken: at no other is the mean gain smaller.
+    `policies` has one for each kind, by name or in order. One that acts on the observations of
+    `parallel_env` is run as `evaluate` would run it, and may be given alone, for all kinds.
+    `statistics` are those of its normaliser, if it has lost them: one, or a dict by kind.
+
+    For `(step, bank, price) -> (generation, trading)`, the price is searched for. Where every
+    price clears, as when nobody ever trades, the equilibrium's is taken: at no other is the mean
+    gain smaller.
     """
     roster = _roster(economy)
     prices = cache(lambda: equilibrium(roster.economy).price)
-    bidders = as_bidders(policies, roster)
+    bidders = as_bidders(policies, roster, statistics)
     return gains(bidders, roster, lambda step: float(prices()[step]))
 
 
@@ -104,7 +110,13 @@ def _roster(source: EconomyLike) -> Roster:
     economy = as_economy(source)
     if economy.steps * len(economy.firms) > MAX_WORK:
         raise InputError(f"periods times steps_per_period times kinds must be at most {MAX_WORK:,}")
-    return roster_of(economy)
+    roster = roster_of(economy)
+    if not any(map(flexibility, roster.firms)):
+        raise InputError(
+            "every kind has an extra_generation_limit, and none has generation_noise at every "
+            "step, so a whole range of prices may clear the market: give some kind a little noise"
+        )
+    return roster
 
 
 def _errors(
@@ -131,7 +143,7 @@ def _errors(
     exposure += [years * one.costs.trading.max_rate(price_error) for one in roster.firms]
     turnover = np.abs(fine.sales) + fine.generation_cost + fine.trading_cost + fine.penalty
     # A glut has no turnover, and still some rounding.
-    turnover += [scale * years * one.costs.generation.max_rate(scale) for one in roster.firms]
+    turnover += [scale * years * supply(one, scale) for one in roster.firms]
     rate_change = float(np.abs(fine.compliance_rate - old.compliance_rate).max())
     return _Errors(
         price_error,
@@ -145,7 +157,7 @@ def _faults(
     clearing: Clearing, price: np.ndarray, trading: np.ndarray, errors: _Errors, tolerance: float
 ) -> list[str]:
     roster, scale = clearing.roster, clearing.price_scale(price)
-    extra = roster.shares @ [firm.costs.generation.max_rate(scale) for firm in roster.firms]
+    extra = roster.shares @ [supply(firm, scale) for firm in roster.firms]
     activity = extra + (roster.shares @ np.abs(trading)).max()
     rate_limit = 3 * tolerance + _LEAST_RATE_ERROR
     checks = [

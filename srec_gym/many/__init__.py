@@ -17,6 +17,7 @@ def parallel_env(
     firms: int | Mapping[str, int] = 10,
     *,
     reward_scale: float | None = None,
+    render_mode: str | None = None,
 ) -> "ManyFirmsEnv":
     """A PettingZoo `ParallelEnv` of this many firms; see `ManyFirmsEnv`."""
     try:
@@ -27,4 +28,4 @@ def parallel_env(
         raise InputError(
             'parallel_env needs the pettingzoo extra: pip install ".[pettingzoo]"'
         ) from None
-    return ManyFirmsEnv(as_economy(economy), firms, reward_scale)
+    return ManyFirmsEnv(as_economy(economy), firms, reward_scale, render_mode)

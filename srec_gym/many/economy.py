@@ -9,14 +9,15 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from srec_gym.errors import InputError, unknown_name
-from srec_gym.market import Market, describe_invalid
+from srec_gym.errors import InputError, require_count, unknown_name
+from srec_gym.market import Market, describe_invalid, is_by_period
 from srec_gym.parameters import fields as kinds
 from srec_gym.parameters.horizon import Horizon
 from srec_gym.parameters.market_file import format_value, read_toml
 from srec_gym.storage import StrPath, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added extra_generation_limit
+MAX_KINDS = 10_000
 EXAMPLE = Path(__file__).with_name("example.toml")
 _ROUNDED_SHARES = 0.002  # thirds may be written as 0.333
 
@@ -42,6 +43,11 @@ class _Record(BaseModel):
         except ValidationError as invalid:
             raise InputError("; ".join(map(describe_invalid, invalid.errors()))) from None
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Fields that are newer than a pickle take their defaults."""
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
+
     def _as_toml(self) -> str:
         lines = []
         for name, value in self.model_dump(exclude={"firms"}, exclude_none=True).items():
@@ -61,6 +67,7 @@ class Kind(_Record):
     baseline: kinds.Profile = _as_in_market("baseline")
     generation_noise: kinds.Profile = _as_in_market("generation_noise")
     generation_cost: kinds.Positive = _as_in_market("generation_cost")
+    extra_generation_limit: kinds.OptionalNonNegative = _as_in_market("extra_generation_limit")
     trading_cost: kinds.Positive = _as_in_market("trading_cost")
     initial_bank: kinds.Signed = Field(default=0.0, description="mean SRECs held at the start")
     initial_bank_sd: kinds.NonNegative = Field(default=0.0, description="their s.d. across firms")
@@ -91,6 +98,7 @@ class Economy(_Record, Horizon):
         firms = fields.get("firms", ())
         if not isinstance(firms, list | tuple):
             raise InputError(f"firms must be a list of kinds ([[firms]] in a file), not {firms!r}")
+        require_count("the number of kinds in firms", len(firms), least=0, most=MAX_KINDS)
         fields["firms"] = [_as_kind(entry, place) for place, entry in enumerate(firms, 1)]
         super().__init__(**fields)
 
@@ -154,9 +162,21 @@ class Economy(_Record, Horizon):
         given = ["share" in edit for edit in edits]
         return type(self)(**{**dict(self), "firms": _making_room(firms, given), **own})
 
+    def extended(self, periods: int) -> Self:
+        """A copy with this many more periods, each like the last."""
+
+        def longer(record: _Record) -> dict[str, Any]:
+            return {
+                name: (*value, *value[-1:] * periods) if is_by_period(name, value) else value
+                for name, value in record
+            }
+
+        firms = [longer(kind) for kind in self.firms]
+        return type(self)(**longer(self) | {"periods": self.periods + periods, "firms": firms})
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values; `Economy(**economy.to_dict())` is the same economy."""
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude_none=True)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -169,7 +189,8 @@ class Economy(_Record, Horizon):
 
     def save(self, path: StrPath) -> None:
         """Write a TOML file, with each field's unit as a comment."""
-        head = f"# An srec-gym economy.\nformat_version = {FORMAT_VERSION}\n"
+        limited = any(kind.extra_generation_limit is not None for kind in self.firms)
+        head = f"# An srec-gym economy.\nformat_version = {2 if limited else 1}\n"
         tables = [f"[[firms]]\n{kind._as_toml()}" for kind in self.firms]
         write_atomically(path, "\n".join([head, self._as_toml(), *tables]))
 

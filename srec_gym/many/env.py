@@ -4,18 +4,22 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+from gymnasium import logger
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
+from srec_gym.dynamics import Transition
 from srec_gym.envs import validation as calls
-from srec_gym.errors import InputError, require_positive
+from srec_gym.errors import InputError, require_positive, unknown_name
 from srec_gym.many.economy import Economy
 from srec_gym.many.roster import roster_of
 
 Observations: TypeAlias = dict[str, np.ndarray]
 Infos: TypeAlias = dict[str, dict[str, Any]]
+
+_MODES = ["ansi", "human"]
 
 
 class ManyFirmsEnv(ParallelEnv):
@@ -28,13 +32,14 @@ class ManyFirmsEnv(ParallelEnv):
 
     ## Action
     Two numbers in [−1, 1], mapped linearly to extra generation, from 0 to what the largest
-    penalty would pay for, and to a valuation λ, from 0 to that penalty. The price is
-    S = Σ(λ/γ) / Σ(1/γ), and each firm buys (λ − S)/γ a year, so purchases equal sales.
+    penalty would pay for or to its limit, and to a valuation λ, from 0 to that penalty. The price
+    is S = Σ(λ/γ) / Σ(1/γ), and each firm buys (λ − S)/γ a year, so purchases equal sales.
     Finite actions outside the box are clipped.
 
     ## Reward
     The firm's profit on the step in dollars of time 0, less any penalty, times `reward_scale`.
     `info` itemises it as the single firm's env does; its `price` is the step's own.
+    At a reset it has the same keys, and all but the bank are 0.
 
     ## Start
     Step 0, with each bank drawn from its kind's normal distribution.
@@ -46,14 +51,23 @@ class ManyFirmsEnv(ParallelEnv):
     - `economy`: an `Economy`, a dict of its fields or a TOML path; by default, the example.
     - `firms`: how many in all, split by the kinds' shares; or a dict of counts by kind.
     - `reward_scale`: by default 150 over the largest penalty times the mean requirement.
+    - `render_mode`: "ansi" has `render` return a few lines of text, and "human" prints each step's.
     """
 
-    metadata = {"name": "srec_many_v0", "render_modes": [], "is_parallelizable": True}  # noqa: RUF012
-    render_mode = None
+    metadata = {"name": "srec_many_v0", "render_modes": _MODES, "is_parallelizable": True}  # noqa: RUF012
+    render_mode: str | None = None
+    _unseeded: np.random.Generator | None = None  # the generator, unless a seed or a user chose it
 
     def __init__(
-        self, economy: Economy, firms: int | Mapping[str, int], reward_scale: float | None
+        self,
+        economy: Economy,
+        firms: int | Mapping[str, int],
+        reward_scale: float | None,
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode not in (None, *_MODES):
+            raise InputError(unknown_name("render_mode", str(render_mode), _MODES))
+        self.render_mode = render_mode
         self._roster = roster = roster_of(economy)
         self._counts = roster.head_count(firms)
         self.agents_by_kind = {
@@ -75,8 +89,8 @@ class ManyFirmsEnv(ParallelEnv):
         self._spaces: dict[str, tuple[Box, Box]] = {}
         most = np.repeat([firm.max_bank for firm in roster.firms], self._counts)
         top = [economy.steps, roster.firms[0].price_unit, *most]
-        self.state_space = Box(np.array([0, 0, *-most]), np.array(top), dtype=np.float64)
-        self.np_random, _ = seeding.np_random()
+        self.state_space = Box(np.array([0, 0, *-most], np.float32), np.array(top, np.float32))
+        self.np_random = self._unseeded = seeding.np_random()[0]
         self._step, self._price = economy.steps, 0.0
         self._banks = [np.zeros(count) for count in self._counts]
 
@@ -107,15 +121,20 @@ class ManyFirmsEnv(ParallelEnv):
         # PettingZoo's API test passes one called "options".
         if unknown := sorted((options or {}).keys() - {"options"}):
             raise InputError(f"this env has no reset options, but was given {unknown[0]!r}")
-        if seed is not None:
+        # Until it is seeded, each episode takes fresh entropy, or else copies would share noise.
+        if seed is not None or self.np_random is self._unseeded:
             self.np_random, _ = seeding.np_random(seed)
+            self._unseeded = self.np_random if seed is None else None
         self._banks = [
             self.np_random.normal(kind.initial_bank, kind.initial_bank_sd, count)
             for kind, count in zip(self.economy.firms, self._counts, strict=True)
         ]
         self._step, self._price, self.agents = 0, 0.0, self.possible_agents.copy()
-        banks = zip(self.agents, np.concatenate(self._banks).tolist(), strict=True)
-        return self._observe(), {agent: {"bank": bank} for agent, bank in banks}
+        bank = np.concatenate(self._banks)
+        infos = _infos(Transition.before_any_step(bank, np.zeros_like(bank), ()))
+        if self.render_mode == "human":
+            self.render()
+        return self._observe(), dict(zip(self.agents, infos, strict=True))
 
     def step(
         self, actions: Mapping[str, Any]
@@ -131,14 +150,13 @@ class ManyFirmsEnv(ParallelEnv):
             shock = self.np_random.standard_normal(len(bank))
             moved = firm.move(step, bank, price, *firm.rates(step, *bid, price), shock)
             self._banks[firm.index] = moved.bank
-            columns = moved._replace(price=np.full_like(bank, price)).info()
-            # By columns: a list for each firm would keep the garbage collector busy.
-            rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-            infos += [dict(zip(columns, row, strict=False)) for row in rows]
+            infos += _infos(moved._replace(price=np.full_like(bank, price)))
         self._step, self._price = step + 1, price
         ended = self._step == self.economy.steps
         if ended:
             self.agents = []
+        if self.render_mode == "human":
+            self.render()
         by_agent = dict(zip(agents, infos, strict=True))
         rewards = {agent: info["profit"] * self.reward_scale for agent, info in by_agent.items()}
         terminated, truncated = dict.fromkeys(agents, ended), dict.fromkeys(agents, False)
@@ -147,7 +165,22 @@ class ManyFirmsEnv(ParallelEnv):
     def state(self) -> np.ndarray:
         """The step, the last price in dollars, and every firm's bank in SRECs."""
         state = np.concatenate([[self._step, self._price], *self._banks])
-        return state.clip(self.state_space.low, self.state_space.high)
+        space = self.state_space
+        return state.clip(space.low, space.high).astype(space.dtype)
+
+    def render(self) -> str | None:
+        """The step, the last price, and each kind's banks."""
+        if self.render_mode is None:
+            logger.warn("render() shows nothing without a render_mode, such as 'ansi'")
+            return None
+        lines = [f"step {self._step}/{self.economy.steps}, last price ${self._price:,.2f}"]
+        for name, bank in zip(self.economy.names, self._banks, strict=True):
+            spread = f"from {bank.min():,.1f} to {bank.max():,.1f}"
+            lines.append(f"  {name}: mean bank {bank.mean():,.1f}, {spread}")
+        if self.render_mode == "ansi":
+            return "\n".join(lines)
+        print(*lines, sep="\n")
+        return None
 
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         """Made when first asked for: a box costs more than ten of a firm's steps."""
@@ -182,3 +215,10 @@ class ManyFirmsEnv(ParallelEnv):
                 except InputError as error:
                     raise InputError(f"{agent}: {error}") from None
             raise
+
+
+def _infos(moved: Transition) -> list[dict[str, Any]]:
+    """One for each firm. By columns: a list for each would keep the garbage collector busy."""
+    columns = moved.info()
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=False)) for row in rows]

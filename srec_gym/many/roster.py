@@ -13,6 +13,9 @@ from srec_gym.errors import InputError, require_count
 from srec_gym.many.economy import Economy
 from srec_gym.model.schedule import Schedule
 
+MAX_FIRMS = 1_000_000  # in an env, whose step then takes about a gigabyte
+MAX_FIRMS_TIMES_KINDS = 50_000_000  # each firm observes its kind, one-hot
+
 
 class Firm:
     """One kind of firm: what its bids do, and how the env shows them."""
@@ -79,7 +82,8 @@ class Firm:
 
     def action(self, extra: Any, valuation: Any) -> np.ndarray:
         """The nearest action to a bid."""
-        shares = np.broadcast_arrays(extra / self.max_extra_generation, valuation / self.price_unit)
+        most = self.max_extra_generation or 1.0
+        shares = np.broadcast_arrays(extra / most, valuation / self.price_unit)
         return (2 * np.stack(shares, axis=-1) - 1).clip(-1, 1).astype(np.float32)
 
 
@@ -99,14 +103,17 @@ class Roster:
 
     def head_count(self, firms: int | Mapping[str, int]) -> np.ndarray:
         """How many firms each kind gets: as near to its share as can be, and at least one."""
+        most = min(MAX_FIRMS, MAX_FIRMS_TIMES_KINDS // len(self.firms))
         if isinstance(firms, Mapping):
             counts = np.zeros(len(self.firms), int)
             for name, count in firms.items():
-                counts[self.economy.index_of(name)] = require_count(f"firms[{name!r}]", count)
+                index = self.economy.index_of(name)
+                counts[index] = require_count(f"firms[{name!r}]", count, most=most)
+            require_count("firms, in all,", counts.sum(), least=0, most=most)
             if not counts.all():
                 raise InputError(f"firms lacks the kind {self.economy.names[counts.argmin()]!r}")
             return counts
-        total = require_count("firms (one for each kind)", firms, least=len(self.firms))
+        total = require_count("firms (one for each kind)", firms, len(self.firms), most)
         due = self.shares * total
         counts = np.maximum(due.astype(int), 1)
         while counts.sum() < total:

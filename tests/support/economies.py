@@ -30,7 +30,7 @@ def brute_force(economy, kind, prices, banks):
             value = np.interp(left.clip(0), banks, value) + fine[period] * left.clip(None, 0)
         later = np.exp(-economy.discount_rate * dt) * chance @ value
         net = change / dt - kind.baseline
-        extra = ((prices[step] + trade * net) / (make + trade)).clip(0)
+        extra = ((prices[step] + trade * net) / (make + trade)).clip(0, kind.extra_generation_limit)
         bought = net - extra
         cost = make / 2 * extra**2 + bought * prices[step] + trade / 2 * bought**2
         value = (later - cost * dt).max(axis=1)

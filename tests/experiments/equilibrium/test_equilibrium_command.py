@@ -9,6 +9,8 @@ from pytest import approx
 import oracle
 from experiments.equilibrium import page as equilibrium_page
 from experiments.equilibrium.tables import flows
+from experiments.runner.equilibria import totals
+from srec_gym.many import Economy
 
 
 def test_the_example_is_the_default_and_says_what_it_is(srec):
@@ -40,8 +42,8 @@ def test_among_many_kinds_a_rare_large_one_is_drawn_and_the_trades_balance(monke
     found = oracle.equilibrium(SMALL.replace(steps_per_period=2, firms=[*homes, giant]))
     sections = []
     monkeypatch.setattr(equilibrium_page, "write_page", lambda *page: sections.extend(page[-1]))
-    equilibrium_page.write_equilibrium_page(Path("report.html"), "mine", found)
-    (panel,) = sections[1].parts[0].figure.axes
+    equilibrium_page.write_equilibrium_page(Path("report.html"), "mine", found, totals(found))
+    (panel,) = sections[-5].parts[0].figure.axes
     bands = {band.get_label(): band.get_data() for band in panel.patches}
     net = sum(band.values - band.baseline for band in bands.values())
     assert np.abs(net).max() < 1e-3 * bands["giant"].values.min()
@@ -58,6 +60,33 @@ def test_vary_reports_how_the_market_responds(srec, jobs_in_process):
         assert point["extra_generation"] + point["shortfall"] == approx(0.4 * 300 - 0.6 * 40)
     assert np.isclose(low["penalty_paid"], 60 * low["shortfall"])
     assert "2 were stored already" in srec(line)
+
+
+def test_the_obliged_firms_bill_is_shown_where_the_cost_hardly_moves(srec, jobs_in_process):
+    fixed = {"generation_noise": 0, "requirement": 0, "extra_generation_limit": 0}
+    buyer = BUYER | fixed | {"requirement": 600, "generation_noise": 1}
+    SMALL.replace(firms=[buyer, SELLER | fixed]).save("short.toml")
+    line = "equilibrium --economy short.toml --vary penalty=400,500"
+    low, high = srec(f"{line} --json")["points"]
+    assert low["cost"] == approx(high["cost"], rel=1e-3)
+    for point, penalty in (low, 400), (high, 500):
+        # Each buyer takes the 360 SRECs on offer, at the penalty less its marginal trading cost.
+        purchases = 360 * (penalty - 0.4 * 360)
+        bill = purchases + 0.2 * 360**2 + 40 * penalty
+        assert (point["obliged_purchases"], point["obliged_bill"]) == approx(
+            (purchases, bill), 1e-3
+        )
+        assert (point["profit.buyer"], point["bill_per_srec"]) == approx((-bill, bill / 600), 1e-3)
+    assert "Bill of a firm that owes" in Path("runs/equilibrium/report.html").read_text("utf-8")
+
+
+def test_a_bank_that_outlasts_the_horizon_draws_a_warning(srec):
+    """Two years drain half of the bank, so the rest is worthless only because time ends there."""
+    SMALL.replace(periods=2, initial_bank=400, **{"seller.requirement": 200}).save("glut.toml")
+    Economy.load("glut.toml").replace(initial_bank=0, generation_noise=3).save("tight.toml")
+    srec("equilibrium --economy glut.toml --out o")
+    assert "drives the price" in Path("o/report.html").read_text("utf-8")
+    assert srec("equilibrium --economy tight.toml --json")["warnings"] == []
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 import json
 from functools import cache
+from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from economies import BUYER, SELLER, SMALL, brute_force, one_step_price
@@ -10,7 +12,7 @@ import oracle
 from oracle.many.distribution import Banks, add_noise
 from oracle.many.polyline import Polyline, convolve, normal_excess
 from srec_gym import InputError, rules, simulate
-from srec_gym.many import Economy
+from srec_gym.many import Economy, parallel_env
 
 solved = cache(oracle.equilibrium)
 QUIET = SMALL.replace(generation_noise=0, **{"seller.requirement": 200})
@@ -111,6 +113,32 @@ def test_a_rising_penalty_against_brute_force():
         assert profit == approx(best, abs=5)
 
 
+@pytest.mark.parametrize(
+    "economy",
+    [
+        SMALL.replace(**{"buyer.extra_generation_limit": 0}),
+        SMALL.replace(extra_generation_limit=0),
+        SMALL.replace(extra_generation_limit=30, **{"seller.requirement": 200}),
+        RISING.replace(**{"buyer.extra_generation_limit": 20}),
+    ],
+)
+def test_a_limit_on_generation_against_brute_force(economy):
+    found, banks = solved(economy), np.arange(-300.0, 900, 2)
+    assert found.uncleared < 0.1
+    for kind, profit, made in zip(economy.firms, found.profit, found.generation, strict=True):
+        best = np.interp(0, banks, brute_force(economy, kind, found.price, banks))
+        assert profit == approx(best, abs=5)
+        if kind.extra_generation_limit is not None:
+            assert made.max() <= kind.baseline + kind.extra_generation_limit + 1e-6
+
+
+def test_a_huge_generation_cost_is_as_good_as_a_limit_of_zero():
+    barred = SMALL.replace(extra_generation_limit=0)
+    assert solved(SMALL.replace(generation_cost=1e12)).price == approx(solved(barred).price, 1e-4)
+    with pytest.raises(InputError, match=r"extra_generation_limit.* generation_noise"):
+        oracle.equilibrium(barred.replace(generation_noise=0))
+
+
 def test_identical_firms_split_when_nothing_else_clears():
     firm = {"requirement": [400, 600], "baseline": 200, "generation_noise": 0}
     economy = Economy(periods=2, steps_per_period=1, penalty=[100, 300], firms=[firm])
@@ -180,6 +208,73 @@ def test_exploitability_is_the_best_profit_less_the_policys():
     earned = -bought * price - 0.2 * bought**2 - 300 * 30 * normal_excess((300 - bought) / 30)
     best = np.interp(0, banks, brute_force(SMALL, SMALL.firms[0], [price] * 4, banks))
     assert oracle.exploitability([Bid(0.5), Bid(-0.5)], SMALL)[0] == approx(best - earned, abs=3)
+
+
+def valuing_by_bank(observations):
+    return np.column_stack([np.full(len(observations), -0.5), np.tanh(0.2 - observations[:, 2])])
+
+
+def test_a_function_of_observations_sees_the_many_firm_envs():
+    model = SimpleNamespace(predict=lambda seen: valuing_by_bank(seen))
+
+    def function(seen):
+        assert seen.shape[1] == 6 and (seen[:, 4:].sum(axis=1) == 1).all()
+        return valuing_by_bank(seen)
+
+    expected = oracle.exploitability([model, model], SMALL)
+    assert oracle.exploitability(function, SMALL) == approx(expected)
+
+
+def test_a_model_is_scored_behind_its_vec_normalize(tmp_path):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    venv = VecNormalize(DummyVecEnv([OneOfTwoFirms]))
+    model = PPO("MlpPolicy", venv, n_steps=128, n_epochs=1, seed=0).learn(128)
+    model.policy.action_net.weight.data *= 100  # so that what it observes matters
+
+    def by_hand(seen):
+        return model.predict(venv.normalize_obs(seen), deterministic=True)[0]
+
+    expected = oracle.exploitability(by_hand, SMALL)
+    assert oracle.exploitability([model, model.predict], SMALL) == approx(expected)
+    raw = oracle.exploitability(lambda seen: model.predict(seen, deterministic=True)[0], SMALL)
+    assert raw != approx(expected, rel=0.02)
+    model.save(tmp_path / "model")
+    loaded = PPO.load(tmp_path / "model")
+    assert oracle.exploitability(loaded, SMALL, statistics=venv) == approx(expected)
+    with pytest.raises(InputError, match="statistics are missing"):
+        oracle.exploitability(loaded, SMALL)
+
+
+class OneOfTwoFirms(gym.Env):
+    def __init__(self):
+        self.many = parallel_env(SMALL, firms=2)
+        self.observation_space = self.many.observation_space("buyer_0")
+        self.action_space = self.many.action_space("buyer_0")
+
+    def reset(self, seed=None, options=None):
+        return self.many.reset(seed)[0]["buyer_0"], {}
+
+    def step(self, action):
+        results = self.many.step({"buyer_0": action, "seller_0": [0, 0]})
+        return tuple(by_firm["buyer_0"] for by_firm in results)
+
+
+@pytest.mark.parametrize(
+    ("policy", "cause"),
+    [
+        (lambda seen, state, episode_start: (valuing_by_bank(seen), seen), "a recurrent state"),
+        (lambda seen: np.random.default_rng().random((len(seen), 2)), "acts at random"),
+        (
+            SimpleNamespace(predict=valuing_by_bank, observation_space=gym.spaces.Box(0, 1, (4,))),
+            r"observations of shape \(4,\)",
+        ),
+    ],
+)
+def test_what_the_continuum_cannot_score_is_refused(policy, cause):
+    with pytest.raises(InputError, match=f"the policy of 'buyer' .*{cause}"):
+        oracle.exploitability([policy, policy], SMALL)
 
 
 def test_a_single_firms_rules_are_scored_under_a_rising_penalty():

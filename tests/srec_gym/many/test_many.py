@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -30,8 +31,18 @@ def test_files(data, tmp_path):
     assert Economy.load(data / "economy_format_1/economy.toml") == STORED
     STORED.save(path := tmp_path / "economy.toml")
     assert Economy.load(path) == STORED == Economy(**STORED.to_dict())
-    path.write_text(path.read_text("utf-8").replace("version = 1", "version = 2"), "utf-8")
-    with pytest.raises(InputError, match="format version 2"):
+    path.write_text(path.read_text("utf-8").replace("version = 1", "version = 3"), "utf-8")
+    with pytest.raises(InputError, match="format version 3"):
+        Economy.load(path)
+
+
+def test_files_with_a_limit_on_generation(data, tmp_path):
+    limited = STORED.replace(**{"b.extra_generation_limit": 0})
+    assert Economy.load(data / "economy_format_2/economy.toml") == limited
+    limited.save(path := tmp_path / "economy.toml")
+    assert Economy.load(path) == limited and "format_version = 2" in path.read_text("utf-8")
+    path.write_text("penalty = " + "[" * 5_000)
+    with pytest.raises(InputError, match="nest"):
         Economy.load(path)
 
 
@@ -39,6 +50,7 @@ def test_files(data, tmp_path):
     ("fields", "cause"),
     [
         ({"firms": []}, "at least one kind"),
+        ({"firms": [BUYER] * 10_001}, "above the limit of 10,000"),
         ({"firms": BUYER}, "must be a list of kinds"),
         ({"firms": [3]}, "entry 1 of firms"),
         ({"firms": [BUYER]}, "sum to 0.4, not 1"),
@@ -83,6 +95,37 @@ def test_firms_are_split_by_share():
     assert counts(SMALL.replace(**{"buyer.share": 1e-6}), 10) == [1, 9]
     with pytest.raises(InputError, match="at least 2"):
         parallel_env(SMALL, firms=1)
+
+
+@pytest.mark.parametrize("firms", [10**9, {"buyer": 10**30}, {"buyer": 10**6, "seller": 1}])
+def test_too_many_firms_are_refused(firms):
+    with pytest.raises(InputError, match="above the limit of 1,000,000"):
+        parallel_env(SMALL, firms)
+
+
+@pytest.mark.parametrize(("seeds", "alike"), [([], False), ([None], False), ([3], True)])
+def test_pickled_copies_share_noise_only_if_seeded(seeds, alike):
+    env = parallel_env(STORED, firms=2)
+    for seed in seeds:
+        env.reset(seed=seed)
+    first, second = (pickle.loads(pickle.dumps(env)).reset()[1] for _ in range(2))
+    assert (first == second) == alike
+
+
+def test_state_info_and_rendering(capsys):
+    env = parallel_env(SMALL.replace(extra_generation_limit=0), firms=2, render_mode="ansi")
+    _, at_reset = env.reset(seed=0)
+    *_, at_step = env.step(dict.fromkeys(env.agents, np.ones(2)))
+    assert at_reset["buyer_0"].keys() == at_step["buyer_0"].keys()
+    assert at_step["buyer_0"]["generation"] == 200
+    assert env.state().dtype == np.float32 and env.state() in env.state_space
+    assert env.render().startswith("step 1/4, last price $300.00\n  buyer: mean bank")
+    parallel_env(SMALL, render_mode="human").reset()
+    assert "step 0/4" in capsys.readouterr().out
+    with pytest.warns(UserWarning, match="render_mode"):
+        assert parallel_env(SMALL, render_mode=None).render() is None
+    with pytest.raises(InputError, match="render_mode"):
+        parallel_env(SMALL, render_mode="rgb_array")
 
 
 def test_a_step_by_hand():
