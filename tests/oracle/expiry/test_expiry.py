@@ -52,6 +52,7 @@ NOISY = {
     "impact": ({"trade_impact": 1.5}, [6, 8]),
     "cap below the penalty": ({"price_cap": 140, "commission": 0.05}, [14, 0]),
     "life of three": ({"periods": 4, "certificate_life": 3, "trading_limit": [0, 16]}, [4, 4, 6]),
+    "risk": ({"risk_aversion": 1e-3, "drift": 40}, [6, 8]),
 }
 SLACK = 2  # dollars, for the solver's grid and the brute force's whole SRECs
 
@@ -148,6 +149,7 @@ def test_the_lower_bound_is_what_the_plan_earns():
     earned = simulate(SELLER, best, 1).profit[0]
     assert best.optimum - best.expiry_width == pytest.approx(earned, abs=SLACK)
     assert best.error >= best.expiry_width > 100
+    assert best.expiry_bounds == pytest.approx((earned, earned), abs=SLACK)
 
 
 def test_a_tolerance_below_the_width_is_refused():
