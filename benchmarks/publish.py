@@ -28,7 +28,7 @@ from experiments.benchmark.leaderboard.protocol import (
     split_by_budget,
     suite_of,
 )
-from experiments.benchmark.leaderboard.ranking import read_results
+from experiments.benchmark.leaderboard.result_files import read_results
 from experiments.benchmark.leaderboard.run import leaderboard_results
 from experiments.benchmark.leaderboard.tables import markdown
 from experiments.reports.tables import Markdown, Table, number, significant
@@ -50,20 +50,15 @@ HEADLINE = {
 }
 
 
-def rows_in(path: Path) -> list[Row]:
-    results = read_results(path)
-    return [*results["runs"], *results.get("budget_runs", [])]
-
-
 def published() -> list[Row]:
-    return [run for path in (RESULTS, EXTENDED_RESULTS) if path.exists() for run in rows_in(path)]
+    return [run for path in (RESULTS, EXTENDED_RESULTS) for run in read_results(path)[1]]
 
 
-def results_of(suite: Suite, runs: list[Row]) -> tuple[Leaderboard | None, dict]:
+def results_of(suite: Suite, runs: list[Row]) -> tuple[Leaderboard, dict]:
     runs = [run for run in runs if suite_of(run["task"]) is suite]
     tasks = {run["task"]: as_task(run["task"]) for run in runs}
     boards, contents = leaderboard_results(*split_by_budget(runs), tasks)
-    return next(iter(boards), None), contents
+    return boards[0], contents
 
 
 def headline(board: Leaderboard) -> Table:
@@ -93,7 +88,7 @@ def pages(runs: list[Row]) -> dict[Path, str]:
     blocks = [
         ("README.md", "headline", headline(core).markdown()),
         ("docs/benchmark.md", "leaderboard", markdown(core)),
-        ("docs/generalisation.md", "leaderboard", markdown(extended) if extended else ""),
+        ("docs/generalisation.md", "leaderboard", markdown(extended)),
     ]
     return {
         ROOT / name: re.sub(
@@ -106,7 +101,7 @@ def pages(runs: list[Row]) -> dict[Path, str]:
     }
 
 
-def draw(core: Leaderboard, extended: Leaderboard | None) -> None:
+def draw(core: Leaderboard, extended: Leaderboard) -> None:
     plots = [profile_plot(core, "profile")]
     for track, name in (MODEL_FREE, "learning"), (MODEL_AIDED, "learning-aided"):
         curves = [
@@ -115,7 +110,7 @@ def draw(core: Leaderboard, extended: Leaderboard | None) -> None:
             if method.track == track and any(runs[0].get("curve") for runs in by_task.values())
         ]
         plots.append(learning_plot(core, curves, name))
-    if extended and "SRECFamily-v0" in extended.tasks:
+    if "SRECFamily-v0" in extended.tasks:
         plots.append(field_plot(extended, "SRECFamily-v0", as_task("SRECFamily-v0")))
     for plot in plots:
         (ROOT / f"docs/images/{plot.name}.png").write_bytes(plot.pngs[0])
@@ -185,7 +180,7 @@ def main(folders: list[Path]) -> None:
         if not (folder / "results.json").exists():
             files += sorted(folder.rglob("*.safetensors"))
             continue
-        for run in rows_in(folder):
+        for run in read_results(folder)[1]:
             if run["task"] not in IDS:
                 raise SystemExit(f"{folder} has runs on {run['task']}, which is no registered id")
             later.append(run | {"file": folder / "policies" / f"{run.get('key')}.safetensors"})
@@ -197,9 +192,9 @@ def main(folders: list[Path]) -> None:
     for suite, path in (CORE, RESULTS), (EXTENDED, EXTENDED_RESULTS):
         board, contents = results_of(suite, runs)
         boards.append(board)
-        if board:  # a row to a line, so that a change shows as the rows that it touched
-            text = re.sub(r'([\[,]) ?(\{"(?:task|agent)")', "\\1\n\\2", json.dumps(contents))
-            path.write_text(text + "\n")
+        # A row to a line, so that a change shows as the rows that it touched.
+        text = re.sub(r'([\[,]) ?(\{"(?:task|agent)")', "\\1\n\\2", json.dumps(contents))
+        path.write_text(text + "\n")
     draw(*boards)
 
 

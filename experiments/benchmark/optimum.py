@@ -3,6 +3,7 @@
 import time
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def solve_market(
 
 
 def _verification_rows(checks: oracle.Verification, market: Market) -> list[list[str]]:
-    simulated = {"profit": (checks.simulated_profit, checks.simulated_stderr)}
+    simulated: dict[str, Any] = {"profit": (checks.simulated_profit, checks.simulated_stderr)}
     if market.risk_aversion:
         estimate = checks.certainty_equivalent, checks.certainty_equivalent_stderr
         simulated["certainty equivalent"] = estimate

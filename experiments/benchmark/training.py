@@ -36,7 +36,7 @@ def train_agent(
         init_from /= POLICY_FILE
     writable_folder(out)
     with RunFolder(out, resume, start_over=True, reports=earlier_outputs(out, "train")) as run:
-        scorer = scoring and Scorer.solving(task, scoring)
+        scorer = Scorer.solving(task, scoring) if scoring else None
         try:
             with progress_bar(f"Training {agent}") as bar:
                 trained = agents.train(
@@ -47,7 +47,7 @@ def train_agent(
                     init_from=init_from,
                     out=run,
                     checkpoint_seconds=checkpoint_seconds,
-                    callback=curve_logger(scorer and scorer.solution),
+                    callback=curve_logger(scorer.solution) if scorer else None,
                     progress=bar,
                     **settings,
                 )

@@ -12,7 +12,7 @@ from experiments.reports.page import Plot
 from experiments.reports.style import legend, log_scale, panels, styled
 from srec_gym import Family, Market
 
-Series = tuple[dict[str, Any], Sequence[float]]  # a policy's look, and its regret on each market
+Series = tuple[dict[str, Any], Any]  # a policy's look, and its regret on each market
 
 _LEAST = 0.01  # dollars: where the log scale ends
 

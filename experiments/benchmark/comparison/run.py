@@ -63,8 +63,8 @@ def compare_agents(
         entries, contents = score_and_report(
             "compare", title, scorer, policies, loaded, seed, folder
         )
-    parts = [score_table(entries, task), *notes_on(entries), f"Report: {out / 'report.html'}"]
-    return Findings(contents, parts)
+    report = f"Report: {out / 'report.html'}"
+    return Findings(contents, [score_table(entries, task), *notes_on(entries), report])
 
 
 def _aided_namesakes(trained: Collection[agents.Agent], task: Task) -> dict[str, agents.Agent]:

@@ -1,6 +1,5 @@
 """The work of `srec rank`: policies trained elsewhere, scored as the leaderboard's are."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,22 +8,19 @@ from typing import Any
 import agents
 from agents.tracks import MODEL_FREE, TRACKS
 from experiments.benchmark.leaderboard.curve_files import read_curve
-from experiments.benchmark.leaderboard.methods import Method, Row
-from experiments.benchmark.leaderboard.protocol import group_of, seeds_of, split_by_budget
+from experiments.benchmark.leaderboard.methods import Row
+from experiments.benchmark.leaderboard.protocol import seeds_of
+from experiments.benchmark.leaderboard.result_files import rows_beside
 from experiments.benchmark.leaderboard.run import report_runs
 from experiments.benchmark.loading.own_code import OwnCode
 from experiments.benchmark.policies import prepared, resolve_policy, step_statistics, trained_steps
 from experiments.reports.findings import Findings
 from experiments.reports.labels import LABELS
 from experiments.reports.output import writable_folder
-from experiments.reports.results import RESULTS_VERSION
 from experiments.runner.curves import training_record
 from experiments.runner.scorer import Scorer, Scoring
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.storage import check_version, read_limited
-from srec_gym.tasks import Task, as_task
-
-_LARGEST_RESULTS = 100_000_000  # bytes
+from srec_gym.tasks import Task
 
 
 @dataclass(frozen=True)
@@ -43,9 +39,8 @@ class Source:
         return "{" not in self.name and self.name.partition(":")[2].isidentifier()
 
     def require_all(self, runs: Sequence[tuple[str, int]]) -> None:
-        for pattern in filter(
-            None, [not self.is_function and self.name, self.statistics, self.curves]
-        ):
+        policies = None if self.is_function else self.name
+        for pattern in filter(None, (policies, self.statistics, self.curves)):
             files = [_filled(pattern, *run) for run in runs]
             if len(set(files)) < len(files):
                 raise InputError(
@@ -129,7 +124,7 @@ def rank_policies(
     wanted = [(label, seed) for label in tasks for seed in seeds_of(label, seeds)]
     source.require_all(wanted)
     evidence = {run: source.evidence(*run, tasks[run[0]]) for run in wanted}
-    others, budget_runs = _rows_beside(beside, tasks, declared.name)
+    others, budget_runs = rows_beside(beside, tasks, declared.name)
     writable_folder(out)
     runs: list[Row] = []
     for label, task in tasks.items():
@@ -147,53 +142,6 @@ def rank_policies(
         for departure in run["departures"]
     }
     return replace(findings, warnings=list(departures))
-
-
-def read_results(path: Path) -> dict[str, Any]:
-    """The results of `srec benchmark` or `srec rank`, from their file or its folder."""
-    path = path / "results.json" if path.is_dir() else path
-    content = read_limited(path, _LARGEST_RESULTS)
-    try:
-        results = json.loads(content)
-        version = results["format_version"]
-        whole = results["kind"] == "benchmark" and all(
-            Method.of(run).track in TRACKS
-            and run["task"] in results["markets"]
-            and all(isinstance(run[name], int | float) for name in ("regret", "optimum"))
-            for run in [*results["runs"], *results.get("budget_runs", [])]
-        )
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        whole = False
-    if not whole:
-        raise InputError(f"{path} does not hold the results of srec benchmark or srec rank")
-    check_version(path, version, RESULTS_VERSION)
-    return results
-
-
-def _rows_beside(
-    files: Sequence[Path], tasks: Mapping[str, Task], name: str
-) -> tuple[list[Row], list[Row]]:
-    """Their ranked runs on these tasks, and their runs at other budgets.
-
-    A policy that two files hold is taken from the later one.
-    """
-    found: dict[tuple, list[Row]] = {}
-    for path in files:
-        results = read_results(path)
-        theirs = results["markets"]
-        if not (
-            same := [one for one in tasks if one in theirs and as_task(theirs[one]) == tasks[one]]
-        ):
-            raise InputError(f"{path} has no runs on the markets being ranked")
-        rows: dict[tuple, list[Row]] = {}
-        for run in [*results["runs"], *results.get("budget_runs", [])]:
-            if run["task"] not in same:
-                continue
-            if run["agent"] == name:
-                raise InputError(f"{path} has a policy called {name} too: choose another --name")
-            rows.setdefault(group_of(run), []).append(run)
-        found |= rows
-    return split_by_budget([run for runs in found.values() for run in runs])
 
 
 def _filled(pattern: str, task: str, seed: int) -> str:
