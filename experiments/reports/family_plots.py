@@ -45,7 +45,10 @@ def _draw(
             axes.axvspan(span.low, span.high, color=style.GREY, alpha=0.12, linewidth=0)
         axes.set_xlabel(field + " (hidden)" * (field in family.hidden))
         if span.log:
-            log_scale(axes.xaxis)
+            axes.set_xscale("log")
+            ticks = span.low, span.at(0.5), span.high
+            axes.set_xticks(ticks, [f"{tick:,.3g}" for tick in ticks])
+            axes.set_xticks([], minor=True)
     for axes in grid[:, 0]:
         axes.set_ylabel("Regret ($)")
         log_scale(axes.yaxis)

@@ -89,10 +89,11 @@ def score_table(entries: Sequence[Entry], task: Task) -> Table:
     sample = f"{first.paths:,} paths"
     if isinstance(task, Family):
         sample = f"{len(entries[0].score.markets)} markets of {sample} each"
-    caption = (
-        f"{value.capitalize()} is the optimum less the regret. ± is a 95% interval over {sample}; "
-        "% is of the optimum."
-    )
+        del columns["Regret (%)"]  # optima of both signs cancel in their mean
+    else:
+        sample += "; % is of the optimum"
+    caption = f"{value.capitalize()} is the optimum less the regret. "
+    caption += f"± is a 95% interval over {sample}."
     caption += " Beyond is the regret outside the family's ranges." * bool(first.beyond)
     caption += " At start is the regret before any training." * aided
     if any(entry.shipped for entry in entries):

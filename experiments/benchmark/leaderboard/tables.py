@@ -42,7 +42,7 @@ def track_parts(board: Leaderboard, track: str) -> list[Part]:
 
 def departure_note(board: Leaderboard, method: Method) -> str:
     found = [
-        departure + f" (on {', '.join(tasks)})" * (len(tasks) < len(board.tasks))
+        f"on {', '.join(tasks)}, " * (len(tasks) < len(board.tasks)) + departure
         for departure, tasks in board.departures(method).items()
     ]
     return f"{method.label} departs from the protocol: {'; '.join(found)}."
