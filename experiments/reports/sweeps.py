@@ -38,6 +38,7 @@ _STANDARD_ERRORS = {
     "worst_profit": "worst_profit_stderr",
     "compliance_rate": "compliance_stderr",
 }
+_AXIS_LETTERS = 24  # that fit side by side under a panel
 _NOTES_SHOWN, _LABELLED_POINTS = 10, 12
 
 
@@ -115,8 +116,10 @@ def _point_text(row: Row, names: Iterable[str]) -> str:
 def _lines(grid: Grid, rows: Sequence[Row], name: str) -> dict[str, list[Row]]:
     """The rows along one field, for as many values of the others as there are colours."""
     lines: dict[str, list[Row]] = {}
+    others = {one: _ticks(values) for one, values in grid.items() if one != name}
     for row in rows:
-        lines.setdefault(_point_text(row, (one for one in grid if one != name)), []).append(row)
+        parts = (f"{one} = {ticks[value_text(row[one])]}" for one, ticks in others.items())
+        lines.setdefault(", ".join(parts), []).append(row)
     if all(map(is_finite_number, grid[name])):
         lines = {label: sorted(line, key=lambda row: row[name]) for label, line in lines.items()}
     picks = np.linspace(0, len(lines) - 1, len(COLOURS)).round()
@@ -130,19 +133,35 @@ def value_text(value: Any) -> str:
 def _caption(grid: Grid, name: str) -> str:
     others = " and ".join(other for other in grid if other != name)
     lines = f", with a line for each of up to {len(COLOURS)} values of {others}" if others else ""
-    return f"The outcome against {name}{lines}."
+    key = "".join(
+        f" For {field}, {tick} is {text}."
+        for field, values in grid.items()
+        for text, tick in _ticks(values).items()
+        if tick != text
+    )
+    return f"The outcome against {name}{lines}.{key}"
+
+
+def _ticks(values: Sequence[Any]) -> dict[str, str]:
+    """Each value's text, and its label on an axis: a number, where the texts would overprint."""
+    texts = [value_text(value) for value in values]
+    if all(map(is_finite_number, values)) or len(texts) * max(map(len, texts)) <= _AXIS_LETTERS:
+        return {text: text for text in texts}
+    return {text: f"#{number}" for number, text in enumerate(texts, 1)}
 
 
 @styled
 def _response(grid: Grid, rows: Sequence[Row], name: str, measures: dict[str, str]) -> Figure:
     lines = _lines(grid, rows, name)
-    numeric = all(map(is_finite_number, grid[name]))
+    numeric, ticks = all(map(is_finite_number, grid[name])), _ticks(grid[name])
     figure, axes = panels(math.ceil(len(measures) / 3), 3)
     for panel, (measure, unit) in zip(axes.flat, measures.items(), strict=False):
         for label, line in lines.items():
-            along = [row[name] if numeric else value_text(row[name]) for row in line]
+            along = [row[name] if numeric else ticks[value_text(row[name])] for row in line]
             panel.plot(along, [row[measure] for row in line], marker=".", label=label)
         panel.set(xlabel=name, ylabel=unit)
+        if not numeric:
+            panel.set_xticks(panel.get_xticks()[:: math.ceil(len(ticks) / 8)])
     for panel in axes.flat[len(measures) :]:
         panel.remove()
     return legend(figure) if len(grid) > 1 else figure
