@@ -46,8 +46,9 @@ def solve_market(
         ["Time", f"{seconds:.2f} s"],
     ]
     if solution.expiry_width:
-        least = dollars(solution.optimum - solution.expiry_width)
-        rows.insert(1, ["  and, as certificates expire, at least", least])
+        least, most = map(dollars, solution.expiry_bounds)
+        rows[0][0] += ", if nothing expired"
+        rows[1:1] = [["  as certificates expire, at least", least], ["  and at most", most]]
     checks = None
     if verify:
         with progress_bar("Verifying"):
@@ -60,6 +61,7 @@ def solve_market(
         market=market,
         optimum=solution.optimum,
         expiry_width=solution.expiry_width,
+        expiry_bounds=solution.expiry_bounds,
         generation=generation,
         trading=trading,
         marginal_value=shadow_price,

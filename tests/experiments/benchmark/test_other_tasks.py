@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 import agents
@@ -110,6 +111,17 @@ def test_a_value_under_risk_is_called_a_certainty_equivalent(srec):
     minding = [name for name, one in policies.items() if not one["risk_neutral"]]
     assert minding == ["optimal", "pathwise"] and policies["risk-neutral"]["regret"] > 0
     assert "Certainty equivalent ($)" in output and "Baseline (risk-neutral)" in output
+
+
+def test_the_frontier_trades_the_mean_for_the_worst_paths(srec, jobs_in_process):
+    line = f"sweep {SHORT} --set volatility=60 --vary risk_aversion=0,1e-4,3e-4 --paths 4000"
+    points = srec(f"{line} --json")["points"]
+    value, mean, worst = (
+        np.diff([point[name] for point in points]) for name in ("value", "profit", "worst_profit")
+    )
+    assert value.max() < 0 and mean.max() < 0 < worst.min()
+    assert points[2]["expected_profit"] == points[2]["profit"] > points[2]["value"]
+    assert Path("runs/sweep/figures/frontier.png").exists()
 
 
 @pytest.mark.parametrize(
