@@ -52,8 +52,12 @@ def expectation(
                 with_slopes = size * (1 + 100 * abs(correlation)) > 15 * tolerance
                 pool.run(add_covariance, len(price), len(bank) / 20, out, covariance, with_slopes)
                 break
-    # W is linear beyond its ends, as `after` is, and with the very same slopes.
-    table[0::2, 1], table[1::2, 1] = discount * after.table[0, 1], 0.0
+    set_outer_slopes(table, discount * after.table[0, 1])
+
+
+def set_outer_slopes(table: np.ndarray, in_debt: float) -> None:
+    """W is linear beyond its bank knots, as what follows it is, and with the very same slopes."""
+    table[0::2, 1], table[1::2, 1] = in_debt, 0.0
     table[:, -1] = 0.0
 
 

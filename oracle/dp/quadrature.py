@@ -10,6 +10,8 @@ from oracle.kernels.smoothing import REACH
 
 _SMOOTH_CELL = 2.0  # standard deviations; the fit has made narrower cells wherever F is sharp
 _PANEL = 1.2  # standard deviations, for an error of a tenth of a millionth
+_HERMITE_TILT = 4.0  # the most that a Gauss–Hermite rule of modest size can follow
+LINEAR_TILT = 16.0  # past this, weights and exponentials would leave the range of a float
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
 
 
@@ -36,11 +38,13 @@ def quadrature(
     low, high = targets - (REACH + tilts[0]) * sd, targets + (REACH + tilts[1]) * sd
     sharp = np.concatenate([[True], np.diff(knots) < _SMOOTH_CELL * sd, [True]])
     breaks = knots[sharp[:-1] | sharp[1:]]
-    smooth = breaks.searchsorted(low) == breaks.searchsorted(high)
+    smooth = (breaks.searchsorted(low) == breaks.searchsorted(high)) & (tilt <= _HERMITE_TILT)
 
-    width = min(_PANEL, 3 / tilt) * fineness * sd
-    shared, shares = _panels(knots, low[~smooth], high[~smooth], width)
-    shocks, chances = gauss_hermite(math.ceil((3.5 + 4 * tilt) / fineness))
+    width = _PANEL * fineness * sd
+    shared, shares = _panels(
+        _graded(knots, width, 2 * fineness * sd / tilt), low[~smooth], high[~smooth], width
+    )
+    shocks, chances = gauss_hermite(math.ceil((3.5 + 4 * min(tilt, _HERMITE_TILT)) / fineness))
     samples = np.concatenate([shared, (targets[smooth, None] + sd * shocks).ravel()])
     own = np.tile(chances * np.exp(shocks**2 / 2), smooth.sum())  # the density comes back below
 
@@ -51,10 +55,24 @@ def quadrature(
     offsets = np.concatenate([[0], counts.cumsum()])
     sample = np.arange(offsets[-1]) + np.repeat(first - offsets[:-1], counts)
     z = (samples[sample] - np.repeat(targets, counts)) / sd
-    weights = np.concatenate([shares, own])[sample] * np.exp(-0.5 * z * z)
-    weights /= np.repeat(np.add.reduceat(weights, offsets[:-1]), counts)
-    both = np.array([weights, weights * z / sd])
-    return Quadrature(*sampling_basis(knots, samples, outer_slope), first, offsets, both)
+    weights, logarithmic = np.concatenate([shares, own]), tilt > LINEAR_TILT
+    masses = weights[sample] * np.exp(-0.5 * z * z)
+    totals = np.repeat(np.add.reduceat(masses, offsets[:-1]), counts)
+    both = np.empty((2, len(z)))
+    both[0] = np.log(weights[sample] / totals) - 0.5 * z * z if logarithmic else masses / totals
+    both[1] = z / sd
+    cells, basis = sampling_basis(knots, samples, outer_slope)
+    return Quadrature(cells, basis, first, offsets, both, logarithmic)
+
+
+def _graded(knots: np.ndarray, width: float, finest: float) -> np.ndarray:
+    """With more knots closing in on each kink, where the integrand may fall away that fast."""
+    if finest >= width:
+        return knots
+    narrow = np.concatenate([[True], np.diff(knots) < finest / 10, [True]])
+    steps = finest * 1.6 ** np.arange(math.ceil(math.log(2.5 * width / finest, 1.6)))
+    near = np.add.outer(knots[narrow[:-1] != narrow[1:]], np.concatenate([-steps, steps]))
+    return np.append(knots, near)
 
 
 def _panels(

@@ -10,16 +10,16 @@ import math
 import numpy as np
 
 from oracle.dp.adaptive_fit import merged
-from oracle.dp.expectation import Noise, expectation
-from oracle.dp.quadrature import gauss_hermite, quadrature
+from oracle.dp.expectation import Noise, expectation, set_outer_slopes
+from oracle.dp.quadrature import LINEAR_TILT, gauss_hermite, quadrature
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import AccuracyError
 from oracle.kernels.records import Surface
-from oracle.kernels.risk import along_lines, at_points, by_panels
+from oracle.kernels.risk import Quadrature, along_lines, at_points, by_panels
 
 MAX_TILT = 100.0  # standard deviations
 _LEAST_TILT = 5e-8  # below this the premium is less than the logarithm's rounding
-_SHARED_TILT = 4.0  # a line that tilts more would widen the rule that all lines share
+_TILT_GROUPS = 4.0, LINEAR_TILT
 _MILD_CORRELATION = 0.3
 _BANK, _PRICE = range(2)
 
@@ -72,9 +72,9 @@ def certainty_equivalent(
         tilt = bank_tilt + price_tilt
         surface = shocks.any(surface, (bank_sd, correlation * price_sd), (tilt, tilt), *out[:2])
     table = np.multiply(surface.table, discount, out=out.table)
-    # W is linear beyond its ends, as `after` is, and with the very same slopes.
-    table[0::2, 1], table[1::2, 1] = discount * after.table[0, 1], 0.0
-    table[:, -1] = 0.0
+    if not np.isfinite(table).all():
+        raise AccuracyError("risk_aversion is too strong to solve: its exponentials overflow")
+    set_outer_slopes(table, discount * after.table[0, 1])
 
 
 class _Shocks:
@@ -92,21 +92,15 @@ class _Shocks:
         lines, result = (t.T if axis == _PRICE else t for t in (surface.table, out.table))
         slopes = self._aversion * sd * lines[0::2, 1::2]
         down, up = np.maximum(-slopes.min(axis=1), 0.0), np.maximum(slopes.max(axis=1), 0.0)
-        mild = np.maximum(down, up) <= _SHARED_TILT
-        if mild.any():
-            bounds = down[mild].max(), max(up[mild].max(), _LEAST_TILT)
-            chosen = np.repeat(mild, 2)
-            result[chosen] = self._shared(lines[chosen], surface[axis], targets, sd, bounds, axis)
-        if not mild.all():  # numbering the lines keeps apart the two at a kink
-            numbers = np.arange(len(mild), dtype=float)
-            ends = down.max(), up.max()
-            if axis == _PRICE:
-                numbered = Surface(numbers, surface.price, surface.table)
-                strong = self.any(numbered, (0.0, sd), ends, numbers[~mild], targets).table.T
-            else:
-                numbered = Surface(surface.bank, numbers, surface.table)
-                strong = self.any(numbered, (sd, 0.0), ends, targets, numbers[~mild]).table
-            result[np.repeat(~mild, 2)] = strong
+        # Lines that tilt alike share a rule, so that a few steep ones do not slow the others.
+        groups = np.searchsorted(_TILT_GROUPS, np.maximum(down, up))
+        for group in np.unique(groups):
+            chosen = groups == group
+            bounds = down[chosen].max(), max(up[chosen].max(), _LEAST_TILT)
+            precision = self._tolerance * self._aversion / max(bounds)
+            rule = quadrature(surface[axis], targets, sd, bounds, float(axis == _BANK), precision)
+            rows = slice(None) if chosen.all() else chosen.repeat(2)
+            result[rows] = self._by_rule(lines[rows], rule)
         return out
 
     def slight(self, surface: Surface, noise: tuple[float, float], points: int) -> Surface:
@@ -132,23 +126,11 @@ class _Shocks:
         )
         return out
 
-    def _shared(
-        self,
-        lines: np.ndarray,
-        knots: np.ndarray,
-        targets: np.ndarray,
-        sd: float,
-        tilts: tuple[float, float],
-        axis: int,
-    ) -> np.ndarray:
-        precision = self._tolerance * self._aversion / max(tilts)
-        rule = quadrature(knots, targets, sd, tilts, float(axis == _BANK), precision)
-        out = np.empty((len(lines), 2 * len(targets)))
-        lines, unpadded = np.zeros((len(lines), lines.shape[1] + 4)), lines
-        lines[:, 2:-2] = unpadded
-        self._pool.run(
-            along_lines, len(lines) // 2, 2 * len(targets), lines, rule, self._aversion, out
-        )
+    def _by_rule(self, lines: np.ndarray, rule: Quadrature) -> np.ndarray:
+        padded = np.zeros((len(lines), lines.shape[1] + 4))
+        padded[:, 2:-2] = lines
+        out, size = np.empty((len(lines), 2 * len(rule.first))), rule.offsets[-1] / 20
+        self._pool.run(along_lines, len(lines) // 2, size, padded, rule, self._aversion, out)
         return out
 
 

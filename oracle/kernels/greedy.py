@@ -5,7 +5,13 @@ import numpy as np
 from oracle.kernels.compilation import lean_kernel
 from oracle.kernels.descent import Choice, descend
 from oracle.kernels.interpolation import FIRST_CELL, interpolate, locate
-from oracle.kernels.multistart import Search, free_generation_starts, wider_starts, workspace
+from oracle.kernels.multistart import (
+    Search,
+    free_generation_starts,
+    note_basin,
+    wider_starts,
+    workspace,
+)
 from oracle.kernels.nonconvexity import spans_in_reach
 from oracle.kernels.rates import allowed, floors_at, post_decision, running_cost
 from oracle.kernels.records import Stage
@@ -47,6 +53,7 @@ def choose_each(
         else:
             cell = locate(stage.future.price, post_decision(step, 0.0, price[k], x, t)[1], cell)
             if search is not None:
+                search.last_scan[0].good_until = -np.inf
                 highest = bank[-1] if in_a_row else bank[k]
                 spans = spans_in_reach(stage, bank[k], highest, price[k], cell, search.spans)
         tried, count, stride = 0, 0, np.inf
@@ -61,6 +68,8 @@ def choose_each(
                     count = wider_starts(
                         stage, region, bank[k], price[k], found, search, spans, starts, count
                     )
+            if search is not None:
+                note_basin(step, search, found)
             if tried == count:
                 break
             start = starts[tried]

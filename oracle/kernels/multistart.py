@@ -18,6 +18,7 @@ _BASINS = 6
 _MAX_STARTS = 1 + _FREE_STARTS + 5 * _BASINS + 2 * MAX_SPANS * _SPAN_STARTS
 _START = record_of("extra", "trading", "stride")
 _POINT = record_of("extra", "trading", "cost")
+_SCAN = record_of("good_until", "stride", "basins")  # the first is a bank, and the last a count
 
 
 class Search(NamedTuple):
@@ -25,6 +26,8 @@ class Search(NamedTuple):
 
     spans: np.ndarray  # those in reach, as `spans_in_reach` lists them
     lattice: np.ndarray
+    basins: np.ndarray  # the local minima of the state before
+    last_scan: np.ndarray  # one record
 
 
 def workspace(stage: Stage) -> tuple[np.ndarray, Search | None]:
@@ -32,7 +35,8 @@ def workspace(stage: Stage) -> tuple[np.ndarray, Search | None]:
     starts = np.empty(_MAX_STARTS, _START)
     if stage.convex:
         return starts, None
-    return starts, Search(np.empty(2 * MAX_SPANS, NEAR_SPAN), np.empty((_EXTRAS, _TRADES), _POINT))
+    spans, lattice = np.empty(2 * MAX_SPANS, NEAR_SPAN), np.empty((_EXTRAS, _TRADES), _POINT)
+    return starts, Search(spans, lattice, np.empty(2 * _BASINS, _POINT), np.zeros(1, _SCAN))
 
 
 @inner
@@ -60,9 +64,21 @@ def wider_starts(
     starts: np.ndarray,
     count: int,
 ) -> int:
-    """Add to the `count` starts those that impact and the first `spans` call for."""
-    if region.first <= bank <= region.last:
-        count = _lattice_starts(stage, bank, price, found, search.lattice, starts, count)
+    """Add to the `count` starts those that impact and the first `spans` call for.
+
+    Along a row the basins are followed from state to state, and scanned for only now and then.
+    """
+    scan = search.last_scan[0]
+    if not region.first <= bank <= region.last:
+        scan.good_until = -np.inf
+    elif bank < scan.good_until:
+        for basin in search.basins[: int(scan.basins)]:
+            count = _add(starts, count, basin.extra, basin.trading, scan.stride)
+    else:
+        rows, scan.stride, spacing = _scan(stage, bank, price, found, search.lattice)
+        scan.good_until = bank + spacing / 4
+        count = _lattice_starts(search.lattice, rows, scan.stride, starts, count)
+    scan.basins = 0
     for rank in range(spans):
         span = search.spans[rank]
         if span.first <= bank <= span.last:
@@ -78,20 +94,35 @@ def wider_starts(
 
 
 @inner
+def note_basin(step: Step, search: Search, found: Choice) -> None:
+    """Keep a local minimum for the next state, unless it is kept already."""
+    scan = search.last_scan[0]
+    if scan.good_until == -np.inf:
+        return
+    for basin in search.basins[: int(scan.basins)]:
+        apart = step.trade_impact * abs(basin.trading - found.trading)
+        apart += step.generation_impact * abs(basin.extra - found.extra)
+        if (
+            apart * step.dt < 0.02 * scan.stride
+            and abs(basin.cost - found.cost) < 10 * step.tolerance
+        ):
+            return
+    if scan.basins == len(search.basins):
+        scan.good_until = -np.inf
+    else:
+        basin = search.basins[int(scan.basins)]
+        basin.extra, basin.trading, basin.cost = found.extra, found.trading, found.cost
+        scan.basins += 1
+
+
+@inner
 def _lattice_starts(
-    stage: Stage,
-    bank: float,
-    price: float,
-    found: Choice,
-    lattice: np.ndarray,
-    starts: np.ndarray,
-    count: int,
+    lattice: np.ndarray, rows: int, stride: float, starts: np.ndarray, count: int
 ) -> int:
     """Start at the lowest of the lattice's local minima, and on every side of each.
 
     Two basins may lie closer than the lattice can tell, and each is then found from its own side.
     """
-    rows, stride = _scan(stage, bank, price, found, lattice)
     listed = -np.inf
     for _ in range(_BASINS):
         row, column, least = -1, -1, np.inf
@@ -114,14 +145,14 @@ def _lattice_starts(
 @inner
 def _scan(
     stage: Stage, bank: float, price: float, found: Choice, lattice: np.ndarray
-) -> tuple[int, float]:
-    """Fill the lattice with Q. Gives the rows filled, and how far apart their prices lie.
+) -> tuple[int, float, float]:
+    """Fill the lattice with Q. Gives the rows filled, and the spacing in price and in bank.
 
     Trades beyond those that take the price to a bound add nothing that is not convex.
     """
     step, prices, floors = stage.step, stage.future.price, floors_at(stage.step, bank)
     per_trade, wide = step.trade_impact * step.dt + 1e-300, step.trading.reach
-    rows, stride, i, j = 0, 0.0, found.i, found.j
+    rows, stride, spacing, i, j = 0, 0.0, 0.0, found.i, found.j
     for row in range(_EXTRAS):
         x = step.extra.low * (1 - row / 2) if row < 2 else step.extra.reach * ((row - 2) / 4) ** 2
         if rows and x == lattice[rows - 1, 0].extra:
@@ -133,6 +164,7 @@ def _scan(
         # A fee makes no trade special, and a bar on sales may leave one side of it short.
         middle = 0.0 if low < 0 < high else (low + high) / 2
         stride = max(stride, per_trade * max(middle - low, high - middle) / (_TRADES // 2))
+        spacing = max(spacing, step.dt * (high - low) / _TRADES)
         for column in range(_TRADES):
             share = column / (_TRADES // 2) - 1
             t = middle + share * (high - middle if share > 0 else middle - low)
@@ -142,7 +174,8 @@ def _scan(
             point.cost = running_cost(stage, price, x, t) + w.value
         rows += 1
     pushed = step.generation_impact * step.dt * (step.extra.reach - step.extra.low)
-    return rows, max(stride, min(pushed, prices[len(prices) - 1] - prices[0]) / _TRADES)
+    stride = max(stride, min(pushed, prices[len(prices) - 1] - prices[0]) / _TRADES)
+    return rows, stride, spacing
 
 
 @inner

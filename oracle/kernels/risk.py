@@ -33,7 +33,8 @@ class Quadrature(NamedTuple):
     basis: np.ndarray  # by sample: the weights of the data near it in the value, then in the slope
     first: np.ndarray  # by target: its first sample
     offsets: np.ndarray  # target k has `weights[:, offsets[k]:offsets[k + 1]]`
-    weights: np.ndarray  # two rows: each weight, and its derivative in the target
+    weights: np.ndarray  # two rows: each weight or its logarithm, and that logarithm's derivative
+    logarithmic: bool  # slower, but under a strong tilt the weights themselves would underflow
 
 
 @kernel
@@ -68,10 +69,11 @@ def along_lines(
 ) -> None:
     """Noise along the rows of `table`, which has one unused knot at each end.
 
-    Targets share samples, and so their exponentials.
+    Targets share samples, and unless the rule is logarithmic, their exponentials too.
     """
     size = len(rule.cell)
-    cost, slope, across, weight = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    cost, slope, across = np.empty(size), np.empty(size), np.empty(size)
+    weight, shares = np.empty(size), np.empty(size)
     for line in range(first, last):
         values, others = table[2 * line], table[2 * line + 1]
         for sample in range(size):
@@ -85,26 +87,42 @@ def along_lines(
         base, low, high = 0.0, 0, 0  # `weight` is exp(θ·(F − base)), from `low` to `high`
         for k in range(len(rule.first)):
             start, count = rule.first[k], rule.offsets[k + 1] - rule.offsets[k]
-            middle = cost[start + count // 2]
-            if not low <= start < high or aversion * abs(middle - base) > _LARGEST_EXPONENT:
-                base, low, high = middle, start, start
-            for sample in range(high, start + count):
-                weight[np.uint64(sample)] = math.exp(aversion * (cost[np.uint64(sample)] - base))
-            high = max(high, start + count)
-            total = along = other = moved = other_moved = 0.0
             left, row = np.uint64(start), np.uint64(rule.offsets[k])
+            if rule.logarithmic:
+                peak = -np.inf
+                for n in range(np.uint64(count)):
+                    shares[n] = aversion * cost[left + n] + rule.weights[0, row + n]
+                    peak = max(peak, shares[n])
+                for n in range(np.uint64(count)):
+                    fall = peak - shares[n]
+                    shares[n] = math.exp(-fall) if fall < _NEGLIGIBLE else 0.0
+                base = peak / aversion
+            else:
+                middle = cost[start + count // 2]
+                if not low <= start < high or aversion * abs(middle - base) > _LARGEST_EXPONENT:
+                    base, low, high = middle, start, start
+                for q in range(np.uint64(high), np.uint64(start + count)):
+                    weight[q] = math.exp(aversion * (cost[q] - base))
+                high = max(high, start + count)
+                for n in range(np.uint64(count)):
+                    shares[n] = rule.weights[0, row + n] * weight[left + n]
+            total = along = other = moved = other_moved = 0.0
             for n in range(np.uint64(count)):
-                share = rule.weights[0, row + n] * weight[left + n]
-                change = rule.weights[1, row + n] * weight[left + n]
-                total += share
-                along += share * slope[left + n]
-                other += share * across[left + n]
+                change = shares[n] * rule.weights[1, row + n]
+                total += shares[n]
+                along += shares[n] * slope[left + n]
+                other += shares[n] * across[left + n]
                 moved += change
                 other_moved += change * across[left + n]
             out[2 * line, 2 * k] = base + math.log(total) / aversion
-            out[2 * line, 2 * k + 1] = along / total
-            out[2 * line + 1, 2 * k] = other / total
-            out[2 * line + 1, 2 * k + 1] = (other_moved - moved * other / total) / total
+            out[2 * line, 2 * k + 1], out[2 * line + 1, 2 * k] = along / total, other / total
+            out[2 * line + 1, 2 * k + 1] = _covariance(moved, other, other_moved, total)
+
+
+@inner
+def _covariance(first: float, second: float, product: float, total: float) -> float:
+    """From weighted sums. Each is divided first, in this order, or their product may overflow."""
+    return product / total - (first / total) * (second / total)
 
 
 @lean_kernel
