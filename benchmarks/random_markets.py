@@ -1,9 +1,12 @@
-"""Markets drawn from the ranges that real firms have:  python benchmarks/random_markets.py [COUNT]
+"""The oracle on seeded random markets:  python benchmarks/random_markets.py [KIND] [COUNT]
 
-Each is solved at its default tolerance, and compared with a finer solution. Times are CPU seconds
-on one thread, over the default market's, so a busy machine does little harm.
+KIND is `real`, for the ranges that real firms have, or `nonconvex`, for strong impact. Each market
+is solved at its default tolerance. A brute-force search then looks for better actions, and a finer
+grid for other values. Times are CPU seconds on one thread, over the default market's, so a busy
+machine does little harm.
 """
 
+import signal
 import sys
 import time
 import warnings
@@ -15,9 +18,11 @@ from measure import machine
 import oracle
 from experiments.reports.tables import Table
 from oracle.dp.error_estimate import gap_to_finer
+from oracle.verification import largest_gain
 from srec_gym import Market
 
 _PATIENCE = 100  # default solves
+_SEARCHED_STATES = 100
 _SEASONS = 1 + 0.45 * np.sin(2 * np.pi * (np.arange(12) - 2.5) / 12)
 
 
@@ -98,46 +103,54 @@ def nonconvex_market(seed: int) -> Market:
     )
 
 
+KINDS = {"real": random_market, "nonconvex": nonconvex_market}
+
+
 def timed_solve(market: Market, limit: float) -> tuple[oracle.Solution, float]:
+    def stop(*_: object) -> None:
+        raise TimeoutError
+
     began = time.process_time()
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, limit)
+    try:
+        return oracle.solve(market, threads=1), time.process_time() - began
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
-    def watch(done: int, total: int) -> None:
-        if time.process_time() - began > limit:
-            raise TimeoutError
 
-    return oracle.solve(market, threads=1, progress=watch), time.process_time() - began
-
-
-def main(count: int) -> None:
-    times, gaps, ends = [], [], Counter()
-    for seed in range(count):
+def main(kind: str = "real", count: str = "200") -> None:
+    oracle.solve(nonconvex_market(11), threads=1)  # compiles the wider search
+    figures, ends = [], Counter()
+    for seed in range(int(count)):
         if seed % 10 == 0:
-            unit = np.median([timed_solve(Market(), np.inf)[1] for _ in range(3)])
-        market, note = random_market(seed), ""
+            unit = np.median([timed_solve(Market(), 0)[1] for _ in range(3)])
+        market, note = KINDS[kind](seed), ""
         try:
-            with warnings.catch_warnings(action="error", category=UserWarning):
+            with warnings.catch_warnings(record=True, action="always") as warned:
                 solution, seconds = timed_solve(market, _PATIENCE * unit)
-        except UserWarning as warning:  # checking such a market would take far longer than the rest
-            end, note = "warned", str(warning)
         except oracle.AccuracyError:
             end = "refused"
         except TimeoutError:
             end = f"stopped at {_PATIENCE} default solves"
         else:
+            gain = largest_gain(solution, _SEARCHED_STATES, seed).dollars / solution.error
             gap = gap_to_finer(solution, 1.3, steps=20, states=2_500, seed=1)
-            times.append(seconds / unit)
-            gaps.append(gap / oracle.default_tolerance(market))
-            end = "within the tolerance" if gaps[-1] <= 1 else "beyond the tolerance"
-            note = f"{times[-1]:.1f} default solves, gap {gaps[-1]:.2f}"
+            gap /= solution.error if warned else oracle.default_tolerance(market)
+            end = "warned" if warned else "within the tolerance"
+            end = "beaten by the search" if gain > 1 else "beyond what it says" if gap > 1 else end
+            figures.append([seconds / unit, gap, gain])
+            note = "{:.1f} default solves, gap {:.2f}, gain {:.2f}".format(*figures[-1])
         print(seed, end, note, "" if market.volatility else "(no price noise)", flush=True)
         ends[end] += 1
+    names = "Default solves", "Gap over the tolerance", "The search's gain over the error"
     rows = [
-        [name, *(f"{x:.2f}" for x in np.percentile(figures, [50, 90, 100]))]
-        for name, figures in (("Default solves", times), ("Gap over the tolerance", gaps))
+        [name, *(f"{x:.2f}" for x in np.percentile(column, [50, 90, 100]))]
+        for name, column in zip(names, np.transpose(figures), strict=True)
     ]
     print(machine(), dict(ends), sep="\n", end="\n\n")
-    print(Table(["Of those checked", "Median", "90%", "Largest"], rows).markdown())
+    print(Table(["Of those solved", "Median", "90%", "Largest"], rows).markdown())
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    main(*sys.argv[1:])

@@ -45,7 +45,7 @@ def backward_induction(
     memory = Memory(memory_limit, market.steps)
     wanted, fitting = max_nodes * resolution**2, memory.largest_table / BYTES_PER_NODE
     fitter = _Fitter(operators, resolution, min(wanted, fitting), pool)
-    wait_for_compiler = compile_greedy_step_elsewhere(pool.size)
+    wait_for_compiler = compile_greedy_step_elsewhere(market, pool.size)
     final = operators.final_value()
     later = Fit(final, (np.ones(len(final.bank) - 1), np.ones(len(final.price) - 1)))
     grids: list[Grid] = []

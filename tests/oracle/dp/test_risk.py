@@ -77,7 +77,8 @@ def test_a_buyer_follows_the_almgren_chriss_schedule():
     steps, theta, sigma, gamma = 12, 2e-3, 12.0, 0.05
     market = Market(**NO_IMPACT, steps_per_period=steps, baseline=0, extra_generation_limit=0)
     market = market.replace(generation_noise=0, volatility=sigma, trading_cost=gamma, penalty=400)
-    best, dt = oracle.solve(market.replace(risk_aversion=theta)), 1 / steps
+    market = market.replace(trading_limit=2_500)
+    best, dt = oracle.solve(market.replace(risk_aversion=theta), 5), 1 / steps
     urgency = np.arccosh(1 + theta * sigma**2 * dt**2 / (2 * gamma))
     left = 500 * np.sinh(urgency * np.arange(steps, -1, -1)) / np.sinh(urgency * steps)
     rates = -np.diff(left) / dt

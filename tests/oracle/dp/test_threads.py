@@ -42,11 +42,20 @@ def test_a_workers_failure_reaches_the_caller():
 
 
 def test_the_solver_runs_as_plain_python():
-    market = {"steps_per_period": 2, "trading_fee": 3, "volatility": 80, "generation_noise": 200}
-    code = f"import oracle; print(oracle.solve({market}, resolution=0.15).optimum)"
+    code = """
+from oracle.dp.induction import backward_induction
+from oracle.dp.threads import ThreadPool
+from oracle.dp.value_function import ValueFunction
+from srec_gym import Market
+market = Market(steps_per_period=2, trading_fee=3)
+with ThreadPool(2) as pool:
+    value = ValueFunction(market, *backward_induction(market, 0.2, 1e9, pool)).value(0, 0, 150)
+print(value)
+"""
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
-    assert float(printed) == pytest.approx(oracle.solve(market, resolution=0.15).optimum, abs=1e-3)
+    exec(code, compiled := {})
+    assert float(printed) == pytest.approx(compiled["value"], abs=1e-3)
 
 
 @pytest.mark.parametrize("quota, cores", [("max 100000", 64), ("150000 100000", 2), (None, 64)])
