@@ -17,13 +17,14 @@ from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market
 from srec_gym.model.ledger import Ledger
+from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
 from srec_gym.tasks import HiddenWeather, as_task
 
 __all__ = ["AccuracyError", "Solution", "load"]
 
-FORMAT_VERSION = 3  # solves a life of 1 exactly, and may have a price cap or risk aversion
+FORMAT_VERSION = 3
 
 
 class Solution(ValueFunction):
@@ -87,19 +88,20 @@ class Solution(ValueFunction):
         arrays = {f"{index}.table": table for index, table in self.stages.tables.items()}
         for index, grid in enumerate(self.stages.grids):
             arrays |= {f"{index}.{name}": knots for name, knots in grid._asdict().items()}
+        fields = self.market.to_dict()
         details = {
-            "market": self.market.to_dict(),
+            "market": fields,
             "resolution": self.resolution,
             "rough": self.rough,
             "step_tolerance": self.stages.operators.tolerance,
             "error": self.__dict__.get("grid_error"),
         }
-        market = self.market
-        if _expires_at_once(market):
+        if _expires_at_once(self.market):
             details["expiry_solved"] = True
         if self.weather is not None:
             details["weather"] = self.weather.to_dict()
-        new = _expires_at_once(market) or market.risk_aversion or market.price_cap is not None
+        # The oldest format that holds it, so that earlier releases can read it.
+        new = {"expiry_solved", "weather"} & details.keys() or FORMAT_3_FIELDS & fields.keys()
         save_arrays(path, "solution", FORMAT_VERSION if new else 2, arrays, details)
 
     def _rates_by_vintage(

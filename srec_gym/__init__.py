@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from srec_gym.tasks import Family, HiddenWeather
     from srec_gym.vector import SRECVectorEnv
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "SUITES",
     "TASKS",

@@ -73,6 +73,12 @@ def test_solution_of_format_2(data):
     assert best.value([1, 2, 4], 200, 140) == pytest.approx([12_217.4, -11_631.6, 5_187.6], abs=0.5)
 
 
+def test_solution_of_format_3(data):
+    best = oracle.load(data / "format_3/solution.safetensors")
+    assert (best.market.risk_aversion, best.market.certificate_life) == (1e-4, 1)
+    assert best.optimum == pytest.approx(oracle.solve(best.market).optimum, abs=1)
+
+
 def test_policy(data):
     agent = agents.load(data / "format_1/policy.safetensors", MARKET)
     assert agent(*STATE) == pytest.approx(LEARNED_RATES, abs=0.01)

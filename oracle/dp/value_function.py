@@ -54,4 +54,5 @@ class ValueFunction(MarketPolicy):
         return generation, trading
 
     def _decide(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
-        return decide(self.stages[step], bank, price)
+        # numba would compile the whole search again for each other layout of array.
+        return decide(self.stages[step], *(np.require(x, float, "CW") for x in (bank, price)))
