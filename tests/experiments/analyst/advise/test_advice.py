@@ -80,3 +80,16 @@ def test_the_order_changes_at_the_prices_named(srec):
 def test_a_bad_question_is_refused_before_the_solve(srec, flags, cause):
     message = srec(f"advise {flags}", status=2)
     assert cause in message and "Solving" not in message
+
+
+def test_certificates_that_last_a_year_get_the_advice_of_that_year_alone(advise):
+    year = Market(
+        steps_per_period=6, requirement=100, trade_impact=0.2, trading_cost=0.1, commission=0.07
+    )
+    ask = "--step 5 --bank 110 --price 110 --json"
+    alone, first_of_two = (
+        advise(year, ask),
+        advise(year.replace(periods=2, certificate_life=1), ask),
+    )
+    assert -110 < first_of_two["order"] < 0 and first_of_two["miss_probability"] < 0.5
+    assert first_of_two["order"] == pytest.approx(alone["order"], abs=15)
