@@ -42,6 +42,10 @@ def _is_short(advice: Advice) -> bool:
     return advice.position.owes and advice.position.gap >= 0.005
 
 
+def _is_mostly_hedge(advice: Advice) -> bool:
+    return (advice.unlimited.order - advice.neutral.order) / advice.order > 0.5
+
+
 def _shortage(advice: Advice) -> str:
     position = advice.position
     need = f"the {srecs(position.due)} due" if position.due else "what your contracts take"
@@ -68,9 +72,9 @@ def _buying(advice: Advice) -> str:
         )
     said = f"{_shortage(advice)}, and {_why_not_later(advice, cost)}."
     if (extra := advice.order - position.gap) >= advice.lot:
-        said += f" The other {rough_count(extra)} are a margin, and what is left carries over."
-        if position.period == advice.market.periods - 1 or advice.market.certificate_life == 1:
-            said = said.replace(", and what is left carries over", " against surprises")
+        carries = position.period < advice.market.periods - 1 and advice.market.certificate_life != 1
+        use = ", and what is left carries over" if carries else " against surprises"
+        said += f" The other {rough_count(extra)} are a margin{use}."
     return said
 
 
@@ -88,7 +92,7 @@ def _why_not_later(advice: Advice, cost: float) -> str:
     if later.min() > advice.position.quote + 0.005:
         cheapest = _in_todays_money(advice, later.min())
         return f"no later decision before then is expected to offer a price under {cheapest}"
-    if advice.neutral.order < advice.order / 2:
+    if _is_mostly_hedge(advice):
         return "buying these now removes the risk that their price rises"
     return "leaving these until later would add more in trading costs or penalties than it saves"
 
@@ -97,7 +101,7 @@ def _selling(advice: Advice) -> str:
     market, position = advice.market, advice.position
     lapsing = advice.plan.would_lapse(advice.state)
     ahead = int(lapsing.argmax()) if sells_only_lapsing(market) else 0
-    if lapsing[ahead] >= 0.5 and (sells_only_lapsing(market) or not _is_short(advice)):
+    if lapsing[ahead] >= -advice.order / 2 and not _is_short(advice):
         when = deadline(market, position.period + ahead, "by")
         return f"{rough_count(lapsing[ahead])} that you hold would otherwise lapse unused {when}."
     sale, kept, later = _first_sale(advice), advice.facts["marginal_value"], _later_prices(advice)
@@ -111,7 +115,7 @@ def _selling(advice: Advice) -> str:
     elif later.max() <= position.quote:
         best = _in_todays_money(advice, later.max())
         said = f"waiting does not pay, as no later decision is expected to offer over {best}."
-    elif advice.neutral.order > advice.order / 2:
+    elif _is_mostly_hedge(advice):
         best = _in_todays_money(advice, later.max())
         said = f"the best price expected later, {best}, does not make up for the risk of waiting."
     else:
@@ -150,8 +154,9 @@ def _holding(advice: Advice) -> str:
 def _why_wait(advice: Advice, cost: float, kept: float) -> str:
     if not math.isfinite(cost):
         return "trading_limit allows no purchases"
-    later = _later_prices(advice, this_year=True)
-    if len(later) and later.min() < advice.state.price - 0.005:
+    later, generates = _later_prices(advice, this_year=True), advice.facts["above_baseline"] > 0
+    penalty = schedule_of(advice.plan.market).penalty[advice.position.period]
+    if cost < penalty and not generates and later.min(initial=np.inf) < advice.state.price - 0.005:
         best = _in_todays_money(advice, later.min())
         return f"it pays to wait, as the price before then is expected to be as low as {best}"
     return f"one bought now costs {dollars(cost)} with fees, and would save only {dollars(kept)}"
