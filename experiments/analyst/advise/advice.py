@@ -16,6 +16,7 @@ from experiments.analyst.planning.holdings import vintage_name
 from experiments.analyst.planning.plan import Plan, Solve, delivered, with_lapse_sales
 from experiments.analyst.planning.position import Position
 from experiments.analyst.planning.summaries import by_decision, by_year
+from oracle import expiry
 from srec_gym.envs.batch import State
 from srec_gym.market import Market
 from srec_gym.model.costs import Curve, costs_of
@@ -147,8 +148,8 @@ class Advice:
             "buy": trading * dt,
             "generation_rate": generation,
             "trading_rate": trading,
-            "marginal_value": self.plan.solution.marginal_value(
-                *self.plan.as_solved(self.state)[:3]
+            "marginal_value": expiry.marginal_value(
+                self.plan.solution, *self.plan.as_solved(self.state)
             ),
             "buy_later": self.later_trades.sum(),
             "miss_probability": chance,
@@ -249,7 +250,7 @@ def advise(
 
     decision = unlimited = neutral = optimal(position)
     if max_miss is not None:
-        plan = within_limit(position, unlimited.forecast.plan, lot, max_miss)
+        plan = within_limit(unlimited.forecast, lot, max_miss)
         if plan is not unlimited.forecast.plan:
             decision = decide(position, plan, lot, paths, seed)
     if position.market.risk_aversion:

@@ -13,9 +13,8 @@ import numpy as np
 
 import oracle
 from experiments.analyst.advise.decision import decide
-from experiments.analyst.planning.forecast import mean_of_pairs
+from experiments.analyst.planning.forecast import Forecast, mean_of_pairs
 from experiments.analyst.planning.plan import Plan
-from experiments.analyst.planning.position import Position
 from experiments.reports.console import progress_bar
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
@@ -36,8 +35,9 @@ class _Trial(NamedTuple):
     plan: Plan
 
 
-def within_limit(position: Position, plan: Plan, lot: int, limit: float) -> Plan:
-    """`plan` itself if it meets the limit, or else the first found that just does."""
+def within_limit(unlimited: Forecast, lot: int, limit: float) -> Plan:
+    """The forecast's own plan if it meets the limit, or else the first found that just does."""
+    position, plan = unlimited.position, unlimited.plan
 
     def tried(surcharge: float, candidate: Plan) -> _Trial:
         decision = decide(position, candidate, lot, _PATHS, _SEED, position.this_year.stop)
@@ -50,7 +50,7 @@ def within_limit(position: Position, plan: Plan, lot: int, limit: float) -> Plan
         return plan
     with progress_bar("Meeting the limit") as bar:
         for count in range(_SOLVES):
-            trial = tried(surcharge, _with_surcharge(position, surcharge))
+            trial = tried(surcharge, _with_surcharge(unlimited, surcharge))
             failed, met = (failed, trial) if trial.chance <= limit else (trial, met)
             bar(count + 1, _SOLVES)
             if met is None and surcharge >= _MOST:
@@ -76,12 +76,15 @@ def _next_surcharge(failed: _Trial, met: _Trial | None, target: float) -> float:
     return failed.surcharge * (met.surcharge / failed.surcharge) ** np.clip(share, 0.15, 0.9)
 
 
-def _with_surcharge(position: Position, surcharge: float) -> Plan:
+def _with_surcharge(unlimited: Forecast, surcharge: float) -> Plan:
+    position, (value, expiry_cost) = unlimited.position, unlimited.valuation
     market, period = position.market, position.period
     schedule = schedule_of(market)
     penalty = schedule.penalty.astype(float)
     penalty[period] += surcharge * max(penalty[period], schedule.price_cap[period])
     raised = market.replace(penalty=penalty.tolist(), price_cap=schedule.price_cap.tolist())
+    if value is not None and not expiry_cost:  # planning for expiry would double each trial's time
+        raised = raised.replace(certificate_life=None)
     # A coarse grid will do, since the simulation tells the chance and the cost. But the default
     # tolerance grows with the penalty, and the resolution must make up for that.
     looser = oracle.default_tolerance(raised) / oracle.default_tolerance(market)

@@ -5,10 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.analyst.planning.plan import Plan
-from oracle.dp.threads import ThreadPool
-from oracle.expiry import lapse_losses
-from oracle.regret.losses import step_losses
-from srec_gym.dynamics import transition
+from oracle import expiry
 from srec_gym.envs.batch import State
 from srec_gym.model.schedule import schedule_of
 
@@ -40,19 +37,15 @@ def orders_at(plan: Plan, state: State, lot: int, prices: np.ndarray) -> Orders:
     The nearer is not always better: a third of a certificate short can cost a penalty.
     """
     step, per_lot = state.step, lot / plan.market.dt
-    solution = plan.selling_solution if plan.may_sell_lapsing(state) else plan.solution
+    solution = plan.solution_at(state)
     bank, *entries = (np.full(len(prices), float(held)) for held in (state.bank, *state.ledger))
     states = State(step, bank, prices, tuple(entries))
     generation, trading = plan.rates_at(*states)
     least, most = plan.trading_range(states, generation)
     _, bank, _, ledger = plan.as_solved(states)
-    terms = schedule_of(solution.market).terms[step]
 
     def loss(rate: np.ndarray) -> np.ndarray:
-        with ThreadPool(1) as pool:
-            lost, _ = step_losses(solution, step, bank, prices, generation, rate, pool)
-        moved = transition(terms, bank, prices, generation, rate, 0.0, 0.0, ledger=ledger)
-        return lost + lapse_losses(solution, step, moved)
+        return expiry.action_losses(solution, step, bank, prices, ledger, generation, rate)
 
     near = np.round(trading / per_lot)
     far = near + np.sign(np.round(trading / per_lot - near, 6))

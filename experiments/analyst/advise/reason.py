@@ -72,7 +72,9 @@ def _buying(advice: Advice) -> str:
         )
     said = f"{_shortage(advice)}, and {_why_not_later(advice, cost)}."
     if (extra := advice.order - position.gap) >= advice.lot:
-        carries = position.period < advice.market.periods - 1 and advice.market.certificate_life != 1
+        carries = (
+            position.period < advice.market.periods - 1 and advice.market.certificate_life != 1
+        )
         use = ", and what is left carries over" if carries else " against surprises"
         said += f" The other {rough_count(extra)} are a margin{use}."
     return said

@@ -79,6 +79,10 @@ class Plan:
         limit = with_lapse_sales(self.market).trading_limit
         return self._solve(self.solution.market.replace(trading_limit=limit))
 
+    def solution_at(self, state: State) -> Solution:
+        """The one that decides at a single state."""
+        return self.selling_solution if self.may_sell_lapsing(state) else self.solution
+
     @property
     def contracts_are_exact(self) -> bool:
         """Does the solver's view lose nothing? It does if the dates within a year can matter."""
@@ -91,8 +95,9 @@ class Plan:
         """The state at which to ask the solution."""
         sold = self._sold_so_far[state.step]  # the solver hands them in at the deadline
         bank = state.bank + sold + self._to_come[state.step]
-        ledger = (*(entry + sold for entry in state.ledger[:-1]), bank) if state.ledger else ()
-        return state._replace(bank=bank, ledger=ledger)
+        ledger = (*(entry + sold for entry in state.ledger[:-1]), bank)
+        expires = state.ledger and self.market.certificate_life
+        return state._replace(bank=bank, ledger=ledger if expires else ())
 
     def rates_at(self, step: int, bank: Any, price: Any, ledger: Ledger = ()) -> Rates:
         state = State(step, bank, price, ledger)
