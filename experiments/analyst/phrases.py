@@ -64,7 +64,7 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if share >= 0.00995 or share < 5e-6 else f"{100 * share:.2g}%"
 
 
-def years_table(years: list[dict[str, Any]], with_plan: bool) -> Table:
+def years_table(years: list[dict[str, Any]], with_plan: bool, owes: bool = False) -> Table:
     """The price that each year is expected to have, and perhaps the plan's trades and cash."""
     columns = {
         "Year": [year["year"] for year in years],
@@ -78,7 +78,7 @@ def years_table(years: list[dict[str, Any]], with_plan: bool) -> Table:
         verb, trade = ("Buy", 1) if sum(year["buy"] for year in years) > 0 else ("Sell", -1)
         noun, money = ("Income", 1) if sum(year["cash"] for year in years) >= 0 else ("Cost", -1)
         columns[verb] = [rough_count(trade * year["buy"]) for year in years]
-        if any(year["shortfall"] >= 0.005 for year in years):
+        if owes and any(year["shortfall"] >= 0.005 for year in years):
             columns["Pay the penalty on"] = [rough_count(year["shortfall"]) for year in years]
         columns[noun] = [estimate(money * year["cash"]) for year in years]
         caption = f"These are means, and the first year counts from today. {caption}"

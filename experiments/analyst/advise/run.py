@@ -4,6 +4,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from experiments.analyst.advise import tables, wording
 from experiments.analyst.advise.advice import Advice, advise
 from experiments.analyst.advise.orders import orders_by_price
@@ -45,7 +47,8 @@ def advise_firm(
     facts = advice.facts | {"reason": reason(advice), "warnings": warnings}
     contents = results("advise", market=position.market, **facts)
     shown = [*filter(None, [tables.expiry_table(advice)]), tables.forecast_table(advice)]
-    shown.append(years_table(facts["years"], with_plan=True))
+    owes = position.owes or bool(np.any(position.market.requirement))
+    shown.append(years_table(facts["years"], with_plan=True, owes=owes))
     parts: list[Table | str] = [situation(position), "", *lines, *shown]
     if out is not None:
         notes = [f"Note: {warning}." for warning in warnings]

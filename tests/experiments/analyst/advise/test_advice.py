@@ -7,7 +7,7 @@ from reference_model import reference_step
 
 import oracle
 from experiments.analyst.calendar import step_dates, step_on
-from srec_gym import InputError, Market
+from srec_gym import InputError, Market, simulate
 from srec_gym.market import as_market
 
 FIRM = Market(steps_per_period=12, start_date="2024-06-01", generation_noise=20)
@@ -82,14 +82,25 @@ def test_a_bad_question_is_refused_before_the_solve(srec, flags, cause):
     assert cause in message and "Solving" not in message
 
 
-def test_certificates_that_last_a_year_get_the_advice_of_that_year_alone(advise):
-    year = Market(
-        steps_per_period=6, requirement=100, trade_impact=0.2, trading_cost=0.1, commission=0.07
+def test_under_expiry_the_order_allows_for_its_impact_and_for_noise(advise, solved):
+    market = Market(
+        periods=2,
+        steps_per_period=6,
+        certificate_life=1,
+        requirement=100,
+        trade_impact=0.2,
+        trading_cost=0.1,
+        commission=0.07,
     )
-    ask = "--step 5 --bank 110 --price 110 --json"
-    alone, first_of_two = (
-        advise(year, ask),
-        advise(year.replace(periods=2, certificate_life=1), ask),
-    )
-    assert -110 < first_of_two["order"] < 0 and first_of_two["miss_probability"] < 0.5
-    assert first_of_two["order"] == pytest.approx(alone["order"], abs=15)
+    advice, plan = advise(market, "--step 5 --bank 110 --price 110 --json"), solved(market)
+
+    def profit(order):
+        def policy(step, bank, price):
+            return (advice["generation_rate"], 6 * order) if step == 5 else plan(step, bank, price)
+
+        return simulate(market, policy, 500, step=5, bank=110, price=110).profit.mean()
+
+    best = profit(advice["order"])
+    assert best > max(map(profit, [-159, -101, advice["order"] - 10, advice["order"] + 10]))
+    assert advice["expected_profit"] == pytest.approx(best, rel=0.02)
+    assert advice["miss_probability"] < 0.5
