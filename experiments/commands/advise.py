@@ -41,12 +41,15 @@ def advise(
     size = firm.typed_amount(lot, "--lot")
     if size < 1 or size % 1:
         raise InputError(f"--lot takes a whole number of SRECs, at least 1, not {lot!r}")
-    advise_firm(
-        firm.chosen_position(market, changes, risk_tolerance, date, step, bank, price, contracts),
-        lot=int(size),
-        max_miss=None if max_miss is None else firm.typed_share(max_miss, "--max-miss"),
-        tolerance=tolerance,
-        paths=paths,
-        seed=seed,
-        out=out,
-    ).show(as_json)
+    with firm.naming_risk_tolerance(risk_tolerance):
+        advise_firm(
+            firm.chosen_position(
+                market, changes, risk_tolerance, date, step, bank, price, contracts
+            ),
+            lot=int(size),
+            max_miss=None if max_miss is None else firm.typed_share(max_miss, "--max-miss"),
+            tolerance=tolerance,
+            paths=paths,
+            seed=seed,
+            out=out,
+        ).show(as_json)

@@ -75,6 +75,6 @@ def appraise(
             "give one deal: --fixed-price, perhaps with --side; or --add-output with --cost, "
             "perhaps with --degradation"
         )
-    appraise_deal(position, deal, tolerance=tolerance, paths=paths, seed=seed, out=out).show(
-        as_json
-    )
+    with firm.naming_risk_tolerance(risk_tolerance):
+        found = appraise_deal(position, deal, tolerance=tolerance, paths=paths, seed=seed, out=out)
+    found.show(as_json)

@@ -165,7 +165,7 @@ def _hedge(advice: Advice) -> str:
     if max(abs(hedge[key]) for key in ("cost", "saving", "year_saving")) < 0.5:
         return "The plan that earns most on average is also the best at your risk tolerance."
     overall, this_year = (
-        f"{'saves' if hedge[key] > -0.5 else 'costs'} {estimate(abs(hedge[key]))}"
+        f"{'saves' if hedge[key] > -0.5 else 'costs'} {_roughly(abs(hedge[key]))}"
         for key in ("saving", "year_saving")
     )
     line = (
@@ -185,8 +185,12 @@ def _average_cost(comparison: dict[str, float]) -> str:
         return "an amount that so few paths cannot tell"
     if abs(cost) <= 2 * error:
         return f"at most {estimate(max(cost + 2 * error, 1.0))} on average"
-    digits = 2 if error > 0.005 * abs(cost) else 4
-    return f"{estimate(float(f'{cost:.{digits}g}'))} on average"
+    return f"{(_roughly if error > 0.005 * abs(cost) else estimate)(cost)} on average"
+
+
+def _roughly(amount: float) -> str:
+    """To the two digits that a simulation of a difference gives."""
+    return estimate(float(f"{amount:.2g}"))
 
 
 def _horizon(advice: Advice) -> str:

@@ -78,7 +78,7 @@ def position_of(
             f"the quote of {dollars(quote)} is above the {name} of {dollars(cap)}, the highest "
             f"price in this market. Later prices start from the {name}: check it, and the quote"
         )
-    state = State(step, held, min(quote, cap), ledger)
+    state = State(step, held, min(float(quote), cap), ledger)
     return Position(market, state, quote, deliveries, vintages is not None, [*warnings, *doubts])
 
 

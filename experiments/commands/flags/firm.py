@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -67,6 +69,17 @@ def chosen_position(
     if step is None:
         step = step_on(chosen, typed_day("today" if date is None else date, "--date"))
     return position_of(chosen, step, bank, price, contracts or [])
+
+
+@contextmanager
+def naming_risk_tolerance(given: str | None) -> Iterator[None]:
+    """The solver refuses an aversion by the field's name, which this user has not met."""
+    try:
+        yield
+    except InputError as error:
+        if given is None or "risk_aversion" not in str(error):
+            raise
+        raise InputError(f"{error}. That is 1 / --risk-tolerance: give more than {given}") from None
 
 
 def typed_amount(text: str, flag: str) -> float:

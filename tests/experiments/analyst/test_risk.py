@@ -38,3 +38,7 @@ def test_a_seller_who_minds_risk_takes_a_lower_fixed_price(appraise):
         premium, 0.01
     )
     assert change["worst_profit"] > 0 > change["expected_profit"]
+
+
+def test_a_tolerance_too_small_to_solve_is_refused_by_its_flag(advise):
+    assert "1 / --risk-tolerance" in advise(FIRM, f"{ASK} --risk-tolerance 1", status=2)
