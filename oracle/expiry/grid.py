@@ -29,6 +29,8 @@ class Axis(NamedTuple):
 
 
 class Grid(NamedTuple):
+    """The three states of a table, which `ExpiryCost` defines."""
+
     excess: Axis
     surplus: Axis
     price: Axis
@@ -53,26 +55,23 @@ class Grids:
         acquired = [move.result.generation + move.result.trading.clip(0) for move in moves]
         by_period = np.mean(acquired, axis=1).reshape(market.periods, -1).sum(axis=1) * market.dt
         self._prices = np.reshape([move.price for move in moves], (market.periods, -1))
-        opening = float(np.max(market.initial_bank)) / 8
-        # The SRECs that the firm handles in a period.
-        self.volume = max(
-            by_period.mean(),
-            schedule.requirement.mean(),
-            opening,
-            0.01 * scaling_of(market).bank_unit,
-        )
+        scaling, opening = scaling_of(market), float(np.max(market.initial_bank))
+        sizes = by_period.mean(), schedule.requirement.mean(), opening / 8, scaling.bank_unit / 100
+        self.volume = float(max(sizes))  # the SRECs that the firm handles in a period
+
         slope = max((part.slope for curve in costs_of(market) for part in curve.pieces), default=0)
-        linear = slope * self.volume / market.period_length < 0.05 * scaling_of(market).price_unit
+        linear = slope * self.volume / market.period_length < 0.05 * scaling.price_unit
         sparsest = _SPARSEST_IF_LINEAR if linear else _SPARSEST
         self._density = resolution * min(max(math.sqrt(_TABLES / tables), sparsest), _DENSEST)
         self._price_knots = round(resolution * _PRICE_KNOTS)
+
         self._life = life = market.certificate_life or 1
+        years = (life - 1) * market.period_length
         # The solver's knots end where more SRECs are worth nothing.
         self._most = max(4 * self.volume, *(grid.bank[-1] for grid in solution.stages.grids))
         self._least = -(life - 1) * schedule.requirement.max() - self.volume
-        self._surprise = math.sqrt((life - 1) * market.steps_per_period) * max(
-            schedule.requirement_sd
-        )
+        # The s.d. of the requirements that a vintage can still meet.
+        self._surprise = np.max(market.requirement_noise) * math.sqrt(years)
 
     def at(self, step: int, deadlines: int) -> Grid:
         schedule = self._schedule
@@ -100,9 +99,8 @@ class Grids:
         reach = math.asinh(end / unit)
         usual = min(math.asinh(4 * self._life), reach)
         length = (usual + reach) / 2
-        places = np.linspace(
-            0, length, max(fewest, math.ceil(length * self._density / _SPACING)) + 1
-        )
+        count = max(fewest, math.ceil(length * self._density / _SPACING))
+        places = np.linspace(0, length, count + 1)
         return unit * np.sinh(places + (places - usual).clip(0))[1:]
 
     def _price_axis(self, step: int, cap: float, sd: float) -> Axis:

@@ -37,11 +37,11 @@ def deadlines_at(market: Market, step: int) -> int:
 class ExpiryCosts:
     """A solution's tables. They are computed back to a step when it is first asked for."""
 
-    def __init__(self, solution: ValueFunction, coarsening: float = 1.0) -> None:
+    def __init__(self, solution: ValueFunction, resolution: float = 1.0) -> None:
         self._solution, market = weakref.proxy(solution), solution.market
         self._market, self._schedule = market, schedule_of(market)
         tables = sum(deadlines_at(market, step) for step in range(market.steps))
-        self._grids = Grids(solution, tables, coarsening * max(solution.resolution, 1.0))
+        self._grids = Grids(solution, tables, resolution * max(solution.resolution, 1.0))
         self.volume = self._grids.volume
         self._output = np.append(self._schedule.baseline[::-1].cumsum()[::-1], 0.0) * market.dt
         self._by_step: dict[int, ExpiryCost] = {}
@@ -125,7 +125,8 @@ class ExpiryCosts:
         penalty = (terms.due - bank).clip(0) * terms.penalty / schedule.step_discount
         bank = (bank - terms.due).clip(0)
         entry = (entry - terms.due).clip(0, bank)
-        left, newest = bank if table else bank - entry, (self._market.certificate_life or 0) - 2
+        left = bank if table else bank - entry  # the first table's SRECs lapse here
+        newest = (self._market.certificate_life or 0) - 2
         cost, expiry = self.least(step + 1, newest, np.array([left, price, left]), line)
         if table:
             _, followed = self.least(step + 1, table - 1, np.array([bank, price, entry]), line)
@@ -140,6 +141,8 @@ def _expectation(
     """What `expiry` adds to the discounted mean of `cost`, or to its certainty equivalent."""
     discount = schedule_of(market).step_discount
     theta = market.risk_aversion * terms.discount * discount
+    if theta * np.ptp(cost + expiry) < 1e-6:  # its effect would be lost in the logarithms' rounding
+        theta = 0.0
     excess, surplus, price = nodes(*(axis.knots for axis in grid))
     # A deadline puts a kink in the way of the bank's noise, and risk aversion weights its tail.
     count = 4 if theta else 2
