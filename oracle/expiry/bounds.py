@@ -144,7 +144,7 @@ def _luck(solution: ValueFunction, move: Move) -> np.ndarray:
 
 
 def _tabulated_loss(solution: ValueFunction, costs: ExpiryCosts, start: Move) -> Estimate:
-    """Each table ignores some deadlines, so the largest of their costs is nearest to the truth."""
+    """No table overstates the expiry cost, so the largest is nearest to the truth."""
     market, step = solution.market, start.step
     by_table = [
         costs.least(step, table, np.array([start.bank, start.price, start.ledger[table]]))
