@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from srec_gym.envs.scaling import MARKET_STAMP
-from srec_gym.envs.step_statistics import LARGEST, TIME_FEATURES, StepStatistics
+from srec_gym.envs.step_statistics import LARGEST, StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.storage import StrPath
 
@@ -19,17 +19,17 @@ _ONE_LENGTH = "to normalise by step, all episodes must start together and be of 
 class StepNormalizer:
     """Counts the steps of copies that move together, and normalises what they return."""
 
-    def __init__(self, space: Space, training: bool, norm_reward: bool) -> None:
+    def __init__(self, space: Space, training: bool, norm_reward: bool, decorrelate: bool) -> None:
         if not isinstance(space, Box) or len(space.shape) != 1:
             raise InputError(
                 f"to normalise by step, an observation must be a flat Box, not {space}: "
                 "put FlattenObservation around the env"
             )
-        self.statistics = StepStatistics(space.shape[0])
+        self.statistics = StepStatistics(space.shape[0], decorrelate)
         self.training, self.norm_reward = training, norm_reward
         self._step = 0
         # A saved model keeps its spaces, so the scorer can tell its market and what it lacks.
-        self._space = Box(-LARGEST, LARGEST, (space.shape[0] + TIME_FEATURES,), np.float32)
+        self._space = Box(-LARGEST, LARGEST, (self.statistics.output_width,), np.float32)
         vars(self._space).update(normalized_by_step=True)
         if hasattr(space, MARKET_STAMP):
             setattr(self._space, MARKET_STAMP, getattr(space, MARKET_STAMP))
@@ -41,7 +41,8 @@ class StepNormalizer:
     @classmethod
     def load(cls, path: StrPath, env: Any, **options: bool) -> Self:
         """Wrap `env` with the statistics that `save` wrote. `training=False` freezes them."""
-        wrapper, saved = cls(env, **options), StepStatistics.load(path)
+        saved = StepStatistics.load(path)
+        wrapper = cls(env, **options | {"decorrelate": saved.decorrelate})
         if saved.width != wrapper.statistics.width:
             raise InputError(
                 f"{path} is for observations of {saved.width} numbers, "
@@ -105,13 +106,23 @@ class NormalizeByStep(StepNormalizer, VectorWrapper):
         env: a Gymnasium vector env, in any autoreset mode, whose observations are flat boxes.
         training: whether the statistics move. Set the attribute to False to freeze them.
         norm_reward: False leaves the rewards as they are.
+        decorrelate: also show each number's residual from its regression on the later ones, such
+            as how far the bank is from what is usual for this price and this market.
     """
 
-    def __init__(self, env: VectorEnv, training: bool = True, norm_reward: bool = True) -> None:
+    def __init__(
+        self,
+        env: VectorEnv,
+        training: bool = True,
+        norm_reward: bool = True,
+        decorrelate: bool = False,
+    ) -> None:
         if not isinstance(env, VectorEnv):
             raise InputError(f"NormalizeByStep wraps a vector env, from gym.make_vec, not {env}")
         VectorWrapper.__init__(self, env)
-        StepNormalizer.__init__(self, env.single_observation_space, training, norm_reward)
+        StepNormalizer.__init__(
+            self, env.single_observation_space, training, norm_reward, decorrelate
+        )
         self.single_observation_space = self._space
         self.observation_space = batch_space(self._space, env.num_envs)
         self._mode = AutoresetMode(env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))

@@ -14,10 +14,16 @@ class VecNormalizeByStep(StepNormalizer, VecEnvWrapper):
     model does not hold the statistics, so `save` them beside it.
     """
 
-    def __init__(self, venv: VecEnv, training: bool = True, norm_reward: bool = True) -> None:
+    def __init__(
+        self,
+        venv: VecEnv,
+        training: bool = True,
+        norm_reward: bool = True,
+        decorrelate: bool = False,
+    ) -> None:
         if not isinstance(venv, VecEnv):
             raise InputError(f"VecNormalizeByStep wraps a VecEnv, such as SRECVecEnv, not {venv}")
-        StepNormalizer.__init__(self, venv.observation_space, training, norm_reward)
+        StepNormalizer.__init__(self, venv.observation_space, training, norm_reward, decorrelate)
         VecEnvWrapper.__init__(self, venv, self._space)
 
     def reset(self) -> np.ndarray:

@@ -12,6 +12,7 @@ KIND = "normalisation"
 LARGEST = 10.0  # standard deviations
 TIME_FEATURES = 8
 
+_BY_STEP = "mean", "variance", "covariance", "batches"
 _MOST_STEPS = 100_000
 # A step with little spread, such as the first, borrows this share of the mean variance.
 _BORROWED = 0.1
@@ -25,14 +26,17 @@ class StepStatistics:
 
     At one step the states may lie within a hundredth of their range over the episode, and a policy
     has to tell those apart. The arrays gain a row with each step of the first episode.
+    To `decorrelate`, it keeps the observations' covariances too.
     """
 
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self, width: int, decorrelate: bool = False) -> None:
+        self.width, self.decorrelate = width, decorrelate
+        self.output_width = width * (1 + decorrelate) + TIME_FEATURES
         self.horizon = 0  # steps of an episode, once one has ended
         self.episodes = 0
         # The reward is the last column.
         self.mean, self.variance, self.batches = np.zeros((3, 0, width + 1))
+        self.covariance = np.zeros((0, width * decorrelate, width * decorrelate))
         self._time = np.zeros((0, TIME_FEATURES), np.float32)
 
     def normalize(self, step: int, observations: np.ndarray) -> np.ndarray:
@@ -42,11 +46,14 @@ class StepStatistics:
                 f"step {step} is outside the statistics, which have {len(self.mean)} steps"
             )
         step = min(step, len(self.mean) - 1)  # the final observation has no row of its own
-        variance = self.variance[step] + _BORROWED * self.variance.mean(axis=0)
-        scaled = (observations - self.mean[step, :-1]) / np.sqrt(variance[:-1] + 1e-10)
-        rows = np.empty((len(scaled), self.width + TIME_FEATURES), np.float32)
-        rows[:, : self.width] = scaled.clip(-LARGEST, LARGEST)
-        rows[:, self.width :] = self._time[step] if self.horizon else 0.0
+        spread = np.sqrt(_with_borrowed(self.variance, step)[:-1] + 1e-10)
+        scaled = (observations - self.mean[step, :-1]) / spread
+        if self.decorrelate:
+            correlation = _with_borrowed(self.covariance, step) / np.outer(spread, spread)
+            scaled = np.hstack([scaled, scaled @ _residual_map(correlation)])
+        rows = np.empty((len(scaled), self.output_width), np.float32)
+        rows[:, :-TIME_FEATURES] = scaled.clip(-LARGEST, LARGEST)
+        rows[:, -TIME_FEATURES:] = self._time[step] if self.horizon else 0.0
         return rows
 
     @property
@@ -58,45 +65,50 @@ class StepStatistics:
         if step == len(self.mean):
             if step == _MOST_STEPS:
                 raise InputError(f"to normalise by step, episodes must end within {step:,} steps")
-            self.mean, self.variance, self.batches = (
-                np.pad(array, ((0, 1), (0, 0)))
-                for array in (self.mean, self.variance, self.batches)
-            )
-        self._add(step, slice(-1), observations.T)
+            self._resize(step + 1)
+        self._add(step, slice(-1), observations.T, self.decorrelate)
 
     def add_rewards(self, step: int, rewards: np.ndarray) -> None:
         self._add(step, slice(-1, None), rewards[None])
 
     def end_episodes(self, steps: int, count: int) -> None:
         self.horizon, self.episodes = steps, self.episodes + count
-        # An episode that was cut short by a reset may have been longer than the first to end.
-        self.mean, self.variance, self.batches = (
-            array[:steps] for array in (self.mean, self.variance, self.batches)
-        )
+        self._resize(steps)  # one that a reset cut short may have been longer
         clocks = self.variance[:, :-1].max(axis=0) < 1e-20  # the same in every episode
         self._time = _time_features(self.mean[:, :-1][:, clocks])
 
-    def _add(self, step: int, columns: slice, values: np.ndarray) -> None:
-        values, at = values.astype(float, order="C"), (step, columns)
+    def _add(self, step: int, columns: slice, values: np.ndarray, jointly: bool = False) -> None:
+        deviations, at = values.astype(float, order="C"), (step, columns)
         self.batches[at] += 1
-        rate = _FORGETTING / (self.batches[at] + _FORGETTING - 1)
-        shift = values.mean(axis=1) - self.mean[at]
+        rate = _FORGETTING / (self.batches[at][0] + _FORGETTING - 1)
+        mean = deviations.mean(axis=1)
+        deviations -= mean[:, None]
+        shift = mean - self.mean[at]
         self.mean[at] += rate * shift
-        self.variance[at] += rate * (values.var(axis=1) + (1 - rate) * shift**2 - self.variance[at])
+        variance = (deviations**2).mean(axis=1) + (1 - rate) * shift**2
+        self.variance[at] += rate * (variance - self.variance[at])
+        if jointly:
+            within = deviations @ deviations.T / deviations.shape[1]
+            covariance = within + (1 - rate) * np.outer(shift, shift)
+            self.covariance[step] += rate * (covariance - self.covariance[step])
+
+    def _resize(self, steps: int) -> None:
+        for name in _BY_STEP:
+            rows = getattr(self, name)[:steps]
+            more = np.zeros((steps - len(rows), *rows.shape[1:]))
+            setattr(self, name, np.concatenate([rows, more]))
 
     def arrays(self) -> Arrays:
         """Copies of all that was learned."""
-        learned = {"mean": self.mean, "variance": self.variance, "batches": self.batches}
-        learned |= {"time": self._time, "counts": np.array([self.horizon, self.episodes])}
-        return {name: array.copy() for name, array in learned.items()}
+        moments = {name: getattr(self, name).copy() for name in _BY_STEP}
+        counts = np.array([self.horizon, self.episodes])
+        return moments | {"time": self._time.copy(), "counts": counts}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        self = cls(arrays["mean"].shape[1] - 1)
-        self.horizon, self.episodes = arrays["counts"].tolist()
-        self.mean, self.variance, self.batches, self._time = (
-            arrays[name].copy() for name in ("mean", "variance", "batches", "time")
-        )
+        self = cls(arrays["mean"].shape[1] - 1, arrays["covariance"].shape[1] > 0)
+        vars(self).update({name: arrays[name].copy() for name in _BY_STEP})
+        self._time, (self.horizon, self.episodes) = arrays["time"], arrays["counts"].tolist()
         return self
 
     def save(self, path: StrPath) -> None:
@@ -105,6 +117,16 @@ class StepStatistics:
     @classmethod
     def load(cls, path: StrPath) -> Self:
         return cls.from_arrays(load_arrays(path, KIND, FORMAT_VERSION)[0])
+
+
+def _with_borrowed(moments: np.ndarray, step: int) -> np.ndarray:
+    return moments[step] + _BORROWED * moments.mean(axis=0)
+
+
+def _residual_map(correlation: np.ndarray) -> np.ndarray:
+    """The matrix that takes each column to what the later ones do not predict of it, scaled to 1."""
+    ridge = 1e-3 * np.eye(len(correlation))  # a column may be constant, or a copy of another
+    return np.linalg.cholesky(np.linalg.inv(correlation + ridge))
 
 
 def _time_features(clocks: np.ndarray) -> np.ndarray:
