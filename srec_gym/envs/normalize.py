@@ -19,13 +19,15 @@ _ONE_LENGTH = "to normalise by step, all episodes must start together and be of 
 class StepNormalizer:
     """Counts the steps of copies that move together, and normalises what they return."""
 
-    def __init__(self, space: Space, training: bool, norm_reward: bool, decorrelate: bool) -> None:
+    def __init__(
+        self, space: Space, training: bool, norm_reward: bool, decorrelate: bool, pooling: float
+    ) -> None:
         if not isinstance(space, Box) or len(space.shape) != 1:
             raise InputError(
                 f"to normalise by step, an observation must be a flat Box, not {space}: "
                 "put FlattenObservation around the env"
             )
-        self.statistics = StepStatistics(space.shape[0], decorrelate)
+        self.statistics = StepStatistics(space.shape[0], decorrelate, pooling)
         self.training, self.norm_reward = training, norm_reward
         self._step = 0
         # A saved model keeps its spaces, so the scorer can tell its market and what it lacks.
@@ -39,7 +41,7 @@ class StepNormalizer:
         self.statistics.save(path)
 
     @classmethod
-    def load(cls, path: StrPath, env: Any, **options: bool) -> Self:
+    def load(cls, path: StrPath, env: Any, **options: Any) -> Self:
         """Wrap `env` with the statistics that `save` wrote. `training=False` freezes them."""
         saved = StepStatistics.load(path)
         wrapper = cls(env, **options | {"decorrelate": saved.decorrelate})
@@ -79,8 +81,7 @@ class StepNormalizer:
                 statistics.end_episodes(self._step, len(ended))
         if not self.norm_reward:
             return rewards
-        together = self.training and len(rewards) > 1
-        baseline = rewards.mean() if together else statistics.mean[step, -1]
+        baseline = rewards.mean() if len(rewards) > 1 else statistics.mean[step, -1]
         return ((rewards - baseline) / statistics.reward_unit).astype(rewards.dtype, copy=False)
 
     def _require_one_length(self, ended: np.ndarray) -> None:
@@ -108,6 +109,7 @@ class NormalizeByStep(StepNormalizer, VectorWrapper):
         norm_reward: False leaves the rewards as they are.
         decorrelate: also show each number's residual from its regression on the later ones, such
             as how far the bank is from what is usual for this price and this market.
+        pooling: the share of the mean variance over the steps that is added to each step's own.
     """
 
     def __init__(
@@ -115,13 +117,15 @@ class NormalizeByStep(StepNormalizer, VectorWrapper):
         env: VectorEnv,
         training: bool = True,
         norm_reward: bool = True,
+        *,
         decorrelate: bool = False,
+        pooling: float = 0.3,
     ) -> None:
         if not isinstance(env, VectorEnv):
             raise InputError(f"NormalizeByStep wraps a vector env, from gym.make_vec, not {env}")
         VectorWrapper.__init__(self, env)
         StepNormalizer.__init__(
-            self, env.single_observation_space, training, norm_reward, decorrelate
+            self, env.single_observation_space, training, norm_reward, decorrelate, pooling
         )
         self.single_observation_space = self._space
         self.observation_space = batch_space(self._space, env.num_envs)

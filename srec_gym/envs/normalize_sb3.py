@@ -19,11 +19,15 @@ class VecNormalizeByStep(StepNormalizer, VecEnvWrapper):
         venv: VecEnv,
         training: bool = True,
         norm_reward: bool = True,
+        *,
         decorrelate: bool = False,
+        pooling: float = 0.3,
     ) -> None:
         if not isinstance(venv, VecEnv):
             raise InputError(f"VecNormalizeByStep wraps a VecEnv, such as SRECVecEnv, not {venv}")
-        StepNormalizer.__init__(self, venv.observation_space, training, norm_reward, decorrelate)
+        StepNormalizer.__init__(
+            self, venv.observation_space, training, norm_reward, decorrelate, pooling
+        )
         VecEnvWrapper.__init__(self, venv, self._space)
 
     def reset(self) -> np.ndarray:

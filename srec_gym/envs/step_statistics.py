@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from srec_gym.errors import InputError
+from srec_gym.errors import InputError, require_positive
 from srec_gym.storage import Arrays, StrPath, load_arrays, save_arrays
 
 FORMAT_VERSION = 1
@@ -14,8 +14,6 @@ TIME_FEATURES = 8
 
 _BY_STEP = "mean", "variance", "covariance", "batches"
 _MOST_STEPS = 100_000
-# A step with little spread, such as the first, borrows this share of the mean variance.
-_BORROWED = 0.1
 # Batch n moves the statistics by 5/(n + 4) of the way, so its weight grows as n⁴: they soon forget
 # the first, poor policies, and yet they settle, with no need to know the length of the run.
 _FORGETTING = 5
@@ -29,8 +27,9 @@ class StepStatistics:
     To `decorrelate`, it keeps the observations' covariances too.
     """
 
-    def __init__(self, width: int, decorrelate: bool = False) -> None:
+    def __init__(self, width: int, decorrelate: bool = False, pooling: float = 0.3) -> None:
         self.width, self.decorrelate = width, decorrelate
+        self.pooling = require_positive("pooling", pooling)
         self.output_width = width * (1 + decorrelate) + TIME_FEATURES
         self.horizon = 0  # steps of an episode, once one has ended
         self.episodes = 0
@@ -46,15 +45,19 @@ class StepStatistics:
                 f"step {step} is outside the statistics, which have {len(self.mean)} steps"
             )
         step = min(step, len(self.mean) - 1)  # the final observation has no row of its own
-        spread = np.sqrt(_with_borrowed(self.variance, step)[:-1] + 1e-10)
+        spread = np.sqrt(self._pooled(self.variance, step)[:-1] + 1e-10)
         scaled = (observations - self.mean[step, :-1]) / spread
         if self.decorrelate:
-            correlation = _with_borrowed(self.covariance, step) / np.outer(spread, spread)
+            correlation = self._pooled(self.covariance, step) / np.outer(spread, spread)
             scaled = np.hstack([scaled, scaled @ _residual_map(correlation)])
         rows = np.empty((len(scaled), self.output_width), np.float32)
         rows[:, :-TIME_FEATURES] = scaled.clip(-LARGEST, LARGEST)
         rows[:, -TIME_FEATURES:] = self._time[step] if self.horizon else 0.0
         return rows
+
+    def _pooled(self, moments: np.ndarray, step: int) -> np.ndarray:
+        """A step may have no spread of its own, as the first often has."""
+        return moments[step] + self.pooling * moments.mean(axis=0)
 
     @property
     def reward_unit(self) -> float:
@@ -102,11 +105,16 @@ class StepStatistics:
         """Copies of all that was learned."""
         moments = {name: getattr(self, name).copy() for name in _BY_STEP}
         counts = np.array([self.horizon, self.episodes])
-        return moments | {"time": self._time.copy(), "counts": counts}
+        return moments | {
+            "time": self._time.copy(),
+            "counts": counts,
+            "pooling": np.array([self.pooling]),
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        self = cls(arrays["mean"].shape[1] - 1, arrays["covariance"].shape[1] > 0)
+        width, decorrelate = arrays["mean"].shape[1] - 1, arrays["covariance"].shape[1] > 0
+        self = cls(width, decorrelate, arrays["pooling"].item())
         vars(self).update({name: arrays[name].copy() for name in _BY_STEP})
         self._time, (self.horizon, self.episodes) = arrays["time"], arrays["counts"].tolist()
         return self
@@ -117,10 +125,6 @@ class StepStatistics:
     @classmethod
     def load(cls, path: StrPath) -> Self:
         return cls.from_arrays(load_arrays(path, KIND, FORMAT_VERSION)[0])
-
-
-def _with_borrowed(moments: np.ndarray, step: int) -> np.ndarray:
-    return moments[step] + _BORROWED * moments.mean(axis=0)
 
 
 def _residual_map(correlation: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def test_decorrelating_adds_each_residual_from_the_later_columns():
         later = np.column_stack([np.ones(500), rows[:, column + 1 :]])
         residual = rows[:, column] - later @ np.linalg.lstsq(later, rows[:, column])[0]
         assert np.corrcoef(residual, added[:, column])[0, 1] > 0.999
-    assert added.std(axis=0) == pytest.approx(0.95, abs=0.05)
+    assert added.std(axis=0) == pytest.approx(1.3**-0.5, abs=0.02)
 
 
 def test_each_step_is_centred_and_scaled_and_told_the_steps_left_in_its_period():
@@ -67,7 +67,7 @@ def test_each_step_is_centred_and_scaled_and_told_the_steps_left_in_its_period()
     seen, paid, final = episodes(env, 3)
     assert all(env.observation_space.contains(rows) for rows in (*seen, final))
     assert np.abs(seen[..., :4].mean(axis=1)).max() < 0.08
-    assert seen[1:, :, 2].std(axis=1) == pytest.approx(0.9, abs=0.1)
+    assert seen[1:, :, 2].std(axis=1) == pytest.approx(1.3**-0.5, abs=0.15)
     assert 2 / seen[:, 0, 6] == pytest.approx([3, 2, 1, 3, 2, 1])
     assert paid.mean(axis=1) == pytest.approx(0, abs=1e-12)
     assert paid.var(axis=1).sum() == pytest.approx(4, rel=0.1)
@@ -106,12 +106,12 @@ def test_statistics_of_format_1_open(data):
     expected = [
         -0.001,
         0.0,
-        1.372,
-        0.568,
+        1.282,
+        0.535,
         -0.031,
         0.0,
-        1.381,
-        0.567,
+        1.29,
+        0.534,
         -0.567,
         0.75,
         1.0,
