@@ -15,6 +15,7 @@ class Entry(NamedTuple):
     policy: str = "agents.agent:Agent"
     risk_sensitive: bool = False  # if not, it maximises expected profit whatever the risk_aversion
     family_policy: str | None = None  # if it reads the market's parameters, and takes a family
+    based_on: str | None = None  # the agent whose hyperparameters it has, but for its own
 
     def takes(self, task: Task) -> bool:
         return not isinstance(task, Family) or self.track == MODEL_FREE or bool(self.family_policy)
@@ -26,7 +27,20 @@ class Entry(NamedTuple):
 
 
 _FAST = "agents.learners.model_free"
+_STOCK, _STOCK_POLICY = "agents.stock", "agents.stock.policy:StockAgent"
 AGENTS = {
+    "sb3-ppo": Entry(MODEL_FREE, f"{_STOCK}.ppo:StockPPO", _STOCK_POLICY),
+    "sb3-sac": Entry(MODEL_FREE, f"{_STOCK}.sac:StockSAC", _STOCK_POLICY),
+    "sb3-ppo-memory": Entry(
+        MODEL_FREE, f"{_STOCK}.memory:MemoryPPO", f"{_STOCK}.policy:MemoryAgent", based_on="sb3-ppo"
+    ),
+    "sb3-ppo-risk": Entry(
+        MODEL_FREE,
+        f"{_STOCK}.risk:RiskAversePPO",
+        _STOCK_POLICY,
+        risk_sensitive=True,
+        based_on="sb3-ppo",
+    ),
     "ppo-plain": Entry(MODEL_FREE, f"{_FAST}:FastPPOLearner", f"{_FAST}:FastAgent"),
     "sac-plain": Entry(MODEL_FREE, f"{_FAST}:FastSACLearner", f"{_FAST}:FastAgent"),
     "ppo": Entry(MODEL_AIDED, "agents.learners.sb3:PPOLearner"),

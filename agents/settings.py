@@ -17,7 +17,7 @@ from srec_gym.errors import (
     require_positive,
     unknown_name,
 )
-from srec_gym.tasks import TaskLike, as_task
+from srec_gym.tasks import Family, TaskLike, as_task
 
 Settings = dict[str, Any]
 
@@ -25,7 +25,6 @@ _FILES = "hyperparameters.toml", "stock/tuning.toml"
 _TABLES = {
     name: table
     for path in map(files("agents").joinpath, _FILES)
-    if path.is_file()
     for name, table in tomllib.loads(path.read_text("utf-8")).items()
 }
 NAMES = tuple(AGENTS)
@@ -75,7 +74,7 @@ _MOST_HELD = 20_000_000  # env steps that one update holds in memory
 
 
 def default_settings(algorithm: str, market: TaskLike = None, *, plain: bool = False) -> Settings:
-    """The hyperparameters that `train` uses unless told otherwise. They serve every market."""
+    """The hyperparameters that `train` uses unless told otherwise. All markets share them."""
     return resolve_settings(algorithm, market, {}, plain)
 
 
@@ -112,10 +111,13 @@ def resolve_agent(
             return name, {"plain": True, **_settings(name, _TABLES[name], given, horizon)}
         given = _as_begun(name, given, earlier or {})
     require_trainable(name, task)
-    defaults = {key: value for key, value in _TABLES[name].items() if key != "unaided"}
+    table = _TABLES[AGENTS[name].based_on or name] | _TABLES.get(name, {})
+    defaults = {key: value for key, value in table.items() if not isinstance(value, dict)}
+    if isinstance(task, Family):
+        defaults |= table.get("family", {})
     if plain:
         defaults |= {key: value for key, value in UNAIDED.items() if key in defaults}
-        defaults |= _TABLES[name].get("unaided", {})
+        defaults |= table.get("unaided", {})
     return name, _settings(name, defaults, given, horizon)
 
 

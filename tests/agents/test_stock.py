@@ -1,0 +1,123 @@
+"""stable-baselines3's own PPO and SAC on the model-free track."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+from scipy.optimize import brentq
+
+import agents
+import oracle
+from agents.stock.memory import MemoryPPO
+from agents.stock.ppo import StockPPO
+from agents.stock.risk import RiskAversePPO, risk_premium
+from agents.stock.sac import StockSAC
+from srec_gym import InputError, Market
+from srec_gym.sb3 import SRECVecEnv
+
+SHORT = Market(steps_per_period=4)
+LEARNERS = {
+    "sb3-ppo": StockPPO,
+    "sb3-sac": StockSAC,
+    "sb3-ppo-memory": MemoryPPO,
+    "sb3-ppo-risk": RiskAversePPO,
+}
+
+
+def tiny(name):
+    sac = {"gradient_steps": 2, "batch_size": 16, "buffer_rollouts": 2}
+    return {"episodes": 48, "rollouts": 6, **(sac if name == "sb3-sac" else {})}
+
+
+QUICK_PPO = {"episodes": 16_000, "rollouts": 32, "gradient_steps": 8}
+QUICK_SAC = {"episodes": 6_000, "rollouts": 30, "gradient_steps": 14, "batch_size": 128}
+QUICK_SAC |= {"n_steps": 1, "tau": 0.8, "learning_rate": 0.02}
+QUICK_SAC |= {"narrowing": 1, "final_target_entropy": -3}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "limit"), [("sb3-ppo", QUICK_PPO, 500), ("sb3-sac", QUICK_SAC, 1_000)]
+)
+def test_it_learns(name, settings, limit, solved):
+    """Each starts from a policy that loses $9,200."""
+    agent = agents.train(name, SHORT, **settings)
+    assert oracle.evaluate(agent, solved(SHORT), 300).regret < limit
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_the_model_is_stock_and_the_numpy_policy_acts_as_it_does(name, tmp_path):
+    task = Market(steps_per_period=4, risk_aversion=1e-4)
+    learner = LEARNERS[name](task, agents.default_settings(name) | tiny(name), 0, "cpu")
+    while learner.steps < learner.total:
+        learner.advance()
+    assert type(learner.model) is (sb3.SAC if name == "sb3-sac" else sb3.PPO)
+    trained = agents.train(name, task, **tiny(name))
+    trained.save(tmp_path / "policy")
+    agent, bare = agents.load(tmp_path / "policy"), SRECVecEnv(learner.env.num_envs, task, seed=5)
+    assert agent.provenance.track == "model-free"
+
+    learner.env.training, state = False, None
+    learner.env.seed(5)
+    seen, raw = learner.env.reset(), bare.reset()
+    for _ in range(2 * task.steps):
+        actions = learner.model.predict(seen, deterministic=True)[0]
+        ours, state = agent.predict(raw, state)
+        assert ours == pytest.approx(actions, abs=1e-4)
+        seen, raw = learner.env.step(actions)[0], bare.step(actions)[0]
+
+
+@pytest.mark.parametrize("name", ["sb3-sac", "sb3-ppo-risk"])
+def test_an_interrupted_run_resumes_to_the_very_same_policy(name, tmp_path):
+    def interrupt(done, total):
+        if done > total / 2:
+            signal.raise_signal(signal.SIGINT)
+
+    run = {"algorithm": name, "market": SHORT.replace(risk_aversion=1e-4), **tiny(name)}
+    with pytest.raises(KeyboardInterrupt):
+        agents.train(**run, out=tmp_path, progress=interrupt)
+    resumed, unbroken = agents.train(**run, out=tmp_path, resume=True), agents.train(**run)
+    np.testing.assert_equal(resumed.arrays(), unbroken.arrays())
+    assert (resumed.layers[0].weight != agents.train(**run, seed=1).layers[0].weight).any()
+
+
+def test_a_run_starts_from_a_policy_of_the_same_horizon_only():
+    first, seen = agents.train("sb3-ppo", SHORT, **tiny("sb3-ppo")), []
+    again = {"init_from": first, "callback": seen.append, **tiny("sb3-ppo")}
+    agents.train("sb3-ppo", SHORT, **again)
+    np.testing.assert_equal(seen[0].arrays(), first.arrays())
+    with pytest.raises(InputError, match="has 4 steps"):
+        agents.train("sb3-ppo", {"steps_per_period": 5}, **again)
+
+
+@pytest.mark.parametrize("name", ["sb3-ppo", "sb3-sac"])
+def test_a_run_that_blows_up_says_so(name):
+    with pytest.raises(InputError, match="diverged"):
+        agents.train(name, SHORT, learning_rate=1e12, **tiny(name))
+
+
+def test_a_saved_policy_acts_without_torch(tmp_path):
+    agents.train("sb3-ppo", SHORT, **tiny("sb3-ppo")).save(path := tmp_path / "policy")
+    code = "import agents, sys; agents.load(sys.argv[1])(0, 0, 150)"
+    code += "; assert 'torch' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code, path], check=True)
+
+
+def test_the_value_that_leaves_no_mean_difference_is_the_certainty_equivalent():
+    outcomes, theta = np.array([-3.0, 1.0, 2.0, 6.0]), 0.3
+
+    def mean_difference(value):
+        return np.mean(outcomes - value - risk_premium(outcomes - value, theta))
+
+    expected = -np.log(np.exp(-theta * outcomes).mean()) / theta
+    assert brentq(mean_difference, -3, 6) == pytest.approx(expected)
+
+
+def test_the_risk_sensitive_agent_is_the_stock_one_for_a_firm_that_ignores_risk():
+    settings = agents.default_settings("sb3-ppo-risk") | tiny("sb3-ppo")
+    for theta in 0.0, 1e-4:
+        task = SHORT.replace(risk_aversion=theta)
+        stock, averse = (agents.train(n, task, **settings) for n in ("sb3-ppo", "sb3-ppo-risk"))
+        assert (stock.layers[0].weight == averse.layers[0].weight).all() == (theta == 0)
