@@ -1,12 +1,12 @@
-"""Train stable-baselines3's PPO and SAC with every default, for the leaderboard's rows.
+"""Train stable-baselines3's PPO and SAC with no wrapper and no tuning, for the leaderboard.
 
     python benchmarks/stock_sb3.py
 
 Each is then ranked as an outsider's would be. The budgets are small, because one env and SB3's
-loop take over 100 times as long for an episode as the model-free learners do.
+loop take about 30 times as long for an episode as `sb3-ppo` does.
 """
 
-import json
+import statistics
 import subprocess
 import sys
 import time
@@ -33,13 +33,10 @@ def main() -> None:
             model.learn(episodes * env.unwrapped.market.steps).save(folder / f"{seed}.zip")
             seconds.append(time.process_time() - began)
         flags = f"--track model-free --episodes {episodes} --market {TASK} --seeds {SEEDS} --trust"
+        flags += f" --cpu-seconds {statistics.median(seconds):.0f}"
         command = [sys.executable, "-m", "experiments", "rank", str(folder / "{seed}.zip")]
         name = f"Stock SB3 {algorithm.__name__}"
         subprocess.run([*command, *flags.split(), "--name", name, "--out", folder], check=True)
-        results = json.loads((folder / "results.json").read_bytes())
-        for run in results["runs"]:
-            run["training_seconds"] = seconds[run["seed"]]
-        (folder / "results.json").write_text(json.dumps(results))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
-"""Model-free PPO on markets unlike those it was tuned on:  python benchmarks/untuned.py"""
+"""An agent on markets unlike those it was tuned on:  python benchmarks/untuned.py [AGENT]"""
+
+import sys
 
 import numpy as np
 
 import agents
 import oracle
 from experiments.reports.tables import Table, number, significant
-from experiments.runner.jobs import SCORING_OFFSET
+from experiments.runner.scorer import SCORING_OFFSET
 from srec_gym import Market
 from srec_gym.rules import CertaintyEquivalent
 
@@ -56,17 +58,17 @@ MARKETS = {
 
 
 def main() -> None:
-    rows = []
+    agent, rows = sys.argv[1] if len(sys.argv) > 1 else "sb3-ppo", []
     for name, market in MARKETS.items():
         best = oracle.solve(market)
-        policies = [agents.train("ppo", market, seed, plain=True) for seed in SEEDS]
+        policies = [agents.train(agent, market, seed) for seed in SEEDS]
         rule, *learned = (
             oracle.evaluate(policy, best, PATHS, SCORING_OFFSET).regret
             for policy in (CertaintyEquivalent(market), *policies)
         )
         low, median, high = map(significant, np.quantile(learned, [0, 0.5, 1]))
         rows.append([name, number(best.optimum, 0), median, f"{low} to {high}", significant(rule)])
-    header = ["Market", "Optimal profit", "PPO (model-free)", "Range", "Certainty-equivalent"]
+    header = ["Market", "Optimal profit", agent, "Range", "Certainty-equivalent"]
     print(Table(header, rows).markdown())
 
 
