@@ -76,10 +76,10 @@ class StockLearner(TorchLearner):
     def _hidden_layers(self, width: str) -> list[int]:
         return [self.settings[width]] * self.settings["depth"]
 
-    def _scheduled(self, name: str, power: float = 1.0, end: float = 1.0) -> float:
-        """A setting on its way to its `final_` twin, which it reaches at the progress `end`."""
+    def _scheduled(self, name: str, power: float = 1.0) -> float:
+        """A setting on its way to its `final_` twin."""
         first, last = self.settings[name], self.settings[f"final_{name}"]
-        return first + (last - first) * min(self.steps / self.total / end, 1.0) ** power
+        return first + (last - first) * (self.steps / self.total) ** power
 
     def learning_rate(self) -> float:
         progress, warm_up = self.steps / self.total, self.settings["warm_up"]

@@ -39,9 +39,7 @@ class StockPPO(StockLearner):
         return model
 
     def _apply_schedules(self) -> None:
-        log_std = self._scheduled(
-            "log_std", self.settings["narrowing"], self.settings["narrowing_ends"]
-        )
+        log_std = self._scheduled("log_std", self.settings["narrowing"])
         self.model.policy.log_std.fill_(log_std)
         self.model.rollout_buffer.gae_lambda = self._scheduled("gae_lambda")
 

@@ -14,6 +14,7 @@ TIME_FEATURES = 8
 
 _BY_STEP = "mean", "variance", "covariance", "batches"
 _MOST_STEPS = 100_000
+_NO_VARIANCE = 1e-20
 # Batch n moves the statistics by 5/(n + 4) of the way, so its weight grows as n⁴: they soon forget
 # the first, poor policies, and yet they settle, with no need to know the length of the run.
 _FORGETTING = 5
@@ -45,7 +46,9 @@ class StepStatistics:
                 f"step {step} is outside the statistics, which have {len(self.mean)} steps"
             )
         step = min(step, len(self.mean) - 1)  # the final observation has no row of its own
-        spread = np.sqrt(self._pooled(self.variance, step)[:-1] + 1e-10)
+        variance = self._pooled(self.variance, step)[:-1]
+        # A column that never varied, such as a clock, becomes 0 and not its magnified rounding.
+        spread = np.where(variance < _NO_VARIANCE, np.inf, np.sqrt(variance + 1e-10))
         scaled = (observations - self.mean[step, :-1]) / spread
         if self.decorrelate:
             correlation = self._pooled(self.covariance, step) / np.outer(spread, spread)
@@ -77,7 +80,7 @@ class StepStatistics:
     def end_episodes(self, steps: int, count: int) -> None:
         self.horizon, self.episodes = steps, self.episodes + count
         self._resize(steps)  # one that a reset cut short may have been longer
-        clocks = self.variance[:, :-1].max(axis=0) < 1e-20  # the same in every episode
+        clocks = self.variance[:, :-1].max(axis=0) < _NO_VARIANCE  # the same in every episode
         self._time = _time_features(self.mean[:, :-1][:, clocks])
 
     def _add(self, step: int, columns: slice, values: np.ndarray, jointly: bool = False) -> None:
@@ -128,8 +131,8 @@ class StepStatistics:
 
 
 def _residual_map(correlation: np.ndarray) -> np.ndarray:
-    """The matrix that takes each column to what the later ones do not predict of it, scaled to 1."""
-    ridge = 1e-3 * np.eye(len(correlation))  # a column may be constant, or a copy of another
+    """Takes each column to its residual from the later ones, scaled to a variance of 1."""
+    ridge = 1e-4 * np.eye(len(correlation))  # a column may be constant, or a copy of another
     return np.linalg.cholesky(np.linalg.inv(correlation + ridge))
 
 

@@ -103,25 +103,8 @@ def test_statistics_of_format_1_open(data):
     statistics = StepStatistics.load(data / "normalisation_format_1/statistics.safetensors")
     assert (statistics.width, statistics.horizon, statistics.episodes) == (4, 6, 192)
     row = statistics.normalize(4, np.array([[1 / 3, 0.5, 1.0, 0.5]]))[0]
-    expected = [
-        -0.001,
-        0.0,
-        1.282,
-        0.535,
-        -0.031,
-        0.0,
-        1.29,
-        0.534,
-        -0.567,
-        0.75,
-        1.0,
-        1.121,
-        0.5,
-        1.414,
-        -0.5,
-        0.866,
-    ]
-    assert row == pytest.approx(expected, abs=2e-3)
+    assert row[:8] == pytest.approx([0, 0, 1.282, 0.535, 0, 0, 1.29, 0.534], abs=2e-3)
+    assert row[8:] == pytest.approx([-0.567, 0.75, 1, 1.121, 0.5, 1.414, -0.5, 0.866], abs=1e-3)
 
 
 def test_rewards_can_be_left_as_they_are():
