@@ -20,6 +20,7 @@ from experiments.reports.tables import Table
 from srec_gym.errors import InputError
 from srec_gym.simulation import require_room
 
+_MANY_PERIODS = 8  # past these, the usual resolution takes a minute and adds nothing to an order
 _FILES = {".html": "Report", ".xlsx": "Workbook", ".csv": "Schedule"}
 
 
@@ -40,7 +41,8 @@ def advise_firm(
         if named and out.is_dir():
             raise InputError(f"cannot write the file {out}: a folder has that name")
         writable_folder(out.parent if named else out)
-    solve = partial(cached_solution, tolerance=tolerance)
+    long = tolerance is None and position.market.periods > _MANY_PERIODS
+    solve = partial(cached_solution, tolerance=tolerance, **({"resolution": 0.5} if long else {}))
     advice = advise(position, solve, lot=lot, max_miss=max_miss, paths=paths, seed=seed)
 
     warnings, lines = advice.warnings, wording.instructions(advice)

@@ -43,6 +43,13 @@ def test_the_limit_holds_on_fresh_paths_of_the_oracles_own_policy(advise):
     assert advice["year_cost_95"] == pytest.approx(paid, rel=0.01)
 
 
+def test_the_limit_changes_no_later_year(advise):
+    market = UNSURE.replace(periods=3, certificate_life=1, penalty=[200, 190, 180])
+    ask = "--step 1 --bank 6,000 --price 150 --json"
+    usual, limited = advise(market, ask), advise(market, f"{ask} --max-miss 0.05")
+    assert limited["miss_probability"] <= 0.05 and limited["years"][1:] == usual["years"][1:]
+
+
 def test_a_limit_out_of_reach_is_refused_with_one_that_is_not(advise):
     ask = "--step 1 --bank 6,000 --price 150 --set trading_limit=[9000,0] --max-miss"
     least = re.search(r"give --max-miss (\S+) or more", advise(UNSURE, f"{ask} 0.05", status=2))[1]
