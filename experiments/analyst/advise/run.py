@@ -20,7 +20,7 @@ from experiments.reports.tables import Table
 from srec_gym.errors import InputError
 from srec_gym.simulation import require_room
 
-_MANY_PERIODS = 8  # past these, the usual resolution takes a minute and adds nothing to an order
+_MANY_PERIODS = 8  # past these, the usual resolution is slow and adds little to an order
 _FILES = {".html": "Report", ".xlsx": "Workbook", ".csv": "Schedule"}
 
 
