@@ -149,7 +149,7 @@ def test_what_it_cannot_treat_is_refused_by_name(fields, settings, cause):
         agents.train("fbsde", SHORT.replace(**fields), **settings)
 
 
-def test_the_two_halves_make_one_step():
+def test_the_post_decision_state_and_the_noise_make_one_step():
     market = SHORT.replace(
         requirement_noise=30, drift=-90, price_reversion=1, long_run_price=100, trade_impact=0.5
     )
