@@ -51,13 +51,12 @@ def train(
     overflow, it raises `InputError`.
 
     Args:
-        algorithm: "ppo", "sac", "pathwise" or "fbsde".
-            "ppo-plain" is "ppo" with `plain`, and so for SAC.
+        algorithm: a name in `agents.registry.AGENTS`, such as "ppo-plain" or "pathwise".
         market: a `Market`, `Family` or `HiddenWeather`, a dict, an env id or a TOML path.
         seed: the same seed gives the same policy on the same machine.
-        plain: the model-free track: PPO or SAC is handed the bare env, and nothing else.
-            The pathwise agent stays model-based, and only loses its aids.
-        device: a torch device, or "auto". The model-free learners use the CPU.
+        plain: no aids. "ppo" and "sac" then mean the model-free "ppo-plain" and "sac-plain".
+            The pathwise agent stays model-based.
+        device: a torch device, or "auto". The fast model-free variants use the CPU.
         init_from: a policy of the same algorithm and shape, whose weights start the run.
         out: a folder for the policy, the log and a checkpoint. Ctrl-C saves them, then stops.
             One run at a time may use it.

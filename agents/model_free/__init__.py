@@ -1,4 +1,4 @@
-"""PPO and SAC that know nothing of markets: they are handed an env, and nothing else.
+"""Fast variants of PPO and SAC. They are handed an env, and know nothing of markets.
 
 They use its spaces, `reset` and `step`, and learn the horizon, the clock and every scale from the
 stream. This package cannot import `srec_gym`, and needs only numpy.
