@@ -92,8 +92,13 @@ class Agent(MarketPolicy):
     def save(self, path: StrPath) -> None:
         """Write the weights as safetensors, with the market and the provenance as JSON."""
         details = {"market": self.task.to_dict(), **asdict(self.provenance)}
-        is_new = not isinstance(self.task, Market) or FORMAT_3_FIELDS & details["market"].keys()
-        save_arrays(path, "policy", 3 if is_new else self.format_version, self.arrays(), details)
+        needs_format_3 = (
+            not isinstance(self.task, Market)
+            or FORMAT_3_FIELDS & details["market"].keys()
+            or self.provenance.squash == "none"
+        )
+        version = 3 if needs_format_3 else self.format_version
+        save_arrays(path, "policy", version, self.arrays(), details)
 
     def predict(
         self,

@@ -22,6 +22,7 @@ from agents.settings import Settings
 from srec_gym.dynamics import Ops, post_decision, transition
 from srec_gym.envs.batch import draw_start
 from srec_gym.envs.scaling import scaling_of
+from srec_gym.model.costs import costs_of
 from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import Terms, schedule_of
 from srec_gym.tasks import Family, MemberTerms, Task
@@ -42,8 +43,9 @@ class PathwiseLearner(TorchLearner):
         self._scaling = scaling = scaling_of(self._family or self.market)
         self._aids = Aids(scaling.task, settings["features"], settings["actions"], TORCH)
         self._averse = self.market.risk_aversion > 0
-        # A hedge, or a far member's best rates, can lie far from the nominal plan.
-        if (self._family or self._averse) and settings["actions"] == "pace":
+        # With a hedge, many markets or real firms' costs, the best can lie far from the plan.
+        quadratic = all(curve.quadratic for curve in costs_of(self.market))
+        if (self._family or self._averse or not quadratic) and settings["actions"] == "pace":
             self.squash = "none"
 
         zero, memory = torch.zeros(1), memory_units(task)

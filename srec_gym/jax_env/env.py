@@ -19,6 +19,7 @@ from srec_gym.model.schedule import Terms, schedule_of
 from srec_gym.tasks import Family, MemberTerms, Task, TaskLike, as_task, id_of
 
 _OPS = Ops(jnp.maximum, jnp.minimum)
+_RESET_STREAM = 2**30
 
 
 @jax.tree_util.register_dataclass
@@ -98,9 +99,9 @@ class Env:
         After an episode's last step the observation and the state are those of a new episode,
         and `info["final_observation"]` is the one that ended it.
         """
-        step_key, reset_key = jax.random.split(key)
-        final, state, reward, terminated, info = self.step_env(step_key, state, action, params)
-        fresh = self.reset(reset_key, params)
+        final, state, reward, terminated, info = self.step_env(key, state, action, params)
+        # Unlike a split, this costs nothing where the start is not random.
+        fresh = self.reset(jax.random.fold_in(key, _RESET_STREAM), params)
         observation, state = jax.tree.map(partial(jnp.where, terminated), fresh, (final, state))
         truncated = jnp.zeros_like(terminated)
         info |= {"terminated": terminated, "truncated": truncated, "final_observation": final}
@@ -110,7 +111,7 @@ class Env:
         self, key: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None = None
     ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, dict[str, Any]]:
         """The observation, state, reward, `terminated` and `info`, with no reset at the end."""
-        shocks = jax.random.normal(key, (self.num_shocks(params),))
+        shocks = _draw_shocks(key, self.num_shocks(params))
         return self.step_with_shocks(shocks, state, action, params)
 
     def num_shocks(self, params: EnvParams | None = None) -> int:
@@ -169,7 +170,10 @@ class Env:
 
     def _scaling_for(self, params: EnvParams) -> Scaling:
         scaling = copy.copy(self._scaling)
-        vars(scaling).update(params.units._asdict())
+        shares = scaling.clock(np.arange(self.task.steps + 1))  # a table is faster than dividing
+        vars(scaling).update(
+            params.units._asdict(), clock=lambda time: [_at(time, share) for share in shares]
+        )
         if isinstance(scaling, WeatherScaling):
             scaling.filter = jax.tree.map(jnp.asarray, scaling.filter)
         return scaling
@@ -201,6 +205,14 @@ def _at(time: jax.Array, by_step: Any) -> Any:
     if not isinstance(by_step, np.ndarray):
         return by_step
     return float(by_step[0]) if (by_step == by_step[0]).all() else jnp.asarray(by_step)[time]
+
+
+def _draw_shocks(key: jax.Array, count: int) -> jax.Array:
+    """Standard normals. Most of a step's time goes here, so each hash gives two, and not one."""
+    hashes = (jax.random.fold_in(key, pair) for pair in range((count + 1) // 2))
+    words = [jax.random.key_data(one)[half] for one in hashes for half in (0, 1)][:count]
+    uniforms = (((word >> 9) + 0.5) / 2**22 - 1 for word in words)  # strictly inside (−1, 1)
+    return jnp.stack([2**0.5 * jax.lax.erf_inv(uniform) for uniform in uniforms])
 
 
 def _draw_member(family: Family, key: jax.Array, params: EnvParams) -> dict[str, jax.Array]:

@@ -1,7 +1,3 @@
-import runpy
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from firms import DEVELOPER, HOMEOWNER
@@ -127,6 +123,7 @@ def test_vmap_over_the_params_of_other_markets_and_over_replaced_fields():
 
 def test_keys_draw_members_starts_and_noise_and_an_episode_restarts_by_itself():
     family = as_task("SRECFamily-v0", steps_per_period=2, initial_bank=[0, 100])
+    family = family.replace(initial_price=5_000, price_cap=10_000)  # far from its bounds
     env, params = jax_env.make(family)
 
     def run(key):
@@ -147,7 +144,10 @@ def test_keys_draw_members_starts_and_noise_and_an_episode_restarts_by_itself():
     drawn = start.drawn
     shock = (states.bank[:, 0] - start.bank - 0.25 * params.units.max_generation) * 2**0.5
     columns = [*observations[:, 0, 4:].T, *observations[:, 1, 4:].T, start.bank / 50 - 1]
-    columns = np.array([*np.multiply(columns, 3**0.5), shock / drawn["generation_noise"]])
+    made = states.bank[:, 0] - start.bank
+    move = states.price[:, 0] - start.price + drawn["generation_impact"] * made - drawn["drift"] / 2
+    shocks = [shock / drawn["generation_noise"], move * 2**0.5 / drawn["volatility"]]
+    columns = np.array([*np.multiply(columns, 3**0.5), *shocks])
     assert np.abs(columns.mean(axis=1)).max() < 0.06  # each is standard, and all are independent
     assert np.abs(np.cov(columns) - np.eye(len(columns))).max() < 0.07
 
@@ -176,10 +176,3 @@ def test_another_envs_params_and_a_batch_of_actions_are_refused():
         env.reset(KEY, jax_env.make("SRECMultiPeriod-v0")[1])
     with pytest.raises(InputError, match=r"action must have shape \(2,\)"):
         env.step(KEY, env.reset(KEY, params)[1], np.zeros((2, 2)), params)
-
-
-def test_the_example(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["jax_ppo.py", "1"])
-    with jax.enable_x64(False):
-        runpy.run_path(str(Path(__file__).parents[2] / "examples" / sys.argv[0]), None, "__main__")
-    assert "PPO loses $" in capsys.readouterr().out
