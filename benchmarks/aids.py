@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from experiments.runner.scorer import SCORING_OFFSET
 
 from agents.settings import resolve_settings
 from agents.tracks import UNAIDED
@@ -11,6 +10,7 @@ from experiments.reports.labels import label_of
 from experiments.reports.tables import Table, significant
 from experiments.runner.dispatch import run_jobs
 from experiments.runner.jobs import make_job, run_job
+from experiments.runner.scorer import SCORING_OFFSET
 from experiments.runner.store import Store
 from srec_gym import Market
 

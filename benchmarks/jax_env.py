@@ -52,9 +52,8 @@ def main(gymnax_python: str) -> None:
         for name, worker in workers.items():
             worker.stdin.write("\n")
             speeds[name].append(float(worker.stdout.readline()))
-    print(
-        "| Env | Million steps a CPU second | Times CartPole | Range |\n| --- | ---: | ---: | ---: |"
-    )
+    print("| Env | Million steps a CPU second | Times CartPole | Range |")
+    print("| --- | ---: | ---: | ---: |")
     for name, worker in workers.items():
         worker.communicate()
         ratios = [a / b for a, b in zip(speeds[name][1:], speeds[RIVAL][1:], strict=True)]
