@@ -140,7 +140,7 @@ class StockLearner(TorchLearner):
 
 def _copies_for(episodes: int, rollouts: int) -> int:
     """Enough for about so many rollouts, and if one is near, a divisor of the budget."""
-    least = max(episodes // rollouts, 2)
+    least = max(episodes // max(rollouts, 2), 2)  # the first rollout teaches only the statistics
     return next(
         (count for count in range(least, least + min(least, 1_000)) if episodes % count == 0), least
     )

@@ -15,6 +15,8 @@ from agents.stock.ppo import StockPPO
 class _VecRunningMeans(VecEnvWrapper):
     """For copies that end together."""
 
+    _sums: np.ndarray | None
+
     def __init__(self, venv: VecEnv) -> None:
         (width,) = venv.observation_space.shape or ()
         super().__init__(venv, Box(-np.inf, np.inf, (2 * width,), np.float32))

@@ -9,7 +9,10 @@ import numpy as np
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 
+from agents.settings import Settings
 from agents.stock.ppo import StockPPO
+from srec_gym.errors import InputError
+from srec_gym.tasks import Family, Task
 
 _STEEPEST = 2.0  # u goes on straight beyond a loss of this many 1/θ, so that no one step rules
 _RAMP = 0.6  # the share of the run over which θ rises from 0
@@ -36,6 +39,11 @@ class _RiskAverseBuffer(RolloutBuffer):
 
 class RiskAversePPO(StockPPO):
     buffer_class = _RiskAverseBuffer
+
+    def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
+        if isinstance(task, Family) and "risk_aversion" in task.fields:
+            raise InputError("sb3-ppo-risk takes one risk_aversion, but this family has a range")
+        super().__init__(task, settings, seed, device)
 
     def _apply_schedules(self) -> None:
         super()._apply_schedules()

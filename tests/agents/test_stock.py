@@ -15,7 +15,7 @@ from agents.stock.memory import MemoryPPO
 from agents.stock.ppo import StockPPO
 from agents.stock.risk import RiskAversePPO, risk_premium
 from agents.stock.sac import StockSAC
-from srec_gym import InputError, Market
+from srec_gym import Family, InputError, Market
 from srec_gym.sb3 import SRECVecEnv
 
 SHORT = Market(steps_per_period=4)
@@ -121,3 +121,9 @@ def test_the_risk_sensitive_agent_is_the_stock_one_for_a_firm_that_ignores_risk(
         task = SHORT.replace(risk_aversion=theta)
         stock, averse = (agents.train(n, task, **settings) for n in ("sb3-ppo", "sb3-ppo-risk"))
         assert (stock.layers[0].weight == averse.layers[0].weight).all() == (theta == 0)
+
+
+def test_the_risk_sensitive_agent_refuses_a_range_of_risk_aversion():
+    family = Family(SHORT, uniform={"risk_aversion": (0, 1e-4)})
+    with pytest.raises(InputError, match="one risk_aversion"):
+        agents.train("sb3-ppo-risk", family)
