@@ -160,7 +160,10 @@ def _response(grid: Grid, rows: Sequence[Row], name: str, measures: dict[str, st
             along = [row[name] if numeric else ticks[value_text(row[name])] for row in line]
             panel.plot(along, [row[measure] for row in line], marker=".", label=label)
         panel.set(xlabel=name, ylabel=unit)
-        if not numeric:
+        if numeric:
+            panel.locator_params(axis="x", nbins=4)
+            panel.ticklabel_format(axis="x", scilimits=(-3, 9))
+        else:
             panel.set_xticks(panel.get_xticks()[:: math.ceil(len(ticks) / 8)])
     for panel in axes.flat[len(measures) :]:
         panel.remove()

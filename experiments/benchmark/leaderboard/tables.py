@@ -96,7 +96,7 @@ def _ranking(board: Leaderboard, track: str) -> Table:
     rows = [row for row in board.overall if row["track"] == track and tasks]
     columns: dict[str, Callable[[Row], str]] = {
         "Policy": label_in,
-        "Regret over the rule's": lambda row: significant(row["iqm_over_rule"]),
+        "Regret over the rule's": lambda row: significant(round(row["iqm_over_rule"], 12)),
         "95% interval": lambda row: _span(*row["interval_over_rule"] or (0, 0)),
         "Runs": lambda row: str(row["runs"]),
     }
