@@ -61,7 +61,7 @@ def results_of(suite: Suite, runs: list[Row]) -> tuple[Leaderboard, dict]:
     return boards[0], contents
 
 
-def headline(board: Leaderboard) -> Table:
+def headline(board: Leaderboard) -> str:
     """A result that departs from the protocol says how many seeds it has."""
     rows = {(row["task"], row["name"]): row for row in board.by_task}
 
@@ -79,14 +79,17 @@ def headline(board: Leaderboard) -> Table:
         ]
         for task in board.tasks
     ]
-    return Table(["Task", "Optimal profit", *HEADLINE], cells)
+    table = Table(["Task", "Optimal profit", *HEADLINE], cells).markdown()
+    return table + "\n† This result departs from the protocol, as the leaderboard explains.\n" * (
+        "†" in table
+    )
 
 
 def pages(runs: list[Row]) -> dict[Path, str]:
     """Each page that shows a leaderboard, as it should read."""
     (core, _), (extended, _) = results_of(CORE, runs), results_of(EXTENDED, runs)
     blocks = [
-        ("README.md", "headline", headline(core).markdown()),
+        ("README.md", "headline", headline(core)),
         ("docs/benchmark.md", "leaderboard", markdown(core)),
         ("docs/generalisation.md", "leaderboard", markdown(extended)),
     ]

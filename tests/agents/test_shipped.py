@@ -6,9 +6,10 @@ import pytest
 
 import agents
 import oracle
-from agents.agent import shipped_for
+from agents.agent import SHIPPED, shipped_for
 from experiments.benchmark.leaderboard.methods import Method
 from srec_gym import TASKS
+from srec_gym.tasks import id_of
 
 RUNS = publish.published()
 
@@ -37,8 +38,17 @@ def test_shipped_policies_lose_what_was_published(task, solved):
         assert score.regret == pytest.approx(run["regret"], abs=margin), name
 
 
+def test_every_shipped_policy_has_its_published_run():
+    files = sorted(SHIPPED.glob("*/*.safetensors"))
+    assert len(files) >= 6 * len(TASKS)
+    for path in files:
+        agent, (run, *_) = agents.load(path), published(path.stem, path.parent.name)
+        assert (id_of(agent.task), agent.provenance.name) == (run["task"], run["name"])
+        assert (agent.provenance.seed, agent.provenance.track) == (run["seed"], run["track"])
+
+
 @pytest.mark.parametrize("task", TASKS)
-def test_the_model_free_medians_meet_their_targets(task):
+def test_the_fast_variants_medians_meet_their_targets(task):
     (rule,) = published("certainty-equivalent", task)
     targets = (10, 30) if task == "SREC-v0" else (rule["regret"] / 2, rule["regret"])
     for name, target in zip(("ppo-plain", "sac-plain"), targets, strict=True):

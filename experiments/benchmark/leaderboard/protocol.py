@@ -34,8 +34,8 @@ EXTENDED = Suite(
     200_000,
     {
         "SRECFamily-v0": ("sb3-ppo", "pathwise", RULE.name),
-        "SRECHiddenFamily-v0": ("sb3-ppo", "sb3-ppo-memory", RULE.name),
-        "SRECHiddenWeather-v0": ("sb3-ppo", "sb3-ppo-memory", RULE.name),
+        "SRECHiddenFamily-v0": ("sb3-ppo", "sb3-ppo-memory", "pathwise", RULE.name),
+        "SRECHiddenWeather-v0": ("sb3-ppo", "sb3-ppo-memory", "pathwise", RULE.name),
         "SRECSupplier-v0": ("sb3-ppo", "pathwise", RULE.name),
         "SRECRiskAverse-v0": ("sb3-ppo", "sb3-ppo-risk", "pathwise", RISK_NEUTRAL, RULE.name),
     },

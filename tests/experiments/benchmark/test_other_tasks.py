@@ -37,7 +37,7 @@ def expected(policy):
     return oracle.evaluate_family(policy, FAMILY, markets, 20, SCORING_OFFSET).regret
 
 
-def test_the_suites_hold_the_registered_ids_and_known_agents():
+def test_the_suites_hold_the_registered_ids():
     assert {name: tuple(suite.tasks) for name, suite in SUITES.items()} == REGISTERED
     assert ",".join(SUITES["core"].baselines["SREC-v0"]) == benchmark.DEFAULT_POLICIES
 
@@ -95,6 +95,16 @@ def test_hidden_weather_is_scored_against_its_bayes_optimum(srec, solved, jobs_i
     assert compared["optimum"] == best.optimum
     assert ranked["runs"][0]["regret"] == pytest.approx(compared["policies"]["ppo-plain"]["regret"])
     assert ranked["overall"][0]["suite"] == "extended"
+
+
+def test_the_extended_suite_has_its_own_budget_and_baselines(srec, monkeypatch):
+    monkeypatch.setattr("experiments.benchmark.leaderboard.run.run_benchmark", run := Mock())
+    srec("benchmark --suite extended")
+    lineups = run.call_args.args[0]
+    assert tuple(lineups) == REGISTERED["extended"]
+    for lineup in lineups.values():
+        assert lineup.settings["sb3-ppo"]["episodes"] == 200_000 and RULE in lineup.policies
+        assert list(lineup.seeds) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("task", ["SRECFamily-v0", "SRECHiddenWeather-v0", "family.toml"])
