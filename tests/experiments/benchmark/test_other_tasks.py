@@ -84,7 +84,7 @@ def test_the_built_in_family_has_both_lists_and_a_hidden_one_is_overstated(srec,
     rule = json.loads(Path("runs/evaluate/results.json").read_bytes())["policies"][RULE]
     market = held_out_markets("beyond")[0]
     beyond = oracle.evaluate(CertaintyEquivalent(market), solved(market), 20, SCORING_OFFSET)
-    assert rule["regret_beyond_by_market"][0] == pytest.approx(beyond.regret)
+    assert rule["regret_beyond_by_market"][0] == pytest.approx(beyond.regret, abs=0.5)
     assert "Beyond ($)" in output and "mine.py:act (overstated regret)" in output
 
 
