@@ -64,3 +64,18 @@ def test_the_fbsde_medians_meet_their_targets(task):
     target = 5 if task == "SREC-v0" else rule["regret"] / 4
     assert len(runs) >= 3 and np.median([run["regret"] for run in runs]) < target
     assert agents.pretrained("fbsde", task).settled
+
+
+@pytest.mark.parametrize(
+    ("task", "name", "share", "other"),
+    [
+        ("SRECFamily-v0", "pathwise", 0.25, "certainty-equivalent"),
+        ("SRECFamily-v0", "sb3-ppo", 1, "certainty-equivalent"),
+        ("SRECHiddenWeather-v0", "sb3-ppo-memory", 0.5, "sb3-ppo"),
+        ("SRECRiskAverse-v0", "pathwise", 0.1, "risk-neutral"),
+        ("SRECRiskAverse-v0", "sb3-ppo-risk", 1, "risk-neutral"),
+    ],
+)
+def test_the_extended_suites_medians_meet_their_targets(task, name, share, other):
+    ours, theirs = ([run["regret"] for run in published(one, task)] for one in (name, other))
+    assert np.median(ours) < share * np.median(theirs)
