@@ -141,7 +141,8 @@ class _Passes:
         self.market, self.memory = market, memory
         self._unit, self._pool, self._progress = unit, pool, progress
         self._done = 0.0
-        self.max_nodes = MAX_NODES * max(unit, 1.0) ** 2
+        # Where one step can swing the price many times over, more nodes only delay the refusal.
+        self.max_nodes = MAX_NODES * max(unit, 1.0) ** 2 / max(_price_swings(market) / 4, 1.0) ** 3
         self.planned = unit  # the resolution that may take that many
         self.finest = 0.0  # of the passes that ran to their end
 
@@ -149,7 +150,7 @@ class _Passes:
         weight, *later = ((r / self._unit) ** 2 for r in (resolution, *planned))
         total = round(self._done + self.market.steps * (weight + sum(later)))
         # One crowded step may be a deadline's alone, but not where the firm can pump the price.
-        crowded = int(_can_be_pumped(self.market))
+        crowded = int(_price_swings(self.market) > 1)
 
         def on_step(out_of_nodes: bool) -> None:
             nonlocal crowded
@@ -224,14 +225,15 @@ def _refined(
     )
 
 
-def _can_be_pumped(market: Market) -> bool:
+def _price_swings(market: Market) -> float:
+    """How many times over one step's trades can move the price through its whole range."""
     terms, price = schedule_of(market).terms[0], scaling_of(market).price_unit
-    return bool(market.trade_impact * terms.costs.trading.max_rate(price) * terms.dt > price)
+    return float(market.trade_impact * terms.costs.trading.max_rate(price) * terms.dt / price)
 
 
 def _kinks(market: Market) -> str:
     """Why the value has kinks that the grid cannot follow, and what to do."""
-    if _can_be_pumped(market):
+    if _price_swings(market) > 1:
         return (
             f"With trade_impact at {market.trade_impact:g} and trading so cheap, one step's trades "
             "can drive the price from end to end, and it pays to: lower trade_impact"

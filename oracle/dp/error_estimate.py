@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.dp.induction import MAX_NODES, backward_induction
+from oracle.dp.step_problem import nonconvex_share
 from oracle.dp.table_store import BYTES_PER_NODE, Memory
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import firm_scale
 from oracle.dp.value_function import ValueFunction
 from oracle.kernels.cell_errors import error_weight
+from oracle.kernels.greedy import action_costs
 from srec_gym.model.schedule import schedule_of
 
 COARSER, FINER = 0.6, 1.5  # resolutions against which a solution measures its error, over its own
@@ -18,6 +20,8 @@ SMOOTH_ORDER = 3.5  # smooth values converge as the fourth power; this leaves a 
 KINKED_ORDER = 2.0  # at best, where kinks cut across the grid's cells
 _SPARE_MEMORY = 1.2
 _SPARE_NODES = 4  # times the solver's budget of nodes, for a grid that checks it
+_DIRECTIONS = np.array([[0, 0, -1, 1, -1], [1, -1, 0, 0, -0.4]])  # of generation, and of trading
+_SHARES = 2.5 ** -np.arange(4.0, 13.0)  # of the largest trade
 _ORDERS = np.linspace(1.0, SMOOTH_ORDER, 26)
 
 
@@ -53,6 +57,27 @@ class SampleStates:
         with ThreadPool(solution.threads if whole else 1) as pool:
             pool.run(fill, *values.shape)
         return values.ravel()
+
+    def ripple(self, solution: ValueFunction) -> float:
+        """The most that a small change of the chosen rates gains, where impact is strong.
+
+        There W's cubics can ripple. The descent ignores a ripple, but its depth is an error of W,
+        and one that all the grids may share.
+        """
+        deepest = 0.0
+        for step, bank, price in self._states:
+            stage = solution.stages[step] if step in solution.stages.tables else None
+            if stage is None or not nonconvex_share(stage):
+                continue
+            generation, trading, cost, *_ = solution._decide(step, bank, price)
+            moves = np.multiply.outer(_DIRECTIONS, stage.step.trading.reach * _SHARES)
+            more, bought = moves.reshape(2, -1, 1)
+            costs = np.empty((len(more), len(bank)))
+            tried = np.maximum(generation + more, 0.0), trading + bought
+            action_costs(stage, bank, price, *tried, costs)
+            gains = (cost - costs.min(axis=0)) / error_weight(cost, bank, self._scale)
+            deepest = max(deepest, float(gains.max()))
+        return deepest
 
     def gap(self, values: np.ndarray, others: np.ndarray) -> float:
         """The largest difference, in dollars at the firm's own scale."""
@@ -107,6 +132,8 @@ class Richardson:
 
     def add(self, solution: ValueFunction) -> None:
         self._values[solution.resolution] = self._states.values(solution)
+        if solution.resolution == max(self._values):
+            self._ripple = self._states.ripple(solution)
 
     def estimate(self, highest_order: float) -> Estimate:
         """The finest one's error, by Richardson's rule.
@@ -122,7 +149,7 @@ class Richardson:
             shrinkage = ((fine / coarser) ** _ORDERS - 1) / ((fine / coarse) ** _ORDERS - 1)
             order = float(np.interp(self._gap(fine, coarser) / gap, shrinkage, _ORDERS))
         order = min(order, highest_order)
-        return Estimate(gap / ((fine / coarse) ** order - 1), order)
+        return Estimate(gap / ((fine / coarse) ** order - 1) + self._ripple, order)
 
     def _below(self, resolution: float) -> float | None:
         return max((r for r in self._values if r <= 1.001 * NEAREST * resolution), default=None)

@@ -11,6 +11,7 @@ from oracle.dp.adaptive_fit import Accuracy, Fit, fit
 from oracle.dp.bellman import Operators
 from oracle.dp.precompile import compile_greedy_step_elsewhere
 from oracle.dp.risk import tilts
+from oracle.dp.step_problem import nonconvex_share
 from oracle.dp.table_store import BYTES_PER_NODE, Grid, Memory, Stages
 from oracle.dp.threads import Arena, ThreadPool
 from oracle.dp.tolerance import firm_scale, step_tolerance
@@ -63,7 +64,7 @@ def backward_induction(
             fitter.keep(table)
             kept[index], spare = stage, spare - table.nbytes
         # Several optima at most prices mean kinks in V, which the cells' errors understate.
-        rough |= _nonconvex_share(stage) > 0.3
+        rough |= nonconvex_share(stage) > 0.3
         rough |= any(one.limited or not one.converged for one in (future, later))
         if index > 0:
             later = fitter.least_cost(index, stage, future, bank, price)
@@ -72,13 +73,6 @@ def backward_induction(
     tables = {index: stage.future.table for index, stage in kept.items()}
     stages = Stages(operators, grids[::-1], tables, pool.size, memory_limit, kept)
     return Induction(stages, resolution, bool(rough))
-
-
-def _nonconvex_share(stage: Stage) -> float:
-    if stage.convex:
-        return 0.0
-    regions = stage.impact_regions
-    return np.count_nonzero(regions["first"] < regions["last"]) / len(regions)
 
 
 class _Fitter:

@@ -32,6 +32,14 @@ def with_nonconvexity(stage: Stage, pool: ThreadPool) -> Stage:
     return stage._replace(convex=widen_impact_regions(stage, stage.impact_regions.copy()))
 
 
+def nonconvex_share(stage: Stage) -> float:
+    """The share of the prices at which impact makes Q non-convex."""
+    if stage.convex:
+        return 0.0
+    regions = stage.impact_regions
+    return np.count_nonzero(regions["first"] < regions["last"]) / len(regions)
+
+
 def step_of(
     terms: Terms, scaling: Scaling, last: bool, kink_width: float, tolerance: float
 ) -> Step:

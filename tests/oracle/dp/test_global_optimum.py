@@ -22,3 +22,9 @@ def test_no_searched_action_does_better(seed):
         nonconvex_market(seed), 20 * oracle.default_tolerance(nonconvex_market(seed))
     )
     assert largest_gain(best, 60).dollars < best.error
+
+
+@pytest.mark.parametrize("seed", [109, 114, 143])
+def test_the_error_covers_ripples_in_the_table(seed):
+    best = oracle.solve(nonconvex_market(seed))
+    assert largest_gain(best, 100, seed).dollars < best.error

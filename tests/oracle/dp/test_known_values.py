@@ -107,7 +107,7 @@ def test_a_noiseless_plan_with_impact_matches_direct_optimisation():
     direct = minimize(
         loss, np.repeat([600.0, -100], 6), constraints={"type": "ineq", "fun": spare}, tol=1e-10
     )
-    with pytest.warns(UserWarning, match="may be off"):  # at creases, far from this plan
+    with pytest.warns(UserWarning, match="may be off"):  # at oblique kinks, far from this plan
         assert oracle.solve(market).optimum == pytest.approx(-direct.fun, abs=0.5)
 
 
