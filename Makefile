@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 .PHONY: compare test lint
 
 compare: .venv/.installed
-	$(BIN)/srec compare --plain $(ARGS)
+	$(BIN)/srec compare --agents sb3-ppo,ppo-plain,sac-plain --shipped sb3-sac $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
@@ -17,7 +17,19 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The pinned versions have no wheels elsewhere, and pip would spend long on failing to build them.
+define SUPPORTED
+import platform, sys
+if not (3, 11) <= sys.version_info[:2] <= (3, 14):
+    sys.exit(f"srec-gym needs Python 3.11 to 3.14, not {platform.python_version()}: "
+             "name another, as in  make PYTHON=python3.13 ...")
+if (sys.platform, platform.machine()) == ("darwin", "x86_64"):
+    sys.exit("srec-gym cannot be installed on an Intel Mac: PyTorch and numba have no wheels for it")
+endef
+export SUPPORTED
+
 $(BIN)/pip:
+	@$(PYTHON) -c "$$SUPPORTED"
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip

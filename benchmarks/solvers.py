@@ -34,6 +34,7 @@ MARKETS: dict[str, dict[str, Any]] = {
     | _SUPPLIER
     | {"generation_impact": 0, "trade_impact": 2e-5},
     "The default market with no noise": {"generation_noise": 0, "volatility": 0},
+    "The default market, with `risk_aversion` 5e-4": {"risk_aversion": 5e-4},
     "Five periods of 50 steps": {"periods": 5},
     "Five periods of 365 steps": _DAILY,
 }
@@ -52,7 +53,22 @@ def quantecon() -> Figures:
     solve_discrete(Market(), 11, 3)  # compiles
     values = []
     memory = peak_megabytes(lambda: values.append(solve_discrete(Market())))
-    return best_seconds(lambda: solve_discrete(Market()), 2), memory, values[0]
+    return best_seconds(lambda: solve_discrete(Market()), 1), memory, values[0]
+
+
+def times_discrete_dp(rounds: int = 5) -> None:
+    """The two solvers take turns, since the machine's speed wanders."""
+    from discrete_dp import solve_discrete
+
+    warnings.filterwarnings("ignore", "infinite horizon")
+    solve_discrete(Market(), 11, 3)
+    ratios = []
+    for _ in range(rounds):
+        theirs = best_seconds(lambda: solve_discrete(Market()), 1)
+        ratios.append(theirs / np.median([best_seconds(oracle.solve, 1) for _ in range(9)]))
+    print(
+        "Times DiscreteDP: {:.0f} ({:.0f} to {:.0f})".format(*np.percentile(ratios, [50, 0, 100]))
+    )
 
 
 def paper() -> Figures:
@@ -71,7 +87,7 @@ def paper() -> Figures:
 
 def beside_default(work: Callable[[], object], repeats: int) -> Figures:
     """Seconds, peak megabytes, and the seconds of a default solve just after."""
-    oracle.solve(Market(steps_per_period=2, trading_fee=1))
+    oracle.solve(Market(steps_per_period=2, trading_fee=1, risk_aversion=1e-4, sell_ahead=False))
     seconds = []
     memory = peak_megabytes(lambda: seconds.append(best_seconds(work, repeats)))
     return seconds[0], memory, best_seconds(oracle.solve, 10)
@@ -151,6 +167,7 @@ def time_scaling() -> None:
 def main() -> None:
     print(machine(), end="\n\n")
     compare_solvers()
+    times_discrete_dp()
     time_markets()
     time_scaling()
 

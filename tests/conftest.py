@@ -3,6 +3,8 @@ import io
 import json
 import os
 import signal
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -16,8 +18,6 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-NO_SOLVER = ("tests/srec_gym/envs/", "tests/srec_gym/model/", "tests/experiments/sheets/")
-
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "draws: draw every figure of this test")
@@ -25,9 +25,11 @@ def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def pytest_collection_modifyitems(items):
-    """The first worker starts with these, so the second alone compiles the solver meanwhile."""
-    items.sort(key=lambda item: not item.nodeid.startswith(NO_SOLVER))
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Compile the solver once, before each worker would do so for itself."""
+    code = "import oracle; oracle.solve({'periods': 2, 'steps_per_period': 2})"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def pytest_collection_finish():

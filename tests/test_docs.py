@@ -87,12 +87,14 @@ def test_the_example_firms_get_the_advice_shown(srec, firm, tolerance):
     assert Market.load("market.toml") == Market.load(page.with_name("market.toml"))
 
 
-@pytest.mark.parametrize("line", ["own_rule.py", "stock_sb3.py 1", "torch_loop.py 21"])
+@pytest.mark.parametrize(
+    "line", ["own_rule.py", "stock_sb3.py 1", "torch_loop.py 21", "cleanrl_ppo.py 2"]
+)
 def test_examples(line, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", line.split())
     runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
     output = capsys.readouterr().out
-    if profits := re.findall(r"mean profit (\S+)", output):
+    if len(profits := re.findall(r"mean profit (\S+)", output.replace(",", ""))) > 1:
         assert float(profits[-1]) > float(profits[0])
     else:
-        assert re.match(r"regret: \$[1-9]", output)
+        assert re.search(r"^regret: \$[1-9]", output, re.MULTILINE)
