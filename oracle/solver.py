@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def solve(
         )
         equivalent.weather = task
         return equivalent
-    market = as_market(task)
+    market = as_market(cast(Market, task))  # a family is refused there, by name
     resolution = require_positive("resolution", resolution)
     memory = Memory(require_positive("memory_limit", memory_limit), market.steps)
     if tolerance is None:

@@ -114,7 +114,9 @@ class PathwiseLearner(TorchLearner):
 
         aversion = values.get("risk_aversion", market.risk_aversion) if self._averse else None
         for step, draws in enumerate(shocks):
-            terms, rates = members[step], aids.act(step, bank, price, network, ledger, extras)
+            terms = members[step]
+            generation, trading = aids.act(step, bank, price, network, ledger, extras)
+            rates = generation, trading
             moved = transition(
                 terms, bank, price, *rates, draws[0], draws[1], TENSORS, draws[-1], ledger
             )

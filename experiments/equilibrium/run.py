@@ -11,6 +11,7 @@ from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_into
 from experiments.reports.results import results, write_csv, write_json
 from experiments.reports.sweeps import Grid, points_of
+from experiments.reports.tables import Table
 from experiments.runner.equilibria import make_equilibrium_job, run_equilibrium_job, totals
 from experiments.runner.plan import run_plan
 from srec_gym.many.economy import EXAMPLE, Economy
@@ -47,8 +48,13 @@ def run_equilibrium(economy: Economy, label: str | None, tolerance: float, out: 
         write_json(folder / "results.json", contents)
         write_csv(folder / "steps.csv", _steps(found))
         write_equilibrium_page(folder / "report.html", label, found, overall)
-    shown = tables.prices(found), tables.periods(found), tables.money(found), *tables.bill(overall)
-    parts = [*shown, tables.errors(found), *_places(label, out / "steps.csv")]
+    shown = tables.prices(found), tables.periods(found), tables.money(found)
+    parts: list[Table | str] = [
+        *shown,
+        *tables.bill(overall),
+        tables.errors(found),
+        *_places(label, out / "steps.csv"),
+    ]
     return Findings(contents, parts, warnings)
 
 

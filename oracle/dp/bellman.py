@@ -87,10 +87,10 @@ class Operators:
         if self._pinned(index):
             price, known = 0 * price, None
         known = known or Surface(bank[:0], price[:0], table)
-        samples = tuple(map(samples_of, (bank, price), known, self.bracket_widths))
+        banks, prices = map(samples_of, (bank, price), known, self.bracket_widths)
 
         def sweep_rows(first: int, last: int) -> None:
-            sweep(first, last, stage, *workspace(stage), samples, known.table, nodes)
+            sweep(first, last, stage, *workspace(stage), (banks, prices), known.table, nodes)
 
         nodes = Surface(bank, price, table)
         pool.run(sweep_rows, len(price), len(bank))

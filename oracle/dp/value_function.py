@@ -55,4 +55,4 @@ class ValueFunction(MarketPolicy):
 
     def _decide(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
         # numba would compile the whole search again for each other layout of array.
-        return decide(self.stages[step], *(np.require(x, float, "CW") for x in (bank, price)))
+        return decide(self.stages[step], *(np.require(x, float, ["C", "W"]) for x in (bank, price)))

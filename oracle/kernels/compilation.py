@@ -95,7 +95,7 @@ class _Compilations(event.Listener):
         if not self.announced:
             self.announced = True
             logging.getLogger("oracle").warning(
-                "Compiling the solver, which can take 20 s. Later runs reuse it."
+                "Compiling the solver, which takes 10 to 20 s. Later runs reuse it."
             )
         if gc.isenabled():
             self.collecting_after = compiled

@@ -52,7 +52,7 @@ def sweep(
         for node in range(np.uint64(len(bank))):
             if j < 0 or bank_place[node] < 0:
                 banks[count], prices[count], count = bank_at[node], price_at[row], count + one
-        choose_each(stage, banks[:count], prices[:count], count > 0, starts, search, found)
+        choose_each(stage, banks[:count], prices[:count], bool(count), starts, search, found)
         values, price_slopes, count = table[2 * row], table[2 * row + 1], np.uint64(0)
         above = price_at[row] - price[row]
         for node in range(np.uint64(len(bank))):

@@ -101,8 +101,8 @@ def along_lines(
                 middle = cost[start + count // 2]
                 if not low <= start < high or aversion * abs(middle - base) > _LARGEST_EXPONENT:
                     base, low, high = middle, start, start
-                for q in range(np.uint64(high), np.uint64(start + count)):
-                    weight[q] = math.exp(aversion * (cost[q] - base))
+                for n in range(np.uint64(high), np.uint64(start + count)):
+                    weight[n] = math.exp(aversion * (cost[n] - base))
                 high = max(high, start + count)
                 for n in range(np.uint64(count)):
                     shares[n] = rule.weights[0, row + n] * weight[left + n]

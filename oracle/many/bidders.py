@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias, cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def as_bidders(policies: Policies, roster: Roster, statistics: Any = None) -> li
             raise InputError(f"policies lacks one for the kind {missing[0]!r}")
         policies = [policies[name] for name in names]
     elif acts_on_observations(policies):  # it can tell the kinds apart
-        policies = [policies] * len(names)
+        policies = cast(Policies, [policies] * len(names))
     if not isinstance(policies, list | tuple) or len(policies) != len(names):
         raise InputError(
             f"policies must hold one policy for each kind ({', '.join(names)}), in a dict or a list"
@@ -110,7 +110,7 @@ def _observing(policy: Any, firm: Firm, roster: Roster, statistics: Any) -> Bidd
             answers.append(checked_actions(answer, (count, 2), step).astype(float))
         if not np.isfinite(answers).all():
             raise InputError(f"step {step}: the policy of {firm.kind.name!r} gave NaN or infinity")
-        if not np.allclose(*answers, atol=1e-5):
+        if not np.allclose(answers[0], answers[1], atol=1e-5):
             refuse("acts at random, or has a memory")
         return _bid(firm, step, banks, *firm.bid(answers[0]))
 

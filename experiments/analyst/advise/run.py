@@ -42,11 +42,12 @@ def advise_firm(
             raise InputError(f"cannot write the file {out}: a folder has that name")
         writable_folder(out.parent if named else out)
     long = tolerance is None and position.market.periods > _MANY_PERIODS
-    solve = partial(cached_solution, tolerance=tolerance, **({"resolution": 0.5} if long else {}))
+    settings: dict[str, Any] = {"resolution": 0.5} if long else {}
+    solve = partial(cached_solution, tolerance=tolerance, **settings)
     advice = advise(position, solve, lot=lot, max_miss=max_miss, paths=paths, seed=seed)
 
     warnings, lines = advice.warnings, wording.instructions(advice)
-    facts = advice.facts | {"reason": reason(advice), "warnings": warnings}
+    facts: dict[str, Any] = advice.facts | {"reason": reason(advice), "warnings": warnings}
     contents = results("advise", market=position.market, **facts)
     shown = [*filter(None, [tables.expiry_table(advice)]), tables.forecast_table(advice)]
     owes = position.owes or bool(np.any(position.market.requirement))

@@ -1,5 +1,7 @@
 """The tables of the advice."""
 
+from collections.abc import Callable
+
 from experiments.analyst.advise.advice import Advice
 from experiments.analyst.calendar import spelt
 from experiments.analyst.phrases import (
@@ -93,7 +95,12 @@ def _in_all(advice: Advice) -> list[list[str]]:
 def schedule_table(advice: Advice) -> Table:
     """This year's decisions, and the next year's."""
     decisions = advice.position.this_year.stop + advice.market.steps_per_period - advice.state.step
-    formats = {"buy": rough_count, "bank": rough_count, "price": dollars, "cash": estimate}
+    formats: dict[str, Callable[[float], str]] = {
+        "buy": rough_count,
+        "bank": rough_count,
+        "price": dollars,
+        "cash": estimate,
+    }
     rows = []
     for row in advice.facts["schedule"][:decisions]:
         cells = [spelt(row["first_day"]) if row["first_day"] else f"Step {row['step']}"]

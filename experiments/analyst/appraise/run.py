@@ -1,5 +1,6 @@
 """The work of `srec appraise`: solve with and without the deal, and give the verdict."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ def appraise_deal(
     require_room(market, paths, position.state.step)
     if out is not None:
         writable_folder(out)
-    settings = {"resolution": _RESOLUTION} if tolerance is None else {}
+    settings: dict[str, Any] = {"resolution": _RESOLUTION} if tolerance is None else {}
     solve = partial(cached_solution, tolerance=tolerance, **settings)
     error = tolerance or default_tolerance(deal.position.market) / _RESOLUTION**4
     appraisal = appraise(position, deal, solve, error, paths, seed)
@@ -44,7 +45,8 @@ def appraise_deal(
     lines = [_terms(facts), _verdict(facts, market), _break_even(facts, market)]
     if deal.kind == "capacity":
         lines.append("This counts the SRECs alone. The value of the electricity is left out.")
-    body = [*lines, _comparison(facts, market), years_table(facts["years"], with_plan=False)]
+    body: list[Table | str] = [*lines, _comparison(facts, market)]
+    body.append(years_table(facts["years"], with_plan=False))
     parts: list[Table | str] = [situation(position), "", *body]
     if out is not None:
         from experiments.reports.page import Section, write_page
@@ -97,6 +99,7 @@ def _break_even(facts: dict[str, Any], market: Market) -> str:
     even, on_average = facts["break_even"], facts["break_even_on_average"]
     if even is None:
         return "At your risk tolerance, no price makes up for the uncertainty of the output."
+    say: Callable[[float], str]
     if facts["deal"] == "capacity":
         say, each = estimate, dollars(facts["deal_price"] / facts["discounted_srecs"])
         line = f"It breaks even at a cost of {say(even)}"

@@ -111,12 +111,15 @@ def forecast(
         draws = rng.standard_normal((schedule.shocks, (paths + 1) // 2))
         shocks = np.stack([draws, -draws], axis=-1).reshape(len(draws), -1)[:, :paths]
         held = delivered(state, deliveries)
+        generation, trading = (np.broadcast_to(rate, paths) for rate in rates)
         moved = transition(
             terms,
             held.bank,
             held.price,
-            *(np.broadcast_to(rate, paths) for rate in rates),
-            *shocks[:2],
+            generation,
+            trading,
+            shocks[0],
+            shocks[1],
             requirement_shock=shocks[-1],
             ledger=held.ledger,
         )

@@ -23,7 +23,7 @@ def by_decision(forecast: Forecast) -> list[Row]:
     }
     for at, step in enumerate(range(forecast.position.state.step, market.steps)):
         first_day, last_day = days_of(market, step) or (None, None)
-        row = {"step": step, "first_day": first_day, "last_day": last_day}
+        row: dict[str, Any] = {"step": step, "first_day": first_day, "last_day": last_day}
         row["year"] = vintage_name(market, int(schedule.period[step]))
         for name, values in ranged.items():
             row |= _with_range(name, values[:, at])
