@@ -1,6 +1,5 @@
 """The oracle's error on markets far from the paper's:  python benchmarks/accuracy.py"""
 
-import time
 from typing import Any
 
 import oracle
@@ -36,25 +35,22 @@ MARKETS: dict[str, dict[str, Any]] = {
 
 
 def main() -> None:
-    oracle.solve()
     rows = []
     for name, fields in MARKETS.items():
-        market, began = Market(**fields), time.perf_counter()
+        market = Market(**fields)
         solution = oracle.solve(market)
-        seconds = time.perf_counter() - began
         gap = gap_to_finer(solution, 1.6, steps=20, states=5_000, seed=1)
         errors = oracle.default_tolerance(market), solution.error, gap
         rows.append(
             [
                 name,
-                f"{seconds:.1f}",
                 f"{solution.nodes * 32 / 1e6:,.0f}",
                 *(significant(x, 2) for x in errors),
             ]
         )
     print(
         Table(
-            ["Market", "Seconds", "MB", "Tolerance ($)", "Stated error ($)", "Largest gap ($)"],
+            ["Market", "MB", "Tolerance ($)", "Stated error ($)", "Largest gap ($)"],
             rows,
         ).markdown()
     )

@@ -14,7 +14,7 @@ from srec_gym.errors import require_count
 
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _BLOCK = 1 << 20  # numbers
-_LEAST_PER_THREAD = 800  # states; below this, the hand-over costs more than it saves
+_LEAST_PER_THREAD = 1_500  # states; below this, the hand-over costs more than it saves
 _LEAST_PER_SLICE = 8_000  # likewise, for cutting a thread's share into pieces that others may take
 
 
