@@ -2,7 +2,7 @@
 
 gymnax needs an older Gymnasium, so PYTHON is the interpreter of an environment that has it:
 
-    python -m venv /tmp/gymnax && /tmp/gymnax/bin/pip install gymnax jax==YOUR_VERSION
+    python -m venv .gymnax && .gymnax/bin/pip install gymnax jax==YOUR_VERSION
 """
 
 import statistics

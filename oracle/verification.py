@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import nan
+from math import ceil, nan
 from typing import Any
 
 import numpy as np
 
+from oracle.dp.risk import tilts
 from oracle.regret.brute_force import search_actions
 from oracle.regret.counterexample import Gain, ScoreWarning, counterexample, largest_of
 from oracle.scoring import evaluate
@@ -129,12 +130,15 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
 
     # Risk aversion moves the weight out to the tails, which then need panels of their own.
     theta = market.risk_aversion * schedule.discount[step]
-    ends = _SHOCK_RANGE * (np.arange(-2, 3) if theta else np.arange(-1, 2))
-    first, first_weights = _normal_nodes(
+    operators = solution.stages.operators
+    tilt = sum(tilts(solution.stages[step].future, operators.noise[step], theta))
+    panels = 1 + ceil(tilt / _SHOCK_RANGE)
+    ends = _SHOCK_RANGE * np.arange(-panels, panels + 1)
+    first, first_logs = _normal_nodes(
         ends, [_ratio(terms.due - mean_bank, bank_sd), *_ratio(-to_bounds, shared_sd)]
     )
     rows = [_normal_nodes(ends, _ratio(to_bounds + shared_sd * e, own_sd)) for e in first]
-    second, second_weights = (np.array(column) for column in zip(*rows, strict=True))
+    second, second_logs = (np.array(column) for column in zip(*rows, strict=True))
     output = made * first[:, None] + owed * swap * second
     surprise = made * swap * second - owed * first[:, None]
     moved = transition(
@@ -145,10 +149,12 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
         kept = 0.0 if terms.deadline and market.certificate_life == 1 else moved.bank
         outcome += schedule.step_discount * solution.value(step + 1, kept, moved.price)
     gaps = outcome - solution.value(step, bank, price)
-    weights = first_weights[:, None] * second_weights
+    log_weights = first_logs[:, None] + second_logs
     if not theta:
-        return float((weights * gaps).sum())
-    return float(-np.log1p((weights * np.expm1(-theta * gaps)).sum()) / theta)
+        return float((np.exp(log_weights) * gaps).sum())
+    if tilt > 1:
+        return float(-np.logaddexp.reduce(log_weights - theta * gaps, axis=None) / theta)
+    return float(-np.log1p((np.exp(log_weights) * np.expm1(-theta * gaps)).sum()) / theta)
 
 
 def _ratio(distance: np.ndarray, sd: float) -> np.ndarray:
@@ -156,8 +162,9 @@ def _ratio(distance: np.ndarray, sd: float) -> np.ndarray:
 
 
 def _normal_nodes(ends: np.ndarray, cuts: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, and the logarithms of their weights."""
     edges = np.sort(np.clip([*ends, *cuts], ends[0], ends[-1]))
     half = np.diff(edges)[:, None] / 2
     nodes = (edges[:-1, None] + half * (1 + _NODES)).ravel()
-    weights = (half * _WEIGHTS).ravel() * np.exp(-(nodes**2) / 2)
-    return nodes, weights / weights.sum()
+    log_weights = np.log((half * _WEIGHTS).ravel() + 1e-300) - nodes**2 / 2
+    return nodes, log_weights - np.logaddexp.reduce(log_weights)

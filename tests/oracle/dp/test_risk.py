@@ -14,6 +14,7 @@ from oracle.dp.expectation import Noise
 from oracle.dp.risk import certainty_equivalent
 from oracle.dp.threads import ThreadPool
 from oracle.kernels.records import Surface
+from oracle.verification import bellman_residual
 from srec_gym import Market
 
 NO_IMPACT = {"generation_impact": 0, "trade_impact": 0}
@@ -170,3 +171,9 @@ def test_a_random_start_is_a_risk_too():
 def test_an_aversion_too_strong_is_refused_by_name():
     with pytest.raises(oracle.AccuracyError, match="risk_aversion is too strong"):
         oracle.solve(Market(risk_aversion=10))
+
+
+def test_verify_follows_a_strong_aversion_into_the_tails():
+    market = Market(steps_per_period=2, generation_noise=30, generation_impact=0, volatility=0)
+    best = oracle.solve(market.replace(risk_aversion=4e-3))
+    assert max(abs(bellman_residual(best, 1, bank, 150)) for bank in (300, 450, 600)) < best.error
