@@ -146,7 +146,9 @@ def _by_budget(board: Leaderboard) -> Table:
         ["Task", "Policy", *(f"{budget:,.0f} episodes" for budget in budgets)],
         [[*names, *(line.get(one, "") for one in budgets)] for names, line in cells.items()],
         "Model-free, by budget: the median regret in dollars, and its range. Each budget has runs "
-        "of its own, because a learner's schedules anneal over the budget.",
+        "of its own, because a learner's schedules anneal over the budget."
+        + " A † marks a departure from the protocol, such as too few seeds."
+        * any(row["departures"] for row in board.by_budget),
         labels=2,
     )
 
