@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 .PHONY: compare test lint
 
 compare: .venv/.installed
-	$(BIN)/srec compare --agents sb3-ppo,ppo-plain,sac-plain --shipped sb3-sac $(ARGS)
+	$(BIN)/srec compare --agents sb3-ppo --shipped sb3-sac,ppo-plain,sac-plain $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)

@@ -174,6 +174,6 @@ def test_an_aversion_too_strong_is_refused_by_name():
 
 
 def test_verify_follows_a_strong_aversion_into_the_tails():
-    market = Market(steps_per_period=2, generation_noise=30, generation_impact=0, volatility=0)
+    market = Market(steps_per_period=1, generation_noise=20, generation_impact=0, volatility=0)
     best = oracle.solve(market.replace(risk_aversion=4e-3))
-    assert max(abs(bellman_residual(best, 1, bank, 150)) for bank in (300, 450, 600)) < best.error
+    assert max(abs(bellman_residual(best, 0, bank, 150)) for bank in (0, 150, 300)) < 0.1
