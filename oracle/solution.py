@@ -17,6 +17,7 @@ from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
 from srec_gym.market import Market, MarketLike, require_same_market
 from srec_gym.model.ledger import Ledger
+from srec_gym.model.risk import certainty_equivalent_of
 from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
@@ -42,14 +43,8 @@ class Solution(ValueFunction):
         )
         if not (np.ptp(bank) or np.ptp(price)):
             return float(self.value(0, bank[0], price[0]))
-        values, chances = self.value(0, bank[:, None], price), np.outer(weights, weights) / 4
-        mean, aversion = float((chances * values).sum()), self.market.risk_aversion
-        if aversion * np.ptp(values) < 1e-6:  # the premium is then below the logarithm's rounding
-            return mean
-        worst = values.min()
-        return float(
-            worst - np.log((chances * np.exp(aversion * (worst - values))).sum()) / aversion
-        )
+        values, chances = self.value(0, bank[:, None], price), np.outer(weights, weights)
+        return certainty_equivalent_of(values, self.market.risk_aversion, chances)
 
     @cached_property
     def error(self) -> float:

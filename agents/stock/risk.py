@@ -12,6 +12,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from agents.settings import Settings
 from agents.stock.ppo import StockPPO
 from srec_gym.errors import InputError
+from srec_gym.model.risk import certainty_equivalent_of
 from srec_gym.tasks import Family, Task
 
 _STEEPEST = 2.0  # u goes on straight beyond a loss of this many 1/θ, so that no one step rules
@@ -53,7 +54,4 @@ class RiskAversePPO(StockPPO):
         self.model.rollout_buffer.risk_aversion = share * self.market.risk_aversion * dollars
 
     def _objective(self, profits: np.ndarray) -> float:
-        if not (theta := self.market.risk_aversion):
-            return super()._objective(profits)
-        worst = profits.min()
-        return float(worst - np.log(np.exp(theta * (worst - profits)).mean()) / theta)
+        return certainty_equivalent_of(profits, self.market.risk_aversion)

@@ -58,7 +58,7 @@ class SampleStates:
             pool.run(fill, *values.shape)
         return values.ravel()
 
-    def ripple(self, solution: ValueFunction) -> float:
+    def missed_gain(self, solution: ValueFunction) -> float:
         """The most that a small change of the chosen rates gains, where impact is strong.
 
         There W's cubics can ripple. The descent ignores a ripple, but its depth is an error of W,
@@ -133,7 +133,7 @@ class Richardson:
     def add(self, solution: ValueFunction) -> None:
         self._values[solution.resolution] = self._states.values(solution)
         if solution.resolution == max(self._values):
-            self._ripple = self._states.ripple(solution)
+            self._missed_gain = self._states.missed_gain(solution)
 
     def estimate(self, highest_order: float) -> Estimate:
         """The finest one's error, by Richardson's rule.
@@ -149,7 +149,7 @@ class Richardson:
             shrinkage = ((fine / coarser) ** _ORDERS - 1) / ((fine / coarse) ** _ORDERS - 1)
             order = float(np.interp(self._gap(fine, coarser) / gap, shrinkage, _ORDERS))
         order = min(order, highest_order)
-        return Estimate(gap / ((fine / coarse) ** order - 1) + self._ripple, order)
+        return Estimate(gap / ((fine / coarse) ** order - 1) + self._missed_gain, order)
 
     def _below(self, resolution: float) -> float | None:
         return max((r for r in self._values if r <= 1.001 * NEAREST * resolution), default=None)

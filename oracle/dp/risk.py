@@ -63,14 +63,16 @@ def certainty_equivalent(
         if correlation:
             diagonal = shared * bank_sd, math.copysign(shared * price_sd, correlation)
             points = math.ceil(1 + 9 * shared * max(1 / own, bank_tilt + price_tilt))
-            surface = shocks.slight(surface, diagonal, points)
+            surface = shocks.by_gauss_hermite(surface, diagonal, points)
     else:
         own_sd = price_sd * math.sqrt(max(1 - correlation**2, 0.0))
         if own_sd > 1e-6 * price_sd:
             knots = _knots_for(surface.price, out.price, own_sd)
             surface = shocks.along(_PRICE, surface, own_sd, knots)
         tilt = bank_tilt + price_tilt
-        surface = shocks.any(surface, (bank_sd, correlation * price_sd), (tilt, tilt), *out[:2])
+        surface = shocks.by_panels(
+            surface, (bank_sd, correlation * price_sd), (tilt, tilt), *out[:2]
+        )
     table = np.multiply(surface.table, discount, out=out.table)
     if not np.isfinite(table).all():
         raise AccuracyError("risk_aversion is too strong to solve: its exponentials overflow")
@@ -85,7 +87,9 @@ class _Shocks:
 
     def along(self, axis: int, surface: Surface, sd: float, targets: np.ndarray) -> Surface:
         """A shock along one axis, whose knots become `targets`."""
-        out = _blank(*((targets, surface.price) if axis == _BANK else (surface.bank, targets)))
+        out = Surface.empty(
+            *((targets, surface.price) if axis == _BANK else (surface.bank, targets))
+        )
         if not sd:
             expectation(surface, Noise(0.0, 0.0, 0.0), 1.0, self._tolerance, self._pool, out)
             return out
@@ -103,16 +107,18 @@ class _Shocks:
             result[rows] = self._by_rule(lines[rows], rule)
         return out
 
-    def slight(self, surface: Surface, noise: tuple[float, float], points: int) -> Surface:
+    def by_gauss_hermite(
+        self, surface: Surface, noise: tuple[float, float], points: int
+    ) -> Surface:
         """A shock that is small beside the surface's features."""
         if points > 24:
-            return self.any(surface, noise, (points / 8, points / 8), *surface[:2])
-        out, rule = _blank(*surface[:2]), gauss_hermite(points)
+            return self.by_panels(surface, noise, (points / 8, points / 8), *surface[:2])
+        out, rule = Surface.empty(*surface[:2]), gauss_hermite(points)
         size = len(out.price), len(out.bank) * points / 2
         self._pool.run(at_points, *size, surface, noise, rule, self._aversion, out)
         return out
 
-    def any(
+    def by_panels(
         self,
         surface: Surface,
         noise: tuple[float, float],
@@ -120,7 +126,8 @@ class _Shocks:
         bank: np.ndarray,
         price: np.ndarray,
     ) -> Surface:
-        out = _blank(bank, price)
+        """A shock of any size and direction, by composite Gauss–Legendre quadrature."""
+        out = Surface.empty(bank, price)
         self._pool.run(
             by_panels, len(price), 40 * len(bank), surface, noise, tilts, self._aversion, out
         )
@@ -148,7 +155,3 @@ def _knots_for(knots: np.ndarray, targets: np.ndarray, sd: float) -> np.ndarray:
     """Price knots for a surface between V and W, once noise of `sd` has rounded V's bounds."""
     bounds = np.add.outer(knots[[0, -1]], sd * np.linspace(-6, 6, 49)).ravel()
     return merged((bounds, sd / 8), (knots, sd / 8), (targets, sd / 8))
-
-
-def _blank(bank: np.ndarray, price: np.ndarray) -> Surface:
-    return Surface(bank, price, np.empty((2 * len(price), 2 * len(bank))))

@@ -93,13 +93,11 @@ class Stages(Sequence[Stage]):
         stage = run.get(start) or self._kept(kept, pool)
         for step in reversed(range(index, start)):
             grid = self.grids[step]
-            later = _blank(grid.later_bank, grid.later_price)
+            later = Surface.empty(grid.later_bank, grid.later_price)
             self.operators.least_cost(step + 1, stage, None, pool, later)
-            future = self.operators.expected_cost(step, later, pool, _blank(grid.bank, grid.price))
+            future = self.operators.expected_cost(
+                step, later, pool, Surface.empty(grid.bank, grid.price)
+            )
             stage = run[step] = self.operators.stage(step, future, pool)
         self._recomputed = run
         return stage
-
-
-def _blank(bank: np.ndarray, price: np.ndarray) -> Surface:
-    return Surface(bank, price, np.empty((2 * len(price), 2 * len(bank))))

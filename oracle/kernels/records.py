@@ -23,6 +23,11 @@ class Surface(NamedTuple):
     price: np.ndarray
     table: np.ndarray
 
+    @classmethod
+    def empty(cls, bank: np.ndarray, price: np.ndarray) -> "Surface":
+        """A surface on these knots, whose table has yet to be filled."""
+        return cls(bank, price, np.empty((2 * len(price), 2 * len(bank))))
+
 
 class Control(NamedTuple):
     """A rate that the firm chooses: generation above the baseline, or trading."""

@@ -12,7 +12,7 @@ import numpy as np
 from oracle.kernels.compilation import inner, kernel, lean_kernel, summing_kernel
 from oracle.kernels.interpolation import FIRST_CELL, Local, interpolate, locate
 from oracle.kernels.records import Surface
-from oracle.kernels.smoothing import REACH, add_quartic
+from oracle.kernels.smoothing import REACH, add_quartic, gauss_legendre
 
 Sums = tuple[float, float, float, float]  # of the weights, and of them times F_b, F_S and F_bS
 Pair = tuple[float, float]
@@ -21,9 +21,7 @@ _DATA = 8  # a value and a slope, at the two knots of a cell and the two beside 
 _LARGEST_EXPONENT = 200.0
 _NEGLIGIBLE = 22.0  # how far the integrand's logarithm may fall below its peak, and still count
 _PANEL, _PANEL_RISE = 1.5, 4.0  # the most that z, and that logarithm, may change across a panel
-_GAUSS = tuple(
-    (0.5 + x / 2, w / 2) for x, w in np.transpose(np.polynomial.legendre.leggauss(5)).tolist()
-)
+_GAUSS = gauss_legendre(5)
 
 
 class Quadrature(NamedTuple):

@@ -14,9 +14,15 @@ Four = tuple[float, float, float, float]
 REACH = 6.0  # standard deviations; the mass beyond is 1e-9, and goes to the last piece in reach
 _PEAK = 1 / math.sqrt(2 * math.pi)
 _NARROW = 30.0  # standard deviations over the width of a piece
-_GAUSS = tuple(
-    (0.5 + x / 2, w / 2) for x, w in np.transpose(np.polynomial.legendre.leggauss(4)).tolist()
-)
+
+
+def gauss_legendre(points: int) -> tuple[tuple[float, float], ...]:
+    """Each node on [0, 1] with its weight, as a constant that a kernel can loop over."""
+    rule = np.transpose(np.polynomial.legendre.leggauss(points)).tolist()
+    return tuple((0.5 + node / 2, weight / 2) for node, weight in rule)
+
+
+_GAUSS = gauss_legendre(4)
 
 
 @kernel

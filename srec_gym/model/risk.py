@@ -24,8 +24,19 @@ def worst_mean(profit: np.ndarray) -> Estimate:
     return Estimate(float(worst.mean()), _stderr(influence))
 
 
+def certainty_equivalent_of(
+    profit: np.ndarray, risk_aversion: float, chances: np.ndarray | None = None
+) -> float:
+    """−(1/θ)·log E exp(−θ·profit), which is the mean at θ = 0. By default, chances are equal."""
+    if not risk_aversion:
+        return float(np.average(profit, weights=chances))
+    least = profit.min()
+    mean = np.average(np.expm1(risk_aversion * (least - profit)), weights=chances)
+    return float(least - np.log1p(mean) / risk_aversion)
+
+
 def certainty_equivalent(profit: np.ndarray, risk_aversion: float) -> Estimate:
-    """−(1/θ)·log mean exp(−θ·profit), which is the mean at θ = 0."""
+    """That of a sample of paths."""
     value, influence = _certainty_equivalent(profit, risk_aversion)
     return Estimate(value, _stderr(influence))
 
@@ -60,11 +71,8 @@ def too_few_paths(profit: np.ndarray, risk_aversion: float) -> str | None:
 
 def _certainty_equivalent(profit: np.ndarray, theta: float) -> tuple[float, np.ndarray]:
     """The value, and each path's influence on it, as in the delta method."""
-    if not theta:
-        return float(profit.mean()), profit
-    least = profit.min()
-    value = least - np.log1p(np.expm1(theta * (least - profit)).mean()) / theta
-    return float(value), -np.expm1(theta * (value - profit)) / theta
+    value = certainty_equivalent_of(profit, theta)
+    return value, -np.expm1(theta * (value - profit)) / theta if theta else profit
 
 
 def _stderr(influence: np.ndarray) -> float:
