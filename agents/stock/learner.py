@@ -54,7 +54,6 @@ class StockLearner(TorchLearner):
         adam = {"betas": (settings["adam_beta1"], settings["adam_beta2"]), "fused": True}
         self.model = self._build(
             {"activation_fn": nn.Hardswish, "optimizer_kwargs": adam},
-            policy="MlpPolicy",
             env=self.env,
             gamma=1.0,  # any discounting is in the rewards already
             learning_rate=lambda _: self.learning_rate(),

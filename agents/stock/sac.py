@@ -16,6 +16,7 @@ class StockSAC(StockLearner):
         settings = self.settings
         sizes = {"pi": self._hidden_layers("width"), "qf": self._hidden_layers("critic_width")}
         return SAC(
+            "MlpPolicy",
             buffer_size=min(settings["buffer_rollouts"] * self._rollout, self.total),
             learning_starts=0,
             batch_size=settings["batch_size"],

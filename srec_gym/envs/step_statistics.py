@@ -1,6 +1,6 @@
 """Running means and variances for each step of an episode, learned from a vector env's stream."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class StepStatistics:
     def _pooled(self, moments: np.ndarray, step: int) -> np.ndarray:
         """A step may have no spread of its own, as the first often has."""
         return moments[step] + self.pooling * moments.mean(axis=0)
+
+    @property
+    def longest_period(self) -> int:
+        """In steps, once an episode has ended."""
+        return round(float(steps_left(self._time).max()))
 
     @property
     def reward_unit(self) -> float:
@@ -128,6 +133,11 @@ class StepStatistics:
     @classmethod
     def load(cls, path: StrPath) -> Self:
         return cls.from_arrays(load_arrays(path, KIND, FORMAT_VERSION)[0])
+
+
+def steps_left(rows: Any) -> Any:
+    """The steps left in the period, read back from normalised rows: an array or a tensor."""
+    return 2 / rows[:, 2 - TIME_FEATURES]
 
 
 def _residual_map(correlation: np.ndarray) -> np.ndarray:
