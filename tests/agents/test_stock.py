@@ -7,7 +7,9 @@ import sys
 import numpy as np
 import pytest
 import stable_baselines3 as sb3
+import torch
 from scipy.optimize import brentq
+from stable_baselines3.ppo import MlpPolicy
 
 import agents
 import oracle
@@ -32,6 +34,13 @@ def tiny(name):
     return {"episodes": 48, "rollouts": 6, **(sac if name == "sb3-sac" else {})}
 
 
+def finished(name, task, **settings):
+    learner = LEARNERS[name](task, agents.default_settings(name) | tiny(name) | settings, 0, "cpu")
+    while learner.steps < learner.total:
+        learner.advance()
+    return learner
+
+
 QUICK_PPO = {"episodes": 16_000, "rollouts": 32, "gradient_steps": 8}
 QUICK_SAC = {"episodes": 6_000, "rollouts": 30, "gradient_steps": 14, "batch_size": 128}
 QUICK_SAC |= {"n_steps": 1, "tau": 0.8, "learning_rate": 0.02}
@@ -50,9 +59,7 @@ def test_it_learns(name, settings, limit, solved):
 @pytest.mark.parametrize("name", LEARNERS)
 def test_the_model_is_stock_and_the_numpy_policy_acts_as_it_does(name, tmp_path):
     task = Market(steps_per_period=4, risk_aversion=1e-4)
-    learner = LEARNERS[name](task, agents.default_settings(name) | tiny(name), 0, "cpu")
-    while learner.steps < learner.total:
-        learner.advance()
+    learner = finished(name, task)
     assert type(learner.model) is (sb3.SAC if name == "sb3-sac" else sb3.PPO)
     trained = agents.train(name, task, **tiny(name))
     trained.save(tmp_path / "policy")
@@ -67,6 +74,35 @@ def test_the_model_is_stock_and_the_numpy_policy_acts_as_it_does(name, tmp_path)
         ours, state = agent.predict(raw, state)
         assert ours == pytest.approx(actions, abs=1e-4)
         seen, raw = learner.env.step(actions)[0], bare.step(actions)[0]
+
+
+def test_exploration_tapers_before_each_deadline_and_the_update_knows_it():
+    settings = {"log_std": -1.0, "final_log_std": -1.0, "taper": 0.5, "taper_steps": 4}
+    settings |= {"learning_rate": 1e-12, "episodes": 4_000, "rollouts": 2}
+    model = finished("sb3-ppo", Market(periods=2, steps_per_period=5), **settings).model
+    (rollout,) = model.rollout_buffer.get()
+    by_step = model.rollout_buffer.actions.reshape(-1, 10, 2).std(axis=0).mean(axis=1)
+    expected = np.exp(-1) * np.sqrt(np.tile([4, 4, 3, 2, 1], 2) / 4)
+    assert by_step == pytest.approx(expected, rel=0.04)
+    log_prob = model.policy.evaluate_actions(rollout.observations, rollout.actions)[1]
+    torch.testing.assert_close(log_prob, rollout.old_log_prob)
+
+
+def test_with_no_taper_the_policy_is_the_stock_one():
+    model = finished("sb3-ppo", SHORT, taper=0.0).model
+    ours, (rollout,) = model.policy, model.rollout_buffer.get()
+    stock = MlpPolicy(**ours._get_constructor_parameters())
+    stock.load_state_dict(ours.state_dict())
+    seen, actions = rollout.observations, rollout.actions
+    torch.testing.assert_close(ours(seen, True), stock(seen, True))
+    torch.testing.assert_close(*(one.evaluate_actions(seen, actions) for one in (ours, stock)))
+
+
+@pytest.mark.parametrize(("periods", "steps", "expected"), [(1, 100, 0.9), (4, 25, 0.81)])
+def test_advantages_look_further_ahead_in_a_long_period(periods, steps, expected):
+    settings = {"gae_lambda": 0.81, "final_gae_lambda": 0.81, "episodes": 8, "rollouts": 2}
+    model = finished("sb3-ppo", Market(periods=periods, steps_per_period=steps), **settings).model
+    assert model.rollout_buffer.gae_lambda == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["sb3-sac", "sb3-ppo-risk"])
