@@ -70,7 +70,8 @@ class StockLearner(TorchLearner):
         """The model, given part of its `policy_kwargs` and part of its own arguments."""
 
     @abstractmethod
-    def _apply_schedules(self) -> None: ...
+    def _prepare_rollout(self) -> VecEnv:
+        """Move the schedules on, and return the env that the model is to step."""
 
     def _hidden_layers(self, width: str) -> list[int]:
         return [self.settings[width]] * self.settings["depth"]
@@ -91,8 +92,7 @@ class StockLearner(TorchLearner):
         self.env.seed(int(rng.integers(2**62)))
         if self.env.statistics.horizon:
             self.env.training = self.steps / self.total < self.settings["freeze_statistics"]
-            self._apply_schedules()
-            self.model.set_env(self.env, force_reset=True)
+            self.model.set_env(self._prepare_rollout(), force_reset=True)
             self._learn()
         else:  # until one episode has ended, the observations' units and time features are unknown
             self.env.reset()
@@ -102,8 +102,8 @@ class StockLearner(TorchLearner):
         return self._objective(self._episodes.profits)
 
     def _learn(self) -> None:
-        try:
-            self.model.learn(self._rollout, log_interval=None, reset_num_timesteps=False)
+        try:  # however few steps it is asked for, it takes one whole rollout
+            self.model.learn(1, log_interval=None, reset_num_timesteps=False)
         except InputError:  # the env's answer to an action that is not a number
             raise FloatingPointError from None
 

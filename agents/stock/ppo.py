@@ -1,18 +1,18 @@
 """`sb3-ppo`: stable-baselines3's PPO."""
 
 import math
-import warnings
 from typing import Any, ClassVar
 
+import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.vec_env import VecEnv
 from torch import nn, optim
 
 from agents.learners.torch_learner import linears_of
+from agents.stock.action_repeat import VecActionRepeat, repeats_in_period
 from agents.stock.exploration import TaperedPolicy
 from agents.stock.learner import StockLearner
-
-_USUAL_PERIOD = 50  # the most steps for which `gae_lambda` is taken as given
 
 
 class StockPPO(StockLearner):
@@ -22,36 +22,38 @@ class StockPPO(StockLearner):
     def _build(self, network: dict[str, Any], **shared: Any) -> PPO:
         settings = self.settings
         sizes = {"pi": self._hidden_layers("width"), "vf": self._hidden_layers("critic_width")}
-        network |= {name: settings[name] for name in ("taper", "taper_steps")}
+        network |= {name: settings[name] for name in ("taper", "taper_steps", "edge_taper")}
         network |= {"net_arch": sizes, "optimizer_class": optim.AdamW}
         # This eps is PPO's default, which it drops when it is given any other option.
         network["optimizer_kwargs"] |= {"eps": 1e-5, "weight_decay": settings["weight_decay"]}
-        # Every rollout gets about as many gradient steps, so a long one is read fewer times.
-        steps, most = settings["gradient_steps"], settings["epochs"]
-        epochs = min(max(round(steps * settings["batch_size"] / self._rollout), 1), most)
-        minibatches = max(min(steps // epochs, self._rollout // 64), 1)
-        with warnings.catch_warnings():  # the last minibatch is at most a few samples short
-            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            model = PPO(
-                TaperedPolicy,
-                n_steps=self.horizon,
-                batch_size=math.ceil(self._rollout / minibatches),
-                n_epochs=epochs,
-                clip_range=settings["clip_range"],
-                rollout_buffer_class=self.buffer_class,
-                policy_kwargs=network,
-                **shared,
-            )
+        model = PPO(
+            TaperedPolicy,
+            n_steps=self.horizon,  # these two stand until the periods are known
+            batch_size=self._rollout,
+            clip_range=settings["clip_range"],
+            rollout_buffer_class=self.buffer_class,
+            policy_kwargs=network,
+            **shared,
+        )
         model.policy.log_std.requires_grad_(False)  # it follows a schedule
         return model
 
-    def _apply_schedules(self) -> None:
-        log_std = self._scheduled("log_std", self.settings["narrowing"])
-        self.model.policy.log_std.fill_(log_std)
-        # An advantage must look further ahead in a long period, or the deadline would not be felt
-        # at its start until the run was over.
-        power = min(_USUAL_PERIOD / self.env.statistics.longest_period, 1.0)
-        self.model.rollout_buffer.gae_lambda = self._scheduled("gae_lambda") ** power
+    def _prepare_rollout(self) -> VecEnv:
+        periods, most = self.env.statistics.period_lengths, self.settings["decisions"]
+        repeats = np.concatenate([repeats_in_period(steps, most) for steps in periods])
+        self._size_updates(len(repeats))
+        self.model.policy.log_std.fill_(self._scheduled("log_std", self.settings["narrowing"]))
+        self.model.rollout_buffer.gae_lambda = self._scheduled("gae_lambda")
+        return VecActionRepeat(self.env, repeats)
+
+    def _size_updates(self, decisions: int) -> None:
+        """Every rollout gets about as many gradient steps, so a long one is read fewer times."""
+        model, settings, samples = self.model, self.settings, decisions * self.env.num_envs
+        steps, most = settings["gradient_steps"], settings["epochs"]
+        model.n_steps = model.rollout_buffer.buffer_size = decisions
+        model.n_epochs = min(max(round(steps * settings["batch_size"] / samples), 1), most)
+        minibatches = max(min(steps // model.n_epochs, samples // 64), 1)
+        model.batch_size = math.ceil(samples / minibatches)
 
     def linears(self) -> list[nn.Linear]:
         return linears_of(self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net)

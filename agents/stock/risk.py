@@ -8,6 +8,7 @@ own temporal differences become u(δ). Of the market, the learner is told θ and
 import numpy as np
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.vec_env import VecEnv
 
 from agents.settings import Settings
 from agents.stock.ppo import StockPPO
@@ -46,12 +47,12 @@ class RiskAversePPO(StockPPO):
             raise InputError("sb3-ppo-risk takes one risk_aversion, but this family has a range")
         super().__init__(task, settings, seed, device)
 
-    def _apply_schedules(self) -> None:
-        super()._apply_schedules()
+    def _prepare_rollout(self) -> VecEnv:
         # At first most of δ is the critic's own error, which is no risk.
         share = min(self.steps / self.total / _RAMP, 1.0)
         dollars = self.env.statistics.reward_unit / self._episodes.venv.reward_scale
         self.model.rollout_buffer.risk_aversion = share * self.market.risk_aversion * dollars
+        return super()._prepare_rollout()
 
     def _objective(self, profits: np.ndarray) -> float:
         return certainty_equivalent_of(profits, self.market.risk_aversion)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from stable_baselines3 import SAC
+from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from agents.learners.torch_learner import linears_of
@@ -29,8 +30,9 @@ class StockSAC(StockLearner):
             **shared,
         )
 
-    def _apply_schedules(self) -> None:
+    def _prepare_rollout(self) -> VecEnv:
         self.model.target_entropy = self._scheduled("target_entropy", self.settings["narrowing"])
+        return self.env
 
     def linears(self) -> list[nn.Linear]:
         return linears_of(self.model.actor.latent_pi, self.model.actor.mu)

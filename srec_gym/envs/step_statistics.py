@@ -63,9 +63,10 @@ class StepStatistics:
         return moments[step] + self.pooling * moments.mean(axis=0)
 
     @property
-    def longest_period(self) -> int:
+    def period_lengths(self) -> list[int]:
         """In steps, once an episode has ended."""
-        return round(float(steps_left(self._time).max()))
+        last_steps = np.flatnonzero(steps_left(self._time).round() == 1)
+        return np.diff(last_steps, prepend=-1).tolist()
 
     @property
     def reward_unit(self) -> float:

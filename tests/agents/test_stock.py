@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import brentq
 from stable_baselines3.ppo import MlpPolicy
 
 import agents
 import oracle
+from agents.stock.action_repeat import VecActionRepeat, repeats_in_period
 from agents.stock.memory import MemoryPPO
 from agents.stock.ppo import StockPPO
 from agents.stock.risk import RiskAversePPO, risk_premium
@@ -89,7 +92,7 @@ def test_exploration_tapers_before_each_deadline_and_the_update_knows_it():
 
 
 def test_with_no_taper_the_policy_is_the_stock_one():
-    model = finished("sb3-ppo", SHORT, taper=0.0).model
+    model = finished("sb3-ppo", SHORT, taper=0.0, edge_taper=0.0).model
     ours, (rollout,) = model.policy, model.rollout_buffer.get()
     stock = MlpPolicy(**ours._get_constructor_parameters())
     stock.load_state_dict(ours.state_dict())
@@ -98,11 +101,44 @@ def test_with_no_taper_the_policy_is_the_stock_one():
     torch.testing.assert_close(*(one.evaluate_actions(seen, actions) for one in (ours, stock)))
 
 
-@pytest.mark.parametrize(("periods", "steps", "expected"), [(1, 100, 0.9), (4, 25, 0.81)])
-def test_advantages_look_further_ahead_in_a_long_period(periods, steps, expected):
-    settings = {"gae_lambda": 0.81, "final_gae_lambda": 0.81, "episodes": 8, "rollouts": 2}
-    model = finished("sb3-ppo", Market(periods=periods, steps_per_period=steps), **settings).model
-    assert model.rollout_buffer.gae_lambda == pytest.approx(expected)
+def test_exploration_tapers_near_an_edge_of_the_box():
+    model = finished("sb3-ppo", SHORT, taper=0.0, edge_taper=0.5).model
+    policy, (rollout,) = model.policy, model.rollout_buffer.get()
+    policy.log_std.fill_(np.log(0.2))
+    policy.action_net.weight.data.zero_()
+    for mean, expected in (0.0, 0.2), (0.85, 0.15), (-0.85, 0.15), (1.0, 0.1), (1.5, 0.2):
+        policy.action_net.bias.data.fill_(mean)
+        spread = policy.get_distribution(rollout.observations).distribution.stddev
+        assert not spread.requires_grad
+        assert spread.numpy() == pytest.approx(expected, rel=1e-5)
+
+
+@given(st.integers(1, 2_000), st.integers(1, 60))
+def test_the_decisions_fill_their_period(steps, most):
+    repeats = repeats_in_period(steps, most)
+    assert (repeats.sum(), len(repeats)) == (steps, min(steps, most))
+    assert 1 <= repeats.min() == repeats[-1]
+    assert repeats.max() <= 2 * steps / len(repeats) + 1
+
+
+def test_a_repeated_action_earns_what_its_steps_do():
+    held, bare = VecActionRepeat(SRECVecEnv(3, SHORT, seed=1), [3, 1]), SRECVecEnv(3, SHORT, seed=1)
+    held.reset(), bare.reset()
+    actions = np.random.default_rng(0).uniform(-1, 1, (4, 3, 2))
+    for action, count in zip(actions, [3, 1, 3, 1], strict=True):
+        seen, reward, ended, _ = held.step(action)
+        steps = [bare.step(action) for _ in range(count)]
+        np.testing.assert_equal((seen, ended), (steps[-1][0], steps[-1][2]))
+        assert reward == pytest.approx(sum(step[1] for step in steps))
+
+
+@pytest.mark.parametrize(("periods", "steps", "expected"), [(1, 13, 5), (3, 7, 15), (3, 1, 3)])
+def test_a_rollout_is_one_episode_of_few_decisions(periods, steps, expected):
+    task = Market(periods=periods, steps_per_period=steps)
+    learner = finished("sb3-ppo", task, decisions=5, freeze_statistics=1.0)
+    starts = learner.model.rollout_buffer.episode_starts[:, 0]
+    assert starts.tolist() == [1] + [0] * (expected - 1)
+    assert learner.env.statistics.episodes * task.steps == learner.steps == 48 * task.steps
 
 
 @pytest.mark.parametrize("name", ["sb3-sac", "sb3-ppo-risk"])
