@@ -48,14 +48,21 @@ def test_every_shipped_policy_has_its_published_run():
 
 
 @pytest.mark.parametrize("task", TASKS)
-def test_the_fast_variants_medians_meet_their_targets(task):
-    (rule,) = published("certainty-equivalent", task)
-    targets = (10, 30) if task == "SREC-v0" else (rule["regret"] / 2, rule["regret"])
-    for name, target in zip(("ppo-plain", "sac-plain"), targets, strict=True):
-        runs = published(name, task)
-        assert [run["seed"] for run in runs] == list(range(5 if task == "SREC-v0" else 3))
-        assert {run["episodes"] for run in runs} == {40_000}
-        assert np.median([run["regret"] for run in runs]) < target
+@pytest.mark.parametrize(
+    ("name", "dollars", "share_of_rule"),
+    [("sb3-ppo", 8, 0.5), ("sb3-sac", 100, None), ("ppo-plain", 10, 0.5), ("sac-plain", 30, 1)],
+)
+def test_the_model_free_medians_meet_their_targets(name, dollars, share_of_rule, task):
+    """The dollars are for SREC-v0, and the share is for the other tasks."""
+    (rule,), runs = published("certainty-equivalent", task), published(name, task)
+    assert [run["seed"] for run in runs] == list(range(5 if task == "SREC-v0" else 3))
+    assert {run["episodes"] for run in runs} == {40_000}
+    assert not any(run.get("diverged") for run in runs)
+    median = np.median([run["regret"] for run in runs])
+    if task == "SREC-v0":
+        assert median < dollars
+    elif share_of_rule:
+        assert median < share_of_rule * rule["regret"]
 
 
 @pytest.mark.parametrize("task", TASKS)
