@@ -7,7 +7,8 @@ import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
-from torch import nn, optim
+from torch import Tensor, nn, optim
+from torch.optim.swa_utils import AveragedModel
 
 from agents.learners.torch_learner import linears_of
 from agents.stock.action_repeat import VecActionRepeat, repeats_in_period
@@ -36,6 +37,8 @@ class StockPPO(StockLearner):
             **shared,
         )
         model.policy.log_std.requires_grad_(False)  # it follows a schedule
+        self._actor = nn.Sequential(model.policy.mlp_extractor.policy_net, model.policy.action_net)
+        self._average = AveragedModel(self._actor, avg_fn=_linearly_weighted)
         return model
 
     def _prepare_rollout(self) -> VecEnv:
@@ -55,5 +58,23 @@ class StockPPO(StockLearner):
         minibatches = max(min(steps // model.n_epochs, samples // 64), 1)
         model.batch_size = math.ceil(samples / minibatches)
 
+    def _learn(self) -> None:
+        super()._learn()
+        if self.steps / self.total >= self.settings["average_from"]:
+            self._average.update_parameters(self._actor)
+
     def linears(self) -> list[nn.Linear]:
-        return linears_of(self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net)
+        """The actor wanders with the market's noise, so the policy is the mean of its weights."""
+        return linears_of(self._average if self._average.n_averaged else self._actor)
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"average": self._average.state_dict()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._average.load_state_dict(state["average"])
+
+
+def _linearly_weighted(mean: Tensor, latest: Tensor, count: Tensor | int) -> Tensor:
+    """The mean of `count` terms and one more, in which the n-th has a weight of n."""
+    return mean + (latest - mean) * 2 / (count + 2)

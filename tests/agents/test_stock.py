@@ -62,9 +62,10 @@ def test_it_learns(name, settings, limit, solved):
 @pytest.mark.parametrize("name", LEARNERS)
 def test_the_model_is_stock_and_the_numpy_policy_acts_as_it_does(name, tmp_path):
     task = Market(steps_per_period=4, risk_aversion=1e-4)
-    learner = finished(name, task)
+    last_weights = {} if name == "sb3-sac" else {"average_from": 1.0}
+    learner = finished(name, task, **last_weights)
     assert type(learner.model) is (sb3.SAC if name == "sb3-sac" else sb3.PPO)
-    trained = agents.train(name, task, **tiny(name))
+    trained = agents.train(name, task, **tiny(name), **last_weights)
     trained.save(tmp_path / "policy")
     agent, bare = agents.load(tmp_path / "policy"), SRECVecEnv(learner.env.num_envs, task, seed=5)
     assert agent.provenance.track == "model-free"
@@ -77,6 +78,18 @@ def test_the_model_is_stock_and_the_numpy_policy_acts_as_it_does(name, tmp_path)
         ours, state = agent.predict(raw, state)
         assert ours == pytest.approx(actions, abs=1e-4)
         seen, raw = learner.env.step(actions)[0], bare.step(actions)[0]
+
+
+def test_the_policy_is_a_mean_of_the_late_actors_and_training_ignores_it():
+    actors, run = [], tiny("sb3-ppo")
+    agents.train("sb3-ppo", SHORT, average_from=1.0, callback=actors.append, **run)
+    assert len(actors) == 7  # the start, and six rollouts
+    averaged = agents.train("sb3-ppo", SHORT, average_from=0.5, **run)
+    for index, layer in enumerate(averaged.layers):
+        for part in 0, 1:
+            late = [actor.layers[index][part] for actor in actors[-3:]]
+            assert layer[part] == pytest.approx(np.average(late, 0, [1, 2, 3]), abs=1e-6)
+    assert np.abs(averaged.layers[0].weight - actors[-1].layers[0].weight).max() > 1e-4
 
 
 def test_exploration_tapers_before_each_deadline_and_the_update_knows_it():
@@ -144,7 +157,7 @@ def test_a_rollout_is_one_episode_of_few_decisions(periods, steps, expected):
 @pytest.mark.parametrize("name", ["sb3-sac", "sb3-ppo-risk"])
 def test_an_interrupted_run_resumes_to_the_very_same_policy(name, tmp_path):
     def interrupt(done, total):
-        if done > total / 2:
+        if done > 0.7 * total:  # by then PPO has begun to average
             signal.raise_signal(signal.SIGINT)
 
     run = {"algorithm": name, "market": SHORT.replace(risk_aversion=1e-4), **tiny(name)}
