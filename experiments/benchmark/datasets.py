@@ -22,7 +22,7 @@ from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.labels import LABELS
 from experiments.reports.results import results
-from experiments.reports.tables import dollars
+from experiments.reports.tables import dollars, with_margin
 from experiments.runner.solving import solve_with_bar
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
@@ -85,11 +85,12 @@ def record_dataset(
         mean_profit=paths.profit.mean(),
         optimum=solution.optimum,
         best_constant=floor.optimum - floor.regret,
+        best_constant_stderr=floor.regret_stderr,
     )
     summary = (
         f"{episodes:,} episodes of seed {seed} earn {dollars(paths.profit.mean())} on average. "
         f"The most that a policy can expect is {dollars(floor.optimum)}, and the best constant "
-        f"expects {dollars(floor.optimum - floor.regret)}."
+        f"expects {with_margin(floor.optimum - floor.regret, floor.regret_stderr)} dollars."
     )
     if not _reference_scores(floor, 1):
         summary += " They are too close to normalise a score, so none is recorded."

@@ -169,6 +169,8 @@ def test_datasets_open_in_minari(srec, monkeypatch):
     constant = simulate(market, Constant(market), 20_000).profit.mean()
     scores = minari.get_normalized_score(dataset, np.array([results["optimum"], constant]) / 1_000)
     assert scores == pytest.approx([1, 0], abs=0.05)
+    margin = results["best_constant_stderr"]
+    assert abs(results["best_constant"] - constant) < 4 * margin < 0.1 * results["optimum"]
     assert "exists already" in srec("dataset random", status=2)
 
 
