@@ -15,7 +15,6 @@ from collections import defaultdict
 from pathlib import Path
 
 import agents
-from agents.agent import SHIPPED
 from agents.tracks import MODEL_AIDED, MODEL_FREE
 from experiments.benchmark.leaderboard.board import Leaderboard
 from experiments.benchmark.leaderboard.methods import RULE, Method, Row
@@ -37,6 +36,7 @@ from experiments.runner.scorer import UNTRAINED, Scorer, Scoring
 from srec_gym.tasks import as_task, id_of
 
 ROOT = Path(__file__).parents[1]
+SHIPPED = ROOT / "agents/shipped"  # of this checkout, wherever the package is installed
 RESULTS, EXTENDED_RESULTS = (
     ROOT / f"docs/leaderboard/{one}.json" for one in ("results", "extended")
 )
