@@ -24,6 +24,11 @@ class Learner(ABC):
         # The env steps at which the run ends.
         self.total: int = settings.get("steps") or settings["episodes"] * task.steps
 
+    @property
+    def progress(self) -> float:
+        """The share of the run that is done, which every schedule follows."""
+        return self.steps / self.total
+
     @abstractmethod
     def advance(self) -> float:
         """Train a little, add to `steps`, and return the mean profit of recent episodes.

@@ -71,7 +71,7 @@ class _FastLearner(Learner):
 
     def advance(self) -> float:
         with np.errstate(over="raise", invalid="raise"):
-            rewards = self._method.collect_and_update(self._env, self.steps / self.total).rewards
+            rewards = self._method.collect_and_update(self._env, self.progress).rewards
         self.steps += rewards.size
         return float(rewards.sum(axis=0).mean() * self._dollars)
 

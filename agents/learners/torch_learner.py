@@ -19,7 +19,7 @@ class TorchLearner(Learner):
         """The layers of the deterministic policy, which has tanh between them."""
 
     def learning_rate(self) -> float:
-        return self.settings["learning_rate"] * max(0.0, 1 - self.steps / self.total)
+        return self.settings["learning_rate"] * max(0.0, 1 - self.progress)
 
     def policy(self, provenance: Provenance) -> Agent:
         layers = [

@@ -79,10 +79,10 @@ class StockLearner(TorchLearner):
     def _scheduled(self, name: str, power: float = 1.0) -> float:
         """A setting on its way to its `final_` twin."""
         first, last = self.settings[name], self.settings[f"final_{name}"]
-        return first + (last - first) * (self.steps / self.total) ** power
+        return first + (last - first) * self.progress**power
 
     def learning_rate(self) -> float:
-        progress, warm_up = self.steps / self.total, self.settings["warm_up"]
+        progress, warm_up = self.progress, self.settings["warm_up"]
         rise = min(progress / warm_up, 1.0) if warm_up else 1.0
         return self.settings["learning_rate"] * rise * (1 - progress) ** self.settings["decay"]
 
@@ -91,7 +91,7 @@ class StockLearner(TorchLearner):
         rng = np.random.default_rng([self._seed, self.steps])
         self.env.seed(int(rng.integers(2**62)))
         if self.env.statistics.horizon:
-            self.env.training = self.steps / self.total < self.settings["freeze_statistics"]
+            self.env.training = self.progress < self.settings["freeze_statistics"]
             self.model.set_env(self._prepare_rollout(), force_reset=True)
             self._learn()
         else:  # until one episode has ended, the observations' units and time features are unknown

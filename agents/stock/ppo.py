@@ -60,7 +60,7 @@ class StockPPO(StockLearner):
 
     def _learn(self) -> None:
         super()._learn()
-        if self.steps / self.total >= self.settings["average_from"]:
+        if self.progress >= self.settings["average_from"]:
             self._average.update_parameters(self._actor)
 
     def linears(self) -> list[nn.Linear]:

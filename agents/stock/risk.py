@@ -49,7 +49,7 @@ class RiskAversePPO(StockPPO):
 
     def _prepare_rollout(self) -> VecEnv:
         # At first most of δ is the critic's own error, which is no risk.
-        share = min(self.steps / self.total / _RAMP, 1.0)
+        share = min(self.progress / _RAMP, 1.0)
         dollars = self.env.statistics.reward_unit / self._episodes.venv.reward_scale
         self.model.rollout_buffer.risk_aversion = share * self.market.risk_aversion * dollars
         return super()._prepare_rollout()
