@@ -34,6 +34,13 @@ class _EpisodeProfits(VecEnvWrapper):
         return outcome
 
 
+class _CentredRewards(VecNormalizeByStep):
+    """Takes the copies' mean off each reward even when frozen, as the policy still learns."""
+
+    def _reward_baseline(self, step: int, rewards: np.ndarray) -> float:
+        return rewards.mean()
+
+
 class StockLearner(TorchLearner):
     """Calls `learn` for one episode of every copy at a time, and moves the schedules between."""
 
@@ -46,7 +53,7 @@ class StockLearner(TorchLearner):
         self._seed, self._rollout = seed, copies * self.horizon
         self.total = max(episodes // copies, 2) * self._rollout
         self._episodes = _EpisodeProfits(SRECVecEnv(copies, task, infos=False))
-        self.env = VecNormalizeByStep(
+        self.env = _CentredRewards(
             self._wrap(self._episodes),
             decorrelate=settings["decorrelate"],
             pooling=settings["pooling"],

@@ -81,8 +81,14 @@ class StepNormalizer:
                 statistics.end_episodes(self._step, len(ended))
         if not self.norm_reward:
             return rewards
-        baseline = rewards.mean() if len(rewards) > 1 else statistics.mean[step, -1]
-        return ((rewards - baseline) / statistics.reward_unit).astype(rewards.dtype, copy=False)
+        centred = rewards - self._reward_baseline(step, rewards)
+        return (centred / statistics.reward_unit).astype(rewards.dtype, copy=False)
+
+    def _reward_baseline(self, step: int, rewards: np.ndarray) -> float:
+        """The copies' mean follows a policy that is still learning, but is no fixed map."""
+        if self.training and len(rewards) > 1:
+            return rewards.mean()
+        return self.statistics.mean[step, -1]
 
     def _require_one_length(self, ended: np.ndarray) -> None:
         """Where actions can end an episode, taking a baseline off its rewards changes the task."""
@@ -105,7 +111,8 @@ class NormalizeByStep(StepNormalizer, VectorWrapper):
 
     Args:
         env: a Gymnasium vector env, in any autoreset mode, whose observations are flat boxes.
-        training: whether the statistics move. Set the attribute to False to freeze them.
+        training: whether the statistics move. Set the attribute to False to freeze them. Each
+            reward then loses its step's stored mean, so no copy's reward depends on another's.
         norm_reward: False leaves the rewards as they are.
         decorrelate: also show each number's residual from its regression on the later ones, such
             as how far the bank is from what is usual for this price and this market.

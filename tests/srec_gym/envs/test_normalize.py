@@ -99,6 +99,22 @@ def test_saved_statistics_load_into_either_wrapper_and_stay_frozen(tmp_path):
     np.testing.assert_equal(one.statistics.arrays(), loaded.statistics.arrays())
 
 
+@pytest.mark.parametrize("copies", [1, 5])
+def test_frozen_wrappers_are_a_fixed_map_of_the_reward(copies):
+    episodes(trained := wrapped(), 3)
+    statistics = trained.statistics
+    raw = episodes(wrapped(copies).env, 1)[1]
+    expected = (raw - statistics.mean[:, -1:]) / statistics.reward_unit
+    env = wrapped(copies, training=False)
+    venv = VecNormalizeByStep(SRECVecEnv(copies, MARKET, seed=0), training=False)
+    env.statistics = venv.statistics = statistics
+    assert episodes(env, 1)[1] == pytest.approx(expected)
+    env.action_space.seed(0)
+    venv.reset()
+    paid = [venv.step(env.action_space.sample())[1] for _ in range(6)]
+    assert np.array(paid) == pytest.approx(expected, abs=1e-5)
+
+
 def test_statistics_of_format_1_open(data):
     statistics = StepStatistics.load(data / "normalisation_format_1/statistics.safetensors")
     assert (statistics.width, statistics.horizon, statistics.episodes) == (4, 6, 192)
