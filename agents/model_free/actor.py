@@ -63,6 +63,10 @@ class Actor:
         gradient[:, self.controls :] = -log_std_gradient
         self.network.optimiser_step(gradient, rate)
 
+    def ascend(self, mean: np.ndarray, in_mean: np.ndarray, in_dial: Any, rate: float) -> None:
+        """`optimiser_step`, under the names that it and its arguments had in release 0.2.0."""
+        self.optimiser_step(mean, in_mean, in_dial, rate)
+
     def arrays(self) -> dict[str, np.ndarray]:
         if not self.built:
             return {}

@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 
@@ -228,3 +229,12 @@ def test_naming_an_aid_leaves_the_track():
     assert aided.provenance.track == "model-aided"
     with pytest.raises(InputError, match="does not fit this run: it has plain = False"):
         agents.train("ppo", SHORT, plain=True, init_from=aided)
+
+
+def test_an_actor_still_ascends_as_in_release_0_2_0():
+    actor = copy.deepcopy(agents.pretrained("ppo-plain").actor)
+    observations = np.zeros((4, 4), np.float32)
+    before = actor.outputs(0, observations)[:2].copy()
+    mean = actor.network(actor.inputs(np.zeros((50, 4, 4), np.float32)))[:, :2]
+    actor.ascend(mean, in_mean=np.ones_like(mean), in_dial=0.0, rate=1e-3)
+    assert (actor.outputs(0, observations)[:2] > before).all()
