@@ -27,17 +27,17 @@ class Entry(NamedTuple):
 
 
 _FAST = "agents.learners.model_free"
-_STOCK, _STOCK_POLICY = "agents.stock", "agents.stock.policy:StockAgent"
+_TUNED, _TUNED_POLICY = "agents.tuned", "agents.tuned.policy:TunedAgent"
 AGENTS = {
-    "sb3-ppo": Entry(MODEL_FREE, f"{_STOCK}.ppo:StockPPO", _STOCK_POLICY),
-    "sb3-sac": Entry(MODEL_FREE, f"{_STOCK}.sac:StockSAC", _STOCK_POLICY),
+    "sb3-ppo": Entry(MODEL_FREE, f"{_TUNED}.ppo:TunedPPO", _TUNED_POLICY),
+    "sb3-sac": Entry(MODEL_FREE, f"{_TUNED}.sac:TunedSAC", _TUNED_POLICY),
     "sb3-ppo-memory": Entry(
-        MODEL_FREE, f"{_STOCK}.memory:MemoryPPO", f"{_STOCK}.policy:MemoryAgent", based_on="sb3-ppo"
+        MODEL_FREE, f"{_TUNED}.memory:MemoryPPO", f"{_TUNED}.policy:MemoryAgent", based_on="sb3-ppo"
     ),
     "sb3-ppo-risk": Entry(
         MODEL_FREE,
-        f"{_STOCK}.risk:RiskAversePPO",
-        _STOCK_POLICY,
+        f"{_TUNED}.risk:RiskAversePPO",
+        _TUNED_POLICY,
         risk_sensitive=True,
         based_on="sb3-ppo",
     ),

@@ -21,7 +21,7 @@ from srec_gym.tasks import Family, TaskLike, as_task
 
 Settings = dict[str, Any]
 
-_FILES = "hyperparameters.toml", "stock/tuning.toml"
+_FILES = "hyperparameters.toml", "tuned/tuning.toml"
 _TABLES = {
     name: table
     for path in map(files("agents").joinpath, _FILES)

@@ -20,6 +20,7 @@ from srec_gym.adapters.wrapped_rollout import Wrap
 from srec_gym.errors import InputError, require_count
 from srec_gym.market import Market, MarketLike, as_market
 from srec_gym.model.risk import sample_mean
+from srec_gym.notes import Note, ScoreNote, without
 from srec_gym.policy import acts_on_observations, own_task, prepare
 from srec_gym.tasks import Family, TaskLike, as_task, held_out_markets
 
@@ -175,16 +176,19 @@ class _Entrant:
         def mean(name: str) -> float:
             return float(np.mean([getattr(score, name) for score in scores]))
 
-        notes = [note for score in scores for note in score.notes if "transfer: " not in note]
+        notes = without((note for score in scores for note in score.notes), ScoreNote.TRANSFER)
         if any(score.transfer for score in scores):
-            notes.append("transfer: the policy was not made for these markets")
+            text = "transfer: the policy was not made for these markets"
+            notes.append(Note(ScoreNote.TRANSFER, text))
         if self._is_factory:
-            notes.append("the policy is given each market" + ", hidden fields too" * bool(hidden))
+            given = "each market, hidden fields too" if hidden else "each market"
+            notes.append(Note(ScoreNote.SETUP, f"the policy is given {given}"))
         overstated = bool(hidden) and not self._is_factory
         if overstated:
             notes.append(OVERSTATED)
         if beyond := sum(market not in self._family for market in markets):
-            notes.append(f"{beyond} of the markets lie beyond the family's ranges")
+            text = f"{beyond} of the markets lie beyond the family's ranges"
+            notes.append(Note(ScoreNote.BEYOND, text, markets=beyond))
         regret, stderr = sample_mean(np.array([score.regret for score in scores]))
         return FamilyScore(
             regret=regret,

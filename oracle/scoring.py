@@ -20,13 +20,15 @@ from srec_gym.errors import InputError, require_count
 from srec_gym.formatting import significant
 from srec_gym.model import risk
 from srec_gym.model.schedule import schedule_of
+from srec_gym.notes import Note, ScoreNote
 from srec_gym.policy import AnyPolicy, acts_on_observations, own_task, prepare
 from srec_gym.simulation import complied, require_room, rollout
 from srec_gym.tasks import Family, TaskLike, as_task
 
-OVERSTATED = (
+OVERSTATED = Note(
+    ScoreNote.OVERSTATED,
     "the regret is overstated: it is measured from the optimum of a firm that knows the fields "
-    "that are hidden"
+    "that are hidden",
 )
 
 
@@ -52,7 +54,7 @@ class Score:
     expiry_regret: float = 0.0  # the value of the certificates that it let expire
     deterministic: bool = True  # False if the policy was asked to sample its actions
     transfer: bool = False  # whether it was made for another market
-    notes: tuple[str, ...] = ()  # how it was run, and any warning that it drew
+    notes: tuple[str, ...] = ()  # each a `Note`: how it was run, or a warning that it drew
     certainty_equivalent: float = nan  # of the paths' profits; `profit` if risk is ignored
     certainty_equivalent_stderr: float = nan
     worst_profit_stderr: float = nan
@@ -130,7 +132,7 @@ def score_prepared(
                 compliance += complied(market, result.shortfall)
     run_info = getattr(policy, "run_info", RunInfo())
     too_few = risk.too_few_paths(profit, theta) or risk.too_few_paths(profit + totals.losses, theta)
-    alarms = [text for text in (proof, too_few) if text]
+    alarms = [Note(ScoreNote.UNRELIABLE, text) for text in (proof, too_few) if text]
     for text in alarms:
         warn_caller(text, ScoreWarning)
     regret, by_step, (generation, trading, expiry) = totals.regret(profit)
@@ -161,9 +163,10 @@ def score_prepared(
     )
 
 
-def _out_of_reach(policy: Any, solution: Solution) -> Iterator[str]:
+def _out_of_reach(policy: Any, solution: Solution) -> Iterator[Note]:
     """Notes on any part of the regret that no policy could avoid."""
     if isinstance(task := own_task(policy), Family) and task.hidden:
         yield OVERSTATED
     if solution.expiry_width and (forced := solution.optimum - solution.expiry_bounds[1]) > 0:
-        yield f"expiry forces at least ${significant(forced)} of this regret on any policy"
+        text = f"expiry forces at least ${significant(forced)} of this regret on any policy"
+        yield Note(ScoreNote.UNAVOIDABLE, text, dollars=forced)

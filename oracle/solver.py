@@ -158,9 +158,10 @@ class _Passes:
             self._done, crowded = self._done + weight, crowded + out_of_nodes
             if crowded > 1:
                 tolerance = default_tolerance(self.market) / self._unit**4
-                raise _KinkError(
+                raise _kink_error(
+                    self.market,
                     f"a tolerance of ${significant(tolerance)} needs more than "
-                    f"{self.max_nodes:,.0f} nodes in a step. {_kinks(self.market)}"
+                    f"{self.max_nodes:,.0f} nodes in a step",
                 )
             if self._progress is not None:
                 self._progress(min(round(self._done), total), total)
@@ -214,16 +215,17 @@ def _refined(
         finer = max(estimate.refinement_for(_MARGIN * target, 3.5), 1 / NEAREST)
         plan = [max(solution.resolution * min(finer, _LARGEST_FACTORS[refinement]), least)]
         del solution
-    cause = (
-        "A finer grid would not fit in memory: raise the limit"
-        if out_of_memory
-        else _kinks(passes.market)
-    )
-    raise (AccuracyError if out_of_memory else _KinkError)(
+    symptom = (
         f"the error is still about ${significant(estimate.error)}, above the tolerance of "
-        f"${significant(tolerance)}. {cause}, or accept a tolerance of "
-        f"${significant(1.5 * estimate.error + tolerance - target)}"
+        f"${significant(tolerance)}"
     )
+    in_reach = 1.5 * estimate.error + tolerance - target
+    alternative = f", or accept a tolerance of ${significant(in_reach)}"
+    if out_of_memory:
+        raise AccuracyError(
+            f"{symptom}. A finer grid would not fit in memory: raise the limit{alternative}"
+        )
+    raise _kink_error(passes.market, symptom, alternative)
 
 
 def _price_swings(market: Market) -> float:
@@ -232,17 +234,22 @@ def _price_swings(market: Market) -> float:
     return float(market.trade_impact * terms.costs.trading.max_rate(price) * terms.dt / price)
 
 
-def _kinks(market: Market) -> str:
-    """Why the value has kinks that the grid cannot follow, and what to do."""
+def _kink_error(market: Market, symptom: str, alternative: str = "") -> AccuracyError:
+    """Say why the value has kinks that the grid cannot follow, and what to do."""
     if _price_swings(market) > 1:
-        return (
-            f"With trade_impact at {market.trade_impact:g} and trading so cheap, one step's trades "
-            "can drive the price from end to end, and it pays to: lower trade_impact"
+        return _KinkError(
+            f"{symptom}. With trade_impact at {market.trade_impact:g} and trading so cheap, one "
+            "step's trades can drive the price from end to end, and it pays to: lower "
+            f"trade_impact{alternative}",
+            field="trade_impact",
         )
-    return (
-        "The value has sharp kinks, as when little noise meets strong impact or a rising penalty: "
-        f"add noise{', or lower risk_aversion' if market.risk_aversion else ''}"
+    advice = (
+        f"{symptom}. The value has sharp kinks, as when little noise meets strong impact or a "
+        "rising penalty: add noise"
     )
+    if market.risk_aversion:
+        return _KinkError(f"{advice}, or lower risk_aversion{alternative}", field="risk_aversion")
+    return _KinkError(advice + alternative)
 
 
 def _require_memory(market: Market, resolution: float, memory: Memory) -> None:

@@ -8,7 +8,14 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and is fit to show as it is."""
+    """Input that cannot be used. The message names the cause and is fit to show as it is.
+
+    `field` is the market's field to change, where a caller may know it by another name.
+    """
+
+    def __init__(self, *message: object, field: str | None = None) -> None:
+        super().__init__(*message)
+        self.field = field
 
 
 class InputWarning(UserWarning):

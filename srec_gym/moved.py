@@ -12,6 +12,8 @@ from types import ModuleType
 from typing import Any
 
 MOVED_MODULES = {
+    "agents.stock": "agents.tuned",
+    "agents.stock.policy": "agents.tuned.policy",
     "srec_gym.batch": "srec_gym.envs.batch",
     "srec_gym.costs": "srec_gym.model.costs",
     "srec_gym.env_base": "srec_gym.envs.base",
@@ -20,12 +22,18 @@ MOVED_MODULES = {
     "srec_gym.schedule": "srec_gym.model.schedule",
 }
 # By old module: a name that it had, and what stands for it now.
-RENAMED = {"srec_gym.env_base": {"EpisodeLength": "builtins:int"}}
+RENAMED = {
+    "agents.stock.policy": {"StockAgent": "agents.tuned.policy:TunedAgent"},
+    "srec_gym.env_base": {"EpisodeLength": "builtins:int"},
+}
 
 
 class _MovedModules(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED_MODULES else None
+        if name not in MOVED_MODULES:
+            return None
+        has_children = any(other.startswith(f"{name}.") for other in MOVED_MODULES)
+        return ModuleSpec(name, self, is_package=has_children)
 
     def exec_module(self, module: ModuleType) -> None:
         home = resolve_name(MOVED_MODULES[module.__name__])

@@ -215,7 +215,7 @@ def prepare(
         act = as_policy(policy, scaling_of(task).market).rates_at
         policy = CheckedPolicy(act, None if isinstance(task, Family) else task, run_info)
     if isinstance(task, HiddenWeather):
-        policy.run_info.notes.append("the weather is hidden from it, and it sees the true bank")
+        policy.run_info.describe("the weather is hidden from it, and it sees the true bank")
     if not deterministic and policy.run_info.deterministic:
         policy.run_info.cannot_sample()
     return policy, policy.run_info

@@ -13,6 +13,7 @@ from experiments.runner.store import Result
 from srec_gym import Family, HiddenWeather, Market
 from srec_gym.adapters.task_choice import solved_market
 from srec_gym.errors import InputError
+from srec_gym.notes import ScoreNote, has_kind, without
 from srec_gym.rules import RULES
 from srec_gym.tasks import Task, held_out_markets, id_of
 
@@ -33,8 +34,7 @@ class Scored(NamedTuple):
     @property
     def notes(self) -> list[str]:
         beyond = self.beyond.notes if self.beyond else ()
-        news = (note for note in beyond if not note.endswith("beyond the family's ranges"))
-        return list(dict.fromkeys([*self.score.notes, *news]))
+        return list(dict.fromkeys([*self.score.notes, *without(beyond, ScoreNote.BEYOND)]))
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ class Scorer:
             return False
         if isinstance(policy, agents.Agent) and not AGENTS[policy.provenance.name].risk_sensitive:
             return True
-        return name in RULES or any(note.startswith(RISK_NEUTRAL) for note in notes)
+        return name in RULES or has_kind(notes, ScoreNote.RISK_NEUTRAL)
 
 
 def market_of(task: Task) -> Market:

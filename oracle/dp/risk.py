@@ -34,7 +34,8 @@ def tilts(after: Surface, noise: Noise, aversion: float) -> tuple[float, float]:
         raise AccuracyError(
             "risk_aversion is too strong to solve: this firm would plan for shocks of "
             f"{max(bank, price):,.0f} standard deviations in one step, and the limit is "
-            f"{MAX_TILT:g}. Lower risk_aversion, which is per dollar"
+            f"{MAX_TILT:g}. Lower risk_aversion, which is per dollar",
+            field="risk_aversion",
         )
     return bank, price
 
@@ -75,7 +76,9 @@ def certainty_equivalent(
         )
     table = np.multiply(surface.table, discount, out=out.table)
     if not np.isfinite(table).all():
-        raise AccuracyError("risk_aversion is too strong to solve: its exponentials overflow")
+        raise AccuracyError(
+            "risk_aversion is too strong to solve: its exponentials overflow", field="risk_aversion"
+        )
     set_outer_slopes(table, discount * after.table[0, 1])
 
 

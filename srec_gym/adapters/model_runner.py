@@ -185,7 +185,7 @@ class ModelRunner(Model):
     def _check_spaces(self, transfer: bool) -> None:
         (env,), source = self._envs(self.task, 1), self.setup.task
         if names := [type(wrapper).__name__ for wrapper in wrappers_of(env)]:
-            self.run_info.notes.append(f"it acts behind the wrappers {', '.join(names)}")
+            self.run_info.describe(f"it acts behind the wrappers {', '.join(names)}")
         # Where its own market is known, that market's env shows whether the wrappers are right.
         (own,) = [env] if source in (None, self.task) else self._envs(source or self.task, 1)
         if source and type(source) is not type(self.task) and not names:

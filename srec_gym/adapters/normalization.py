@@ -22,7 +22,7 @@ REMEDY = "give --vec-normalize FILE, or in Python statistics=FILE"
 def add_global_filter(setup: TrainingSetup, vec_normalize: Any, run_info: RunInfo) -> None:
     if vec_normalize.norm_obs:
         setup.filters.append(lambda _: vec_normalize.normalize_obs)
-        run_info.notes.append("observations are normalised by its VecNormalize statistics")
+        run_info.describe("observations are normalised by its VecNormalize statistics")
 
 
 def add_step_filter(setup: TrainingSetup, statistics: StepStatistics, run_info: RunInfo) -> None:
@@ -43,7 +43,7 @@ def add_step_filter(setup: TrainingSetup, statistics: StepStatistics, run_info: 
 
     setup.filters.append(from_step)
     setup.by_step = statistics
-    run_info.notes.append("observations are normalised by its statistics for each step")
+    run_info.describe("observations are normalised by its statistics for each step")
 
 
 def add_given_statistics(setup: TrainingSetup, statistics: Any, run_info: RunInfo) -> None:

@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, field
 
 from srec_gym.market import Market
+from srec_gym.notes import Note, ScoreNote
 from srec_gym.tasks import Family, HiddenWeather, Task, id_of
 
 _KINDS = {Market: "one market", Family: "a family of markets", HiddenWeather: "hidden weather"}
@@ -18,12 +19,16 @@ class PolicyWarning(UserWarning):
 class RunInfo:
     deterministic: bool = True  # False if the policy is asked to sample its actions
     transfer: bool = False  # whether it was made for another market
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+
+    def describe(self, text: str) -> None:
+        """Keep a note on how the policy is run."""
+        self.notes.append(Note(ScoreNote.SETUP, text))
 
     def warn(self, text: str) -> None:
         """Keep a note, and show it once as a warning."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(Note(ScoreNote.DOUBT, text))
             warn_caller(text, PolicyWarning)
 
     def compare_tasks(self, source: Task | None, task: Task, allowed: bool) -> None:
@@ -31,14 +36,16 @@ class RunInfo:
         if source is None or source == task:
             self.transfer = allowed and source is None
             if self.transfer:
-                self.notes.append("transfer: the policy's own market is not known")
+                text = "transfer: the policy's own market is not known"
+                self.notes.append(Note(ScoreNote.TRANSFER, text))
             return
         self.transfer = True
         neutral = "risk_aversion" not in source.to_dict()
         if neutral and _differences(source, task) == ["risk_aversion"]:
-            self.notes.append("risk-neutral: the policy was made for a firm that ignores risk")
+            text = "risk-neutral: the policy was made for a firm that ignores risk"
+            self.notes.append(Note(ScoreNote.RISK_NEUTRAL, text))
         elif allowed:
-            self.notes.append(f"transfer: {made_for(source, task)}")
+            self.notes.append(Note(ScoreNote.TRANSFER, f"transfer: {made_for(source, task)}"))
         else:
             self.warn(f"{made_for(source, task)}; if that is meant, {ASK_FOR_TRANSFER}")
 

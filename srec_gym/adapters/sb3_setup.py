@@ -74,7 +74,7 @@ def sb3_setup(
         add_given_statistics(setup, statistics, run_info)
     if getattr(model, "use_sde", False) and not run_info.deterministic:
         setup.with_own_noise = partial(_with_own_gsde_noise, model)
-        run_info.notes.append("its gSDE noise is drawn for each path, as in training")
+        run_info.describe("its gSDE noise is drawn for each path, as in training")
     if env is not None and find_wrappers:
         setup.wrap = _own_wrappers(env, model, run_info)
     return setup
@@ -91,7 +91,7 @@ def _add_filter(setup: TrainingSetup, layer: Any, model: Any, run_info: RunInfo)
     elif isinstance(layer, VecFrameStack):
         setup.filters.append(lambda _: _frame_stack(layer))
         setup.stacks_frames = True
-        run_info.notes.append("frames are stacked as by its VecFrameStack")
+        run_info.describe("frames are stacked as by its VecFrameStack")
     elif name not in _TRANSPARENT:
         run_info.warn(f"the model's env has a {name}, which is left out")
 

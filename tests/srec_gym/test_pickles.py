@@ -33,6 +33,11 @@ def test_rule(load, expected):
     assert load("rule")(1, 200, 140) == pytest.approx(expected["rule"], rel=1e-12)
 
 
+def test_an_agent_of_release_0_3_0(data):
+    agent, rates = pickle.loads((data / "agent_0.3.0.pkl").read_bytes())
+    assert agent(1, 200, 140) == pytest.approx(rates, rel=1e-5)
+
+
 def test_score(load):
     score = load("score")
     assert (score.regret, score.notes, score.regret_by_step.sum()) == (44, ("a note",), 44)

@@ -77,7 +77,7 @@ def naming_risk_tolerance(given: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if given is None or "risk_aversion" not in str(error):
+        if given is None or error.field != "risk_aversion":
             raise
         raise InputError(f"{error}. That is 1 / --risk-tolerance: give more than {given}") from None
 

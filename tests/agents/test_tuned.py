@@ -15,18 +15,18 @@ from stable_baselines3.ppo import MlpPolicy
 
 import agents
 import oracle
-from agents.stock.action_repeat import VecActionRepeat, repeats_in_period
-from agents.stock.memory import MemoryPPO
-from agents.stock.ppo import StockPPO
-from agents.stock.risk import RiskAversePPO, risk_premium
-from agents.stock.sac import StockSAC
+from agents.tuned.action_repeat import VecActionRepeat, repeats_in_period
+from agents.tuned.memory import MemoryPPO
+from agents.tuned.ppo import TunedPPO
+from agents.tuned.risk import RiskAversePPO, risk_premium
+from agents.tuned.sac import TunedSAC
 from srec_gym import Family, InputError, Market
 from srec_gym.sb3 import SRECVecEnv
 
 SHORT = Market(steps_per_period=4)
 LEARNERS = {
-    "sb3-ppo": StockPPO,
-    "sb3-sac": StockSAC,
+    "sb3-ppo": TunedPPO,
+    "sb3-sac": TunedSAC,
     "sb3-ppo-memory": MemoryPPO,
     "sb3-ppo-risk": RiskAversePPO,
 }
@@ -60,7 +60,7 @@ def test_it_learns(name, settings, limit, solved):
 
 
 @pytest.mark.parametrize("name", LEARNERS)
-def test_the_model_is_stock_and_the_numpy_policy_acts_as_it_does(name, tmp_path):
+def test_the_model_is_sb3s_own_and_the_numpy_policy_acts_as_it_does(name, tmp_path):
     task = Market(steps_per_period=4, risk_aversion=1e-4)
     last_weights = {} if name == "sb3-sac" else {"average_from": 1.0}
     learner = finished(name, task, **last_weights)
@@ -104,14 +104,14 @@ def test_exploration_tapers_before_each_deadline_and_the_update_knows_it():
     torch.testing.assert_close(log_prob, rollout.old_log_prob)
 
 
-def test_with_no_taper_the_policy_is_the_stock_one():
+def test_with_no_taper_the_policy_is_sb3s_own():
     model = finished("sb3-ppo", SHORT, taper=0.0, edge_taper=0.0).model
     ours, (rollout,) = model.policy, model.rollout_buffer.get()
-    stock = MlpPolicy(**ours._get_constructor_parameters())
-    stock.load_state_dict(ours.state_dict())
+    theirs = MlpPolicy(**ours._get_constructor_parameters())
+    theirs.load_state_dict(ours.state_dict())
     seen, actions = rollout.observations, rollout.actions
-    torch.testing.assert_close(ours(seen, True), stock(seen, True))
-    torch.testing.assert_close(*(one.evaluate_actions(seen, actions) for one in (ours, stock)))
+    torch.testing.assert_close(ours(seen, True), theirs(seen, True))
+    torch.testing.assert_close(*(one.evaluate_actions(seen, actions) for one in (ours, theirs)))
 
 
 def test_exploration_tapers_near_an_edge_of_the_box():
@@ -200,12 +200,12 @@ def test_the_value_that_leaves_no_mean_difference_is_the_certainty_equivalent():
     assert brentq(mean_difference, -3, 6) == pytest.approx(expected)
 
 
-def test_the_risk_sensitive_agent_is_the_stock_one_for_a_firm_that_ignores_risk():
+def test_the_risk_sensitive_agent_is_sb3_ppo_for_a_firm_that_ignores_risk():
     settings = agents.default_settings("sb3-ppo-risk") | tiny("sb3-ppo")
     for theta in 0.0, 1e-4:
         task = SHORT.replace(risk_aversion=theta)
-        stock, averse = (agents.train(n, task, **settings) for n in ("sb3-ppo", "sb3-ppo-risk"))
-        assert (stock.layers[0].weight == averse.layers[0].weight).all() == (theta == 0)
+        neutral, averse = (agents.train(n, task, **settings) for n in ("sb3-ppo", "sb3-ppo-risk"))
+        assert (neutral.layers[0].weight == averse.layers[0].weight).all() == (theta == 0)
 
 
 def test_the_risk_sensitive_agent_refuses_a_range_of_risk_aversion():

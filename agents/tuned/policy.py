@@ -1,4 +1,4 @@
-"""A trained stock policy in numpy, so that it loads and acts without torch."""
+"""A trained tuned policy in numpy, so that it loads and acts without torch."""
 
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from srec_gym.tasks import Task
 _STATISTICS = "statistics."
 
 
-class StockAgent(ObservationAgent):
+class TunedAgent(ObservationAgent):
     """The actor's mean: a hardswish network of the observation, normalised by step."""
 
     def __init__(
@@ -43,7 +43,7 @@ class StockAgent(ObservationAgent):
         return np.tanh(mean) if self.provenance.squash == "tanh" else mean.clip(-1, 1), None
 
 
-class MemoryAgent(StockAgent):
+class MemoryAgent(TunedAgent):
     """It also sees the mean of its observations so far in the episode."""
 
     has_memory = True

@@ -1,4 +1,4 @@
-"""What the stock learners share: the env, the schedules and the stored state."""
+"""What the tuned learners share: the env, the schedules and the stored state."""
 
 import math
 from abc import abstractmethod
@@ -12,7 +12,7 @@ from torch import nn
 from agents.agent import Agent, Provenance
 from agents.learners.torch_learner import TorchLearner
 from agents.settings import Settings
-from agents.stock.policy import StockAgent
+from agents.tuned.policy import TunedAgent
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.sb3 import SRECVecEnv, VecNormalizeByStep
@@ -41,10 +41,10 @@ class _CentredRewards(VecNormalizeByStep):
         return rewards.mean()
 
 
-class StockLearner(TorchLearner):
+class TunedLearner(TorchLearner):
     """Calls `learn` for one episode of every copy at a time, and moves the schedules between."""
 
-    agent_class: ClassVar[type[StockAgent]] = StockAgent
+    agent_class: ClassVar[type[TunedAgent]] = TunedAgent
 
     def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
         super().__init__(task, settings, seed, device)
@@ -117,14 +117,14 @@ class StockLearner(TorchLearner):
     def _objective(self, profits: np.ndarray) -> float:
         return float(profits.mean())
 
-    def policy(self, provenance: Provenance) -> StockAgent:
+    def policy(self, provenance: Provenance) -> TunedAgent:
         statistics = StepStatistics.from_arrays(self.env.statistics.arrays())
         return self.agent_class(
             self.task, super().policy(provenance).layers, statistics, provenance
         )
 
     def start_from(self, agent: Agent) -> None:
-        assert isinstance(agent, StockAgent)
+        assert isinstance(agent, TunedAgent)
         if agent.task.steps != self.horizon:
             raise InputError(
                 f"the policy to start from has {agent.task.steps} steps, "

@@ -1,4 +1,4 @@
-"""`sb3-ppo-risk`: the stock PPO, on rewards that make it maximise the certainty equivalent.
+"""`sb3-ppo-risk`: the tuned PPO, on rewards that make it maximise the certainty equivalent.
 
 With exponential utility, V is the certainty equivalent of r + V' exactly when E[u(δ)] = 0, where
 δ = r + V' − V and u(δ) = (1 − exp(−θδ))/θ. So each reward pays the premium δ − u(δ), and PPO's
@@ -11,7 +11,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.settings import Settings
-from agents.stock.ppo import StockPPO
+from agents.tuned.ppo import TunedPPO
 from srec_gym.errors import InputError
 from srec_gym.model.risk import certainty_equivalent_of
 from srec_gym.tasks import Family, Task
@@ -39,7 +39,7 @@ class _RiskAverseBuffer(RolloutBuffer):
         super().compute_returns_and_advantage(last_values, dones)
 
 
-class RiskAversePPO(StockPPO):
+class RiskAversePPO(TunedPPO):
     buffer_class = _RiskAverseBuffer
 
     def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:

@@ -11,12 +11,12 @@ from torch import Tensor, nn, optim
 from torch.optim.swa_utils import AveragedModel
 
 from agents.learners.torch_learner import linears_of
-from agents.stock.action_repeat import VecActionRepeat, repeats_in_period
-from agents.stock.exploration import TaperedPolicy
-from agents.stock.learner import StockLearner
+from agents.tuned.action_repeat import VecActionRepeat, repeats_in_period
+from agents.tuned.exploration import TaperedPolicy
+from agents.tuned.learner import TunedLearner
 
 
-class StockPPO(StockLearner):
+class TunedPPO(TunedLearner):
     squash = "clip"
     buffer_class: ClassVar[type[RolloutBuffer]] = RolloutBuffer
 

@@ -7,12 +7,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from agents.learners.torch_learner import linears_of
-from agents.stock.learner import StockLearner
+from agents.tuned.learner import TunedLearner
 
 _REPLAYED = "observations", "next_observations", "actions", "rewards", "dones"
 
 
-class StockSAC(StockLearner):
+class TunedSAC(TunedLearner):
     def _build(self, network: dict[str, Any], **shared: Any) -> SAC:
         settings = self.settings
         sizes = {"pi": self._hidden_layers("width"), "qf": self._hidden_layers("critic_width")}

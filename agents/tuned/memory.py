@@ -1,4 +1,4 @@
-"""`sb3-ppo-memory`: the stock PPO, shown the mean of its observations so far in the episode.
+"""`sb3-ppo-memory`: the tuned PPO, shown the mean of its observations so far in the episode.
 
 A hidden constant, such as the year's weather, shows in such a mean, and it costs far less to
 train on than a recurrent network does.
@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn, VecEnvWrapper
 
-from agents.stock.policy import MemoryAgent, with_running_means
-from agents.stock.ppo import StockPPO
+from agents.tuned.policy import MemoryAgent, with_running_means
+from agents.tuned.ppo import TunedPPO
 
 
 class _VecRunningMeans(VecEnvWrapper):
@@ -33,7 +33,7 @@ class _VecRunningMeans(VecEnvWrapper):
         return observations, rewards, ended, infos
 
 
-class MemoryPPO(StockPPO):
+class MemoryPPO(TunedPPO):
     agent_class = MemoryAgent
 
     def _wrap(self, env: VecEnv) -> VecEnv:

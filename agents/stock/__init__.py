@@ -1,1 +1,0 @@
-"""stable-baselines3's own PPO and SAC on the model-free track, behind `VecNormalizeByStep`."""
