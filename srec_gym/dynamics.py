@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from srec_gym.model.costs import ARRAYS, FLOATS, Ops
-from srec_gym.model.ledger import Ledger, book
+from srec_gym.model.ledger import Ledger, book, deliver
 from srec_gym.model.schedule import Terms
 
 __all__ = ["ARRAYS", "FLOATS", "Ops", "Transition", "allowed_rates", "post_decision", "transition"]
@@ -53,7 +53,8 @@ class Transition(NamedTuple):
 def allowed_rates(
     terms: Terms, bank: Any, generation: Any, trading: Any, ops: Ops = ARRAYS
 ) -> tuple[Any, Any]:
-    """The rates, cut to their limits and to what the firm may sell."""
+    """The rates, cut to their limits and to what the firm may sell after the step's deliveries."""
+    bank, _ = deliver(terms, bank, (), ops)
     at_least, at_most = ops
     extra, trades = terms.costs
     generation = at_most(generation, terms.baseline + extra.high)
@@ -69,6 +70,7 @@ def post_decision(
     terms: Terms, bank: Any, price: Any, generation: Any, trading: Any
 ) -> tuple[Any, Any]:
     """The bank and price that allowed rates lead to, before noise, bounds and any deadline."""
+    bank, _ = deliver(terms, bank, (), ARRAYS)
     return _move(terms, bank, price, generation, trading, 0.0, 0.0)
 
 
@@ -87,7 +89,7 @@ def transition(
     """Apply the rates g and Γ for one step, under the standard normal shocks ε, Z and ε₂.
 
         cost = (C(max(g − h, 0)) + Γ·S + D(Γ, S))·dt,    C and D as in `costs`
-        b'   = b + (g + Γ)·dt + ν·√dt·ε − ρ·√dt·ε₂
+        b'   = b + d + (g + Γ)·dt + ν·√dt·ε − ρ·√dt·ε₂,    d the step's deliveries
         S'   = clip(S + (μ + η·Γ − ψ·g)·dt − ψ·ν·√dt·ε + σ·√dt·Z + (1 − e^(−κ·dt))·(L − S), 0, S̄)
 
     At a deadline, cost += P·max(R − b', 0), and then b' = max(b' − R, 0), less what expires.
@@ -96,6 +98,8 @@ def transition(
     at_least, at_most = ops.at_least, ops.at_most  # faster than unpacking a named tuple
     if terms.limited:
         generation, trading = allowed_rates(terms, bank, generation, trading, ops)
+    if terms.delivery is not None:
+        bank, ledger = deliver(terms, bank, ledger, ops)
 
     weight = terms.dt * terms.discount
     extra = at_least(generation - terms.baseline, 0.0)

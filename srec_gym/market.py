@@ -13,16 +13,18 @@ from srec_gym.errors import InputError, InputWarning, unknown_name
 from srec_gym.parameters import fields as types
 from srec_gym.parameters.horizon import Horizon
 from srec_gym.parameters.market_file import (
+    BY_PERIOD_OR_STEP,
     FORMAT_1_FIELDS,
-    FORMAT_3_FIELDS,
+    SHOWN_ONLY_IF_USED,
     format_market,
+    is_nested,
     read_market,
 )
 from srec_gym.parameters.registry import FAMILY_KEYS, REGISTERED, TASKS, fields_of_id
 from srec_gym.storage import StrPath, write_atomically
 
 MAX_STEPS = 1_000_000
-_BY_PERIOD = "requirement", "penalty", "requirement_noise", "long_run_price", "price_cap"
+_BY_PERIOD = "requirement", "penalty", *BY_PERIOD_OR_STEP
 _PROFILES = "baseline", "generation_noise", "drift", "volatility"
 
 
@@ -34,11 +36,15 @@ class Market(Horizon):
     """One firm in an SREC market. The defaults are those of Shrivats and Jaimungal.
 
     `requirement`, `penalty`, `price_cap`, `requirement_noise` and `long_run_price` also take a
-    list with one value per period. `baseline`, `generation_noise`, `drift` and `volatility` also
-    take a profile: a list of any length, spread evenly over a period, or a list of such lists, one
-    per period. The two initial values also take `[low, high]`, drawn uniformly. `trading_fee`,
-    `commission` and `trading_limit` also take `[buy, sell]`. A curve is linear between its points
-    and flat beyond them, and two points at one rate make a jump.
+    list with one value per period. For the last three, each period may have a list with one value
+    per step. `baseline`, `generation_noise`, `drift` and `volatility` also take a profile: a list
+    of any length, spread evenly over a period, or a list of such lists, one per period. The two
+    initial values also take `[low, high]`, drawn uniformly. `trading_fee`, `commission` and
+    `trading_limit` also take `[buy, sell]`. A curve is linear between its points and flat beyond
+    them, and two points at one rate make a jump.
+
+    `deliveries` enter the bank at the start of their step, and have been paid for. A third number
+    in a row gives their age in periods. Without it, a purchase is new and a sale takes the oldest.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -75,9 +81,9 @@ class Market(Horizon):
     trading_curve: types.OptionalSignedCurve = _field(
         None, "marginal cost above the price, as points [SRECs a year bought, dollars per SREC]"
     )
-    requirement_noise: types.PerPeriod = _field(0.0, "s.d. of a year's surprise in the SRECs due")
+    requirement_noise: types.Profile = _field(0.0, "s.d. of a year's surprise in the SRECs due")
     price_reversion: types.NonNegative = _field(0.0, "a year: the pull towards long_run_price")
-    long_run_price: types.OptionalPerPeriod = _field(None, "dollars per SREC that it reverts to")
+    long_run_price: types.OptionalProfile = _field(None, "dollars per SREC that it reverts to")
     certificate_life: types.OptionalLife = _field(
         None, "periods in which an SREC can be used, counting its first"
     )
@@ -87,11 +93,17 @@ class Market(Horizon):
     risk_aversion: types.NonNegative = _field(
         0.0, "per dollar: the firm maximises the certainty equivalent of exponential utility"
     )
-    price_cap: types.OptionalPerPeriod = _field(
+    price_cap: types.OptionalProfile = _field(
         None, "the highest price, dollars per SREC; by default, the penalty"
     )
     sell_lapsing: types.Switch = _field(
         False, "where trading_limit allows no sales, may advise still sell what would lapse?"
+    )
+    deliveries: types.OptionalDeliveries = _field(
+        None, "SRECs that contracts bring in, as rows [step, SRECs]; negative if they take them out"
+    )
+    true_up_months: types.Months = _field(
+        0, "months after a year's end in which advise may still buy for that year"
     )
 
     def __init__(self, /, **fields: Any) -> None:
@@ -104,7 +116,7 @@ class Market(Horizon):
                 warnings.warn(_seasons_or_years(name, getattr(self, name)), InputWarning, 2)
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
-        unused = FORMAT_3_FIELDS & self._unused()
+        unused = SHOWN_ONLY_IF_USED & self._unused()
         return ((name, value) for name, value in self if name not in unused)
 
     @model_validator(mode="after")
@@ -119,6 +131,16 @@ class Market(Horizon):
                     f"{name} has {len(value)} entries, but periods is {self.periods}: "
                     "give one entry per period"
                 )
+        for name in BY_PERIOD_OR_STEP:
+            value = getattr(self, name)
+            if is_nested(value) and any(len(row) != self.steps_per_period for row in value):
+                raise ValueError(
+                    f"{name} has a list for each period, so each list needs one entry per step: "
+                    f"{self.steps_per_period}"
+                )
+        self._check_deliveries()
+        if self.true_up_months and self.period_length != 1:
+            raise ValueError("true_up_months needs period_length = 1")
         bound = "penalty" if self.price_cap is None else "price_cap"
         highest, cap = np.max(self.initial_price), np.ravel(getattr(self, bound))[0]
         if highest > cap:
@@ -141,6 +163,16 @@ class Market(Horizon):
                 "profile_start_month needs period_length = 1: a profile is then a year"
             )
         return self
+
+    def _check_deliveries(self) -> None:
+        for step, _, *age in self.deliveries or ():
+            if step >= self.steps:
+                raise ValueError(f"deliveries has step {step}, but the last is {self.steps - 1}")
+            if age and self.certificate_life and age[0] >= self.certificate_life:
+                raise ValueError(
+                    f"deliveries has SRECs of age {age[0]}, which have expired: certificate_life "
+                    f"is {self.certificate_life}"
+                )
 
     def replace(self, **fields: Any) -> Self:
         """A validated copy with these fields changed."""
@@ -251,7 +283,8 @@ def _require_one_market(fields: Mapping[str, Any], name: object) -> None:
 
 
 def _seasons_or_years(name: str, profile: tuple[float, ...]) -> str:
-    values, more = [f"{value:g}" for value in profile[:6]], ", ..." * (len(profile) > 6)
+    values = [f"{value:g}" for value in profile[:6]]
+    more = ", ..." if len(profile) > 6 else ""
     return (
         f"{name} has {len(profile)} values, as many as there are periods, but they are read as "
         f"seasons that repeat in every period. For one value a period, write {name} = "

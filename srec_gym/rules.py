@@ -46,8 +46,8 @@ class Constant(MarketPolicy):
 class CertaintyEquivalent(MarketPolicy):
     """Plan the rest of the period as if there were no noise and no impact; replan each step.
 
-    With τ the time and H the baseline output left in the period, it closes the gap R − b − H at
-    the steady pace (R − b − H)/τ, by the cheapest mix of generating and trading. The
+    With τ the time and H the output and deliveries left in the period, it closes the gap R − b − H
+    at the steady pace (R − b − H)/τ, by the cheapest mix of generating and trading. The
     shadow price λ is held within [0, P]. With quadratic costs,
     λ = clip(((R − b − H)/τ + S/γ) / (1/ζ + 1/γ), 0, P), and g = h + λ/ζ, Γ = (λ − S)/γ.
     Like the other rules, it is risk-neutral.
@@ -56,15 +56,17 @@ class CertaintyEquivalent(MarketPolicy):
     def __init__(self, market: Market) -> None:
         super().__init__(market)
         self._schedule = schedule = schedule_of(self.market)
-        self._baseline_left = schedule.left_in_period(schedule.baseline) * self.market.dt
+        self._supply_left = schedule.left_in_period(schedule.baseline) * self.market.dt
+        self._supply_left += schedule.left_in_period(schedule.deliveries)
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         market, schedule = self.market, self._schedule
-        gap = schedule.requirement[schedule.period[step]] - bank - self._baseline_left[step]
+        gap = schedule.requirement[schedule.period[step]] - bank - self._supply_left[step]
         pace = gap / (schedule.steps_left[step] * market.dt)
         extra, trading = supply_of(market).meet(pace, price, schedule.penalty_at[step])
         if not market.sell_ahead:
-            trading = np.maximum(trading, 0.0 - bank.clip(0) / market.dt)
+            in_hand = bank + schedule.deliveries[step]
+            trading = np.maximum(trading, 0.0 - in_hand.clip(0) / market.dt)
             if schedule.deadline[step]:  # what is generated now comes too late to be sold
                 extra = (pace - trading).clip(0, extra)
         return schedule.baseline[step] + extra, trading

@@ -39,6 +39,12 @@ REAL_FIRM = MARKET.replace(
     certificate_life=1,
     profile_start_month=1,
 )
+WITH_A_BOOK = MARKET.replace(
+    certificate_life=3,
+    deliveries=[[1, 200], [2, 50, 1], [3, -80]],
+    true_up_months=6,
+    price_cap=[[300, 280], [280, 250]],
+)
 STATE, LEARNED_RATES = (1, 200, 140), (740.290, -90.446)
 
 
@@ -50,8 +56,12 @@ def test_market_of_format_2(data):
     assert Market.load(data / "format_2/market.toml") == REAL_FIRM
 
 
+def test_market_of_format_4(data):
+    assert Market.load(data / "format_4/market.toml") == WITH_A_BOOK
+
+
 def test_a_market_is_written_in_the_oldest_format_that_holds_it(data, tmp_path):
-    for version, market in enumerate([MARKET, REAL_FIRM], 1):
+    for version, market in (1, MARKET), (2, REAL_FIRM), (4, WITH_A_BOOK):
         market.save(tmp_path / "market.toml")
         stored, written = (
             tomllib.loads((folder / "market.toml").read_text())

@@ -61,6 +61,7 @@ class NominalPlan:
         output = schedule.left_in_period(schedule.baseline) * market.dt
         trend = schedule.left_in_period(schedule.drift) * market.dt
         gap = schedule.requirement[schedule.period] - output
+        gap -= schedule.left_in_period(schedule.deliveries)
         variance = schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2)
         means = output / years, trend / years, schedule.long_run_price
         rows = np.stack([years, gap, variance, schedule.penalty_at, schedule.cap, *means], axis=1)

@@ -28,6 +28,8 @@ def bank_scale(market: Market) -> float:
 
 
 def require_treatable(market: Market) -> None:
+    if market.deliveries:
+        raise InputError("fbsde cannot treat deliveries: use the oracle or another agent")
     if _penalty_rises(market):
         raise InputError(
             f"fbsde cannot treat a penalty that rises by more than {_HARMLESS_RISE:.0%} after "

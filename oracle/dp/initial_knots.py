@@ -63,8 +63,10 @@ def bank_knots(operators: Operators, index: int, knots: np.ndarray, future: Fit)
     kinks = _kinks_carried_back(terms, future)
     if not (terms.short_selling and terms.sell_ahead):
         kinks = np.append(kinks, bracket(_sold_out(terms), kink_width))
+    delivery = operators.schedule.deliveries[index]
+    kinks = kinks - delivery
     kinks = kinks[(kinks > low) & (kinks < high)]
-    knots = _traced_back(terms, future, knots)
+    knots = _traced_back(terms, future, knots) - delivery
     knots = knots[(knots > low) & (knots < high)]
     if len(knots) < 3:
         knots = np.linspace(low, high, 8)[1:-1]
@@ -153,11 +155,13 @@ def _bank_range(schedule: Schedule, scaling: Scaling, index: int) -> tuple[float
     spread = (REACH + 1 + market.risk_aversion * scaling.price_unit * noise) * noise
     # Above this the firm can sell flat out, generate nothing, and still meet every deadline.
     high = schedule.requirement[period:].sum() + spread
+    high -= schedule.deliveries[index:].clip(max=0).sum()
     high += 1.1 * scaling.max_trading * (market.steps - index) * market.dt
     if steps_left == market.steps_per_period:
         return 0.0, high  # handing in leaves no debt
     # Below this it is sure to fall short, and to have nothing to sell.
     low = schedule.requirement[period] if market.short_selling and market.sell_ahead else 0.0
+    low -= schedule.deliveries[index : index + steps_left].clip(0).sum()
     rate = scaling.max_generation + scaling.max_trading
     return low - spread - 1.1 * rate * steps_left * market.dt, high
 

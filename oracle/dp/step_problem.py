@@ -61,6 +61,7 @@ def step_of(
     return Step(
         dt=terms.dt,
         baseline=terms.baseline,
+        delivery=terms.delivery or 0.0,
         price_kept=1 - terms.pull,
         price_added=terms.pull * terms.long_run_price + terms.drift * terms.dt,
         generation_impact=terms.generation_impact,

@@ -29,6 +29,7 @@ def default_tolerance(market: Market) -> float:
 def firm_scale(market: Market) -> Scale:
     """A value or a bank beyond this belongs to a far larger firm, and may err in proportion."""
     quantities, held = _quantities(market), float(np.abs(market.initial_bank).max())
+    held += float(np.abs(schedule_of(market).deliveries).sum())
     bank = max(5 * quantities.max(), 2 * quantities.sum(), 2 * held)
     value = max(5 * _prices(market) @ quantities, bank * scaling_of(market).price_unit)
     return Scale(float(value), float(bank), _lowest_bank(market) - 1e-6 * float(bank))
@@ -49,7 +50,8 @@ def _lowest_bank(market: Market) -> float:
     noisy = schedule.bank_sd.any() or schedule.requirement_sd.any()
     if noisy or (market.short_selling and market.sell_ahead):
         return -math.inf
-    return min(float(np.min(market.initial_bank)), 0.0)
+    promised = schedule.left_in_period(schedule.deliveries.clip(max=0)).min()
+    return min(float(np.min(market.initial_bank)), 0.0) + float(promised)
 
 
 def _prices(market: Market) -> np.ndarray:

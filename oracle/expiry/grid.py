@@ -8,6 +8,7 @@ import numpy as np
 
 from oracle.dp.value_function import ValueFunction
 from srec_gym.envs.scaling import scaling_of
+from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
@@ -40,6 +41,25 @@ class Grid(NamedTuple):
         return tuple(len(axis.knots) for axis in self)
 
 
+class Flows(NamedTuple):
+    """What is sure to move the bank between one step's decision and a later deadline."""
+
+    due: float  # takes the SRECs that expire by then: requirements and sales, less old purchases
+    output: float  # adds newer SRECs: the baseline, and other deliveries
+
+
+def flows_until(market: Market, step: int, deadline: int) -> Flows:
+    """`deadline` counts from 0, which is the end of the step's own period."""
+    schedule = schedule_of(market)
+    period = schedule.period[step] + deadline
+    later = np.arange(step + 1, (period + 1) * market.steps_per_period)
+    entry = np.minimum(period - schedule.period[later], len(schedule.ledger_deliveries) - 1)
+    expiring = schedule.ledger_deliveries[entry, later].sum()
+    due = schedule.requirement[schedule.period[step] : period + 1].sum() - expiring
+    output = schedule.baseline[later].sum() * market.dt + schedule.deliveries[later].sum()
+    return Flows(due, output - expiring)
+
+
 def nodes(*knots: np.ndarray) -> list[np.ndarray]:
     """The coordinates of every combination of these knots, as flat arrays."""
     return [x.ravel() for x in np.meshgrid(*knots, indexing="ij")]
@@ -57,7 +77,8 @@ class Grids:
         self._prices = np.reshape([move.price for move in moves], (market.periods, -1))
         scaling, opening = scaling_of(market), float(np.max(market.initial_bank))
         sizes = by_period.mean(), schedule.requirement.mean(), opening / 8, scaling.bank_unit / 100
-        self.volume = float(max(sizes))  # the SRECs that the firm handles in a period
+        delivered = np.abs(schedule.deliveries).sum() / market.periods
+        self.volume = float(max(*sizes, delivered))  # the SRECs that the firm handles in a period
 
         slope = max((part.slope for curve in costs_of(market) for part in curve.pieces), default=0)
         linear = slope * self.volume / market.period_length < 0.05 * scaling.price_unit
@@ -69,7 +90,9 @@ class Grids:
         years = (life - 1) * market.period_length
         # The solver's knots end where more SRECs are worth nothing.
         self._most = max(4 * self.volume, *(grid.bank[-1] for grid in solution.stages.grids))
-        self._least = -(life - 1) * schedule.requirement.max() - self.volume
+        promised = schedule.deliveries.clip(max=0).reshape(market.periods, -1).sum(axis=1)
+        self._taken = schedule.requirement - promised  # from the bank, in each period
+        self._least = -(life - 1) * self._taken.max() - self.volume
         # The s.d. of the requirements that a vintage can still meet.
         self._surprise = np.max(market.requirement_noise) * math.sqrt(years)
 
@@ -80,7 +103,7 @@ class Grids:
         sales = -terms.costs.trading.low * terms.dt
         capacities = [sales * steps for steps in (schedule.steps_left[step] - 1, 1) if steps]
         dues = [
-            schedule.requirement[last + 1 : last + self._life].sum()
+            self._taken[last + 1 : last + self._life].sum()
             for last in range(period, period + deadlines)
         ]
         bank_sd = math.hypot(terms.bank_sd, terms.requirement_sd) if terms.deadline else 0.0

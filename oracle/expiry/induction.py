@@ -18,10 +18,12 @@ import numpy as np
 
 from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
-from oracle.expiry.grid import Grid, Grids, nodes
+from oracle.expiry.grid import Grid, Grids, flows_until, nodes
 from oracle.expiry.search import CELLS, ExpiryCost, look_up, search
 from oracle.kernels.greedy import COST, decide
 from srec_gym.market import Market
+from srec_gym.model.costs import ARRAYS
+from srec_gym.model.ledger import deliver
 from srec_gym.model.schedule import Terms, schedule_of
 
 _FIRST_STEP = 0.1  # of a search, as a share of the firm's yearly volume
@@ -43,7 +45,6 @@ class ExpiryCosts:
         tables = sum(deadlines_at(market, step) for step in range(market.steps))
         self._grids = Grids(solution, tables, resolution * max(solution.resolution, 1.0))
         self.volume = self._grids.volume
-        self._output = np.append(self._schedule.baseline[::-1].cumsum()[::-1], 0.0) * market.dt
         self._by_step: dict[int, ExpiryCost] = {}
 
     def at(self, step: int) -> ExpiryCost:
@@ -63,8 +64,9 @@ class ExpiryCosts:
     ) -> np.ndarray:
         """Rows of generation, trading, Q + D and D, from those `rates` that minimise Q alone.
 
-        `states` has a row for the bank, the price, and each table's entry of the ledger. At a
-        `precision` of 0, the rates are only valued. Each `line` of states goes to one thread.
+        `states` has a row for the bank, the price, and each table's entry of the ledger, all after
+        the step's deliveries. At a `precision` of 0, the rates are only valued. Each `line` of
+        states goes to one thread.
         """
         stage, pace = self._solution.stages[step], self.volume / self._market.period_length
         steps = _FIRST_STEP * pace * (precision > 0), precision * pace
@@ -90,19 +92,25 @@ class ExpiryCosts:
         precision = PLAN_PRECISION if line == 1 else _TABLE_PRECISION
         one = slice(table, table + 1)
         alone = ExpiryCost(tables[one], grid, due[one], output[one])
-        cost = self.minimise(step, alone, states, best[:2], precision, line)[2]
+        bank, price, entry = states
+        terms = self._schedule.terms[step]
+        terms = terms._replace(older_deliveries=terms.older_deliveries[one])
+        bank, (entry, *_) = deliver(terms, bank, (entry, bank), ARRAYS)
+        delivered = np.array([bank, price, entry])
+        cost = self.minimise(step, alone, delivered, best[:2], precision, line)[2]
         return best[COST], cost - best[COST]
 
     def _tabulate(self, step: int) -> ExpiryCost:
         market, schedule = self._market, self._schedule
-        periods = schedule.period[step] + np.arange(deadlines_at(market, step))
-        grid = self._grids.at(step, len(periods))
-        due = schedule.requirement[periods].cumsum()
-        output = self._output[step + 1] - self._output[(periods + 1) * market.steps_per_period]
+        deadlines = deadlines_at(market, step)
+        grid = self._grids.at(step, deadlines)
+        flows = [flows_until(market, step, deadline) for deadline in range(deadlines)]
+        due = np.array([flow.due for flow in flows])
+        output = np.array([flow.output for flow in flows])
         terms, tables = schedule.terms[step], []
         prices, columns = np.unique(grid.price.knots.clip(0, terms.next_cap), return_inverse=True)
         excess, surplus, price = nodes(grid.excess.knots, grid.surplus.knots, prices)
-        for table in range(len(periods)):
+        for table in range(deadlines):
             bank = excess.clip(0) + surplus + due[table] - output[table]
             after = self._after_noise(step, table, bank, price, excess + due[table], len(prices))
             cost, expiry = np.reshape(after, (2, *grid.shape[:2], -1)).take(columns, axis=-1)

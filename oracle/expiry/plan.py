@@ -5,7 +5,9 @@ import numpy as np
 from oracle.dp.value_function import ValueFunction
 from oracle.expiry.induction import PLAN_PRECISION, deadlines_at, expiry_costs
 from oracle.kernels.greedy import COST, action_costs, decide
-from srec_gym.model.ledger import Ledger
+from srec_gym.model.costs import ARRAYS
+from srec_gym.model.ledger import Ledger, deliver
+from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 
 
@@ -80,6 +82,7 @@ def _search(
 ) -> np.ndarray:
     costs = expiry_costs(solution)
     later = costs.at(step)
+    bank, ledger = deliver(schedule_of(solution.market).terms[step], bank, ledger, ARRAYS)
     states = np.array([bank, price, *ledger[: len(later.due)]])
     return costs.minimise(step, later, states, rates, precision)
 
@@ -88,4 +91,7 @@ def _may_lapse(solution: ValueFunction, step: int, ledger: Ledger | np.ndarray) 
     """Can anything expire before the last deadline: what is still to come, or what is held?"""
     market, deadlines = solution.market, deadlines_at(solution.market, step)
     later_periods = market.periods - 1 - step // market.steps_per_period
-    return deadlines > 0 and (deadlines < later_periods or np.max(ledger[deadlines - 1]) > 0)
+    if not deadlines:
+        return False
+    old_purchases = schedule_of(market).ledger_deliveries[:-1, step:] > 0
+    return deadlines < later_periods or old_purchases.any() or np.max(ledger[deadlines - 1]) > 0

@@ -29,13 +29,13 @@ class ExpiryCost(NamedTuple):
     """D after one step's decision, with a table for each of some deadlines, the nearest first.
 
     A table's excess is the SRECs that expire by its deadline, less the requirements up to then.
-    Its surplus is the rest of the bank at that deadline, if the firm only makes its baseline.
+    Its surplus is the rest of the bank at that deadline, with no trades or extra output.
     """
 
     tables: np.ndarray  # [deadline, excess, surplus, price]
     grid: Grid
-    due: np.ndarray  # the requirements up to each deadline
-    output: np.ndarray  # the baseline's, from the next step up to each deadline
+    due: np.ndarray  # the `Flows` up to each deadline
+    output: np.ndarray
 
 
 class _State(NamedTuple):

@@ -45,6 +45,7 @@ def choose_each(
     cell = spans = FIRST_CELL
     for state in range(len(bank)):
         k = np.uint64(state)
+        held = bank[k] + step.delivery
         before, x, t, gap = best, 0.0, 0.0, 0.0
         if in_a_row and state:
             gap = bank[k] - bank[np.uint64(state - 1)]
@@ -54,19 +55,19 @@ def choose_each(
             cell = locate(stage.future.price, post_decision(step, 0.0, price[k], x, t)[1], cell)
             if search is not None:
                 search.last_scan[0].good_until = -np.inf
-                highest = bank[-1] if in_a_row else bank[k]
-                spans = spans_in_reach(stage, bank[k], highest, price[k], cell, search.spans)
+                highest = bank[-1] + step.delivery if in_a_row else held
+                spans = spans_in_reach(stage, held, highest, price[k], cell, search.spans)
         tried, count, stride = 0, 0, np.inf
         while True:
-            found = descend(stage, bank[k], price[k], x, t, best.i, best.j, tried > 0, stride)
+            found = descend(stage, held, price[k], x, t, best.i, best.j, tried > 0, stride)
             if tried == 0 or found.cost < best.cost - 1e-3 * step.tolerance:
                 best = found
             if tried == 0:
                 region = stage.impact_regions[np.uint64(cell)]
-                count = free_generation_starts(step, region, bank[k], found, starts)
+                count = free_generation_starts(step, region, held, found, starts)
                 if search is not None:
                     count = wider_starts(
-                        stage, region, bank[k], price[k], found, search, spans, starts, count
+                        stage, region, held, price[k], found, search, spans, starts, count
                     )
             if search is not None:
                 note_basin(step, search, found)
@@ -98,9 +99,10 @@ def action_costs(
     """
     step, i, j = stage.step, FIRST_CELL, FIRST_CELL
     for k in range(len(bank)):
-        floors = floors_at(step, bank[k])
+        held = bank[k] + step.delivery
+        floors = floors_at(step, held)
         for action in range(len(out)):
             x, t = allowed(step, floors, generation[action, k] - step.baseline, trading[action, k])
-            post_b, post_s = post_decision(step, bank[k], price[k], x, t)
+            post_b, post_s = post_decision(step, held, price[k], x, t)
             w = interpolate(stage.future, post_b, post_s, i, j)
             out[action, k], i, j = running_cost(stage, price[k], x, t) + w.value, w.i, w.j

@@ -44,6 +44,7 @@ class Step(NamedTuple):
 
     dt: float
     baseline: float
+    delivery: float  # `greedy` adds it to the bank, so that all other kernels see it there
     price_kept: float  # left alone, the price goes to price_kept·S + price_added
     price_added: float
     generation_impact: float

@@ -61,14 +61,16 @@ class Scaling:
         reach = (
             float(np.abs(market.initial_bank).max())
             + float(schedule.requirement.sum())
+            + float(np.abs(schedule.deliveries).sum())
             + (self.max_generation + self.max_trading) * horizon
             + 10 * float(np.linalg.norm(np.hypot(schedule.bank_sd, schedule.requirement_sd)))
         )
         # Twice the reach leaves room for a start that `reset` sets far from the market's own.
         self.max_bank = 2 * reach
-        # A life as long as the horizon cannot bind, so then the vintages are not observed.
+        # A life as long as the horizon binds only on SRECs that are delivered old.
         life = market.certificate_life or market.periods
-        self.expiry_binds = life < market.periods
+        old_purchases = bool((schedule.ledger_deliveries[:-1] > 0).any())
+        self.expiry_binds = life < market.periods or old_purchases
         self.ledger_width = life - 1 if self.expiry_binds else 0
         self._extra_bounds: tuple[float, ...] = ()  # of the last columns, on either side of 0
 

@@ -202,6 +202,8 @@ def make(
 
 
 def _at(time: jax.Array, by_step: Any) -> Any:
+    if type(by_step) is tuple:  # an array for each entry of the ledger
+        return tuple(_at(time, entry) for entry in by_step)
     if not isinstance(by_step, np.ndarray):
         return by_step
     return float(by_step[0]) if (by_step == by_step[0]).all() else jnp.asarray(by_step)[time]

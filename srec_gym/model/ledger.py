@@ -38,6 +38,23 @@ def vintages_of(ledger: Ledger) -> np.ndarray:
     return np.diff(entries, prepend=0.0)[..., ::-1]
 
 
+def deliver(terms: Terms, bank: Any, ledger: Ledger, ops: Ops) -> tuple[Any, Ledger]:
+    """The bank and its ledger after the deliveries that open a step.
+
+    A sale that finds too few of its vintage takes older SRECs, and then newer ones.
+    """
+    if terms.delivery is None:
+        return bank, ledger
+    bank = bank + terms.delivery
+    if not ledger:
+        return bank, ledger
+    older: list[Any] = []
+    for entry, added in reversed(list(zip(ledger, terms.older_deliveries, strict=False))):
+        entry = ops.at_least(entry + added, ops.at_most(entry, 0.0))
+        older.insert(0, ops.at_most(entry, older[0]) if older else entry)
+    return bank, (*older, bank)
+
+
 def book(terms: Terms, ledger: Ledger, bank: Any, used: Any, ops: Ops) -> tuple[Ledger, Any]:
     """The ledger after a step, and the SRECs that lapse in it.
 

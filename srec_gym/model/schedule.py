@@ -35,22 +35,23 @@ class Terms(NamedTuple):
     limited: bool  # can a rate be cut?
     uncertain_requirement: bool
     reverts: bool = True  # can `pull` be other than 0?
+    delivery: Any = None  # SRECs that contracts bring in at the step's start; None if never any
+    older_deliveries: Any = ()  # what they add to each of the ledger's entries but the last
 
 
 class Schedule:
-    """Arrays by period (`requirement`, `penalty`, `price_cap`) and by step (all others)."""
+    """Arrays by period (`requirement`, `penalty`, the top `price_cap`) and by step (others)."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
         steps = np.arange(market.steps)
         self.requirement = np.broadcast_to(market.requirement, market.periods)
         self.penalty = np.broadcast_to(market.penalty, market.periods)
-        cap = market.penalty if market.price_cap is None else market.price_cap
-        self.price_cap = np.broadcast_to(cap, market.periods)
         self.period = steps // market.steps_per_period
         self.steps_left = market.steps_per_period - steps % market.steps_per_period
         self.deadline = self.steps_left == 1
-        self.cap = self.price_cap[self.period]
+        self.cap = self._by_step(market.penalty if market.price_cap is None else market.price_cap)
+        self.price_cap = self.cap.reshape(market.periods, -1).max(axis=1)
         self.penalty_at = self.penalty[self.period]
         self._phase = _profile_phase(market)
         self.baseline = self._spread(market.baseline)
@@ -63,6 +64,8 @@ class Schedule:
         self.pull = float(-np.expm1(-market.price_reversion * market.dt))
         self.discount = np.exp(-market.discount_rate * market.dt * steps)
         self.step_discount = float(np.exp(-market.discount_rate * market.dt))
+        self.ledger_deliveries = _ledger_deliveries(market)
+        self.deliveries = self.ledger_deliveries[-1]
         self._varying = np.stack(
             [
                 self.baseline,
@@ -96,12 +99,18 @@ class Schedule:
     @cached_property
     def terms(self) -> list[Terms]:
         """Each step's terms, as Python floats."""
-        columns = zip(self._varying.T.tolist(), self.deadline.tolist(), strict=True)
+        columns = zip(
+            self._varying.T.tolist(),
+            self.deadline.tolist(),
+            self.ledger_deliveries.T.tolist() if self.market.deliveries else [()] * len(self.cap),
+            strict=True,
+        )
         return [self._terms(*column) for column in columns]
 
     def terms_at(self, step: int | np.ndarray) -> Terms:
         if isinstance(step, np.ndarray):
-            return self._terms(self._varying[:, step], bool(self.deadline[step].any()))
+            deliveries = self.ledger_deliveries[:, step] if self.market.deliveries else ()
+            return self._terms(self._varying[:, step], bool(self.deadline[step].any()), deliveries)
         return self.terms[step]
 
     def left_in_period(self, per_step: np.ndarray) -> np.ndarray:
@@ -109,11 +118,15 @@ class Schedule:
         by_period = per_step.reshape(self.market.periods, -1)
         return by_period[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
 
-    def _terms(self, varying: Any, deadline: bool) -> Terms:
-        return Terms._make((*varying, deadline, *self._constant))
+    def _terms(self, varying: Any, deadline: bool, deliveries: Any) -> Terms:
+        *older, delivery = deliveries if len(deliveries) else [None]
+        return Terms._make((*varying, deadline, *self._constant, delivery, tuple(older)))
 
-    def _by_step(self, by_period: Any) -> np.ndarray:
-        return np.broadcast_to(by_period, self.market.periods)[self.period]
+    def _by_step(self, value: Any) -> np.ndarray:
+        """From one number, one for each period, or one for each step of each period."""
+        if np.ndim(value) == 2:
+            return np.ravel(value)
+        return np.broadcast_to(value, self.market.periods)[self.period]
 
     def _spread(self, profile: Any, power: int = 1) -> np.ndarray:
         """The mean of `profile ** power` over each step."""
@@ -123,6 +136,17 @@ class Schedule:
                 [_average(np.power(p, power), steps, self._phase) for p in profile]
             )
         return np.tile(_average(np.atleast_1d(profile) ** power, steps, self._phase), periods)
+
+
+def _ledger_deliveries(market: Market) -> np.ndarray:
+    """What each step's deliveries add to each entry of the ledger, whose last is the bank."""
+    entries = (market.certificate_life or 1) if market.deliveries else 1
+    added = np.zeros((entries, market.steps))
+    for step, srecs, *given_age in market.deliveries or ():
+        usual_age = 0 if srecs > 0 else entries - 1
+        age = int(given_age[0]) if given_age else usual_age
+        added[max(entries - 1 - age, 0) :, int(step)] += srecs
+    return added
 
 
 def _profile_phase(market: Market) -> float:

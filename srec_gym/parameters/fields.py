@@ -1,7 +1,7 @@
 """The kinds of value that a market's fields take, each with its check."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -101,6 +101,25 @@ def _curve(value: Any, *, least: float = -np.inf) -> Any:
     return points
 
 
+def _deliveries(value: Any) -> Any:
+    if not len(value := _as_python(value) if isinstance(value, Sized) else [value]):
+        return None
+    rows = _numbers(value, depth=2)
+    if not isinstance(rows, tuple) or any(np.shape(row) not in ((2,), (3,)) for row in rows):
+        raise ValueError(f"must be a list of [step, SRECs] or [step, SRECs, age], not {value!r}")
+    for step, _, *age in rows:
+        if any(number < 0 or number % 1 for number in (step, *age)):
+            raise ValueError(f"needs steps and ages that are whole and at least 0: {value!r}")
+    return tuple((int(step), srecs, *map(int, age)) for step, srecs, *age in rows)
+
+
+def _months(value: Any) -> int:
+    months = _numbers(value, least=0)
+    if months % 1 or months > 11:
+        raise ValueError(f"must be a whole number from 0 to 11, not {value!r}")
+    return int(months)
+
+
 def _switch(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"must be true or false, not {value!r}")
@@ -148,7 +167,11 @@ OptionalTwoWay = Annotated[float | Series | None, _optional(_two_way)]
 OptionalLife = Annotated[int | None, _optional(_count, most=1_000)]
 OptionalMonth = Annotated[int | None, _optional(_count, most=12)]
 OptionalNonNegative = Annotated[float | None, _optional(_numbers, least=0)]
-OptionalPerPeriod = Annotated[float | Series | None, _optional(_numbers, depth=1, least=0)]
+OptionalProfile = Annotated[
+    float | Series | tuple[Series, ...] | None, _optional(_numbers, depth=2, least=0)
+]
+OptionalDeliveries = Annotated[tuple[tuple[int | float, ...], ...] | None, _optional(_deliveries)]
+Months = Annotated[int, _checked(_months)]
 OptionalCurve = Annotated[tuple[Series, ...] | None, _optional(_curve, least=0)]
 OptionalSignedCurve = Annotated[tuple[Series, ...] | None, _optional(_curve)]
 Switch = Annotated[bool, _checked(_switch)]

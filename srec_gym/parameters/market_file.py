@@ -9,7 +9,7 @@ from srec_gym.errors import InputError
 from srec_gym.parameters.toml import format_value, read_toml
 
 # A market is written in the oldest format that holds it, so that older releases can read it.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FORMAT_1_FIELDS = frozenset(
     {"periods", "steps_per_period", "period_length", "requirement", "penalty", "baseline"}
     | {"generation_noise", "drift", "volatility", "generation_impact", "trade_impact"}
@@ -17,6 +17,9 @@ FORMAT_1_FIELDS = frozenset(
     | {"discount_rate", "start_date"}
 )
 FORMAT_3_FIELDS = frozenset({"risk_aversion", "price_cap", "sell_lapsing"})
+FORMAT_4_FIELDS = frozenset({"deliveries", "true_up_months"})
+SHOWN_ONLY_IF_USED = FORMAT_3_FIELDS | FORMAT_4_FIELDS
+BY_PERIOD_OR_STEP = "requirement_noise", "long_run_price", "price_cap"  # by step since format 4
 
 
 def read_market(path: Path) -> dict[str, Any]:
@@ -28,6 +31,21 @@ def read_market(path: Path) -> dict[str, Any]:
     return fields
 
 
+def oldest_format(fields: Mapping[str, Any]) -> int:
+    """The first version of the format that holds these fields."""
+    by_step = any(is_nested(fields.get(name)) for name in BY_PERIOD_OR_STEP)
+    if by_step or fields.keys() & FORMAT_4_FIELDS:
+        return 4
+    if fields.keys() & FORMAT_3_FIELDS:
+        return 3
+    return 2 if fields.keys() - FORMAT_1_FIELDS else 1
+
+
+def is_nested(value: Any) -> bool:
+    """Whether a field's value is a list of lists."""
+    return isinstance(value, list | tuple) and isinstance(value[0], list | tuple)
+
+
 def format_market(
     fields: Mapping[str, Any],
     comments: Mapping[str, str],
@@ -36,12 +54,18 @@ def format_market(
 ) -> str:
     """The file's text. `unused` fields are commented out, ready to be filled in."""
     used = fields.keys() - unused
-    version = 3 if calibration or used & FORMAT_3_FIELDS else 2 if used - FORMAT_1_FIELDS else 1
+    version = oldest_format({name: fields[name] for name in used})
+    if calibration:
+        version = max(version, 3)
     blocks = [f"# An srec-gym market.\nformat_version = {version}"]
     for name, value in fields.items():
-        if name in used or name not in FORMAT_3_FIELDS:
-            comment = "".join(f"# {_printable(line)}\n" for line in comments[name].splitlines())
-            blocks.append(f"{comment}{'# ' * (name in unused)}{name} = {format_value(value)}")
+        if name in unused and name in SHOWN_ONLY_IF_USED:
+            continue
+        comment = "".join(f"# {_printable(line)}\n" for line in comments[name].splitlines())
+        assignment = f"{name} = {format_value(value)}"
+        if name in unused:
+            assignment = f"# {assignment}"
+        blocks.append(comment + assignment)
     if calibration:
         title = "# What srec calibrate remembers for the next update."
         blocks.append("\n".join([title, *_dotted("calibration", calibration)]))

@@ -17,6 +17,19 @@ def _without_oldest(lots, count):
     return lots, count
 
 
+def _delivered(m, k, lots):
+    """After step k's deliveries, or None if a sale cannot be met."""
+    lots = list(lots)
+    for step, count, *age in m.deliveries or ():
+        if step == k and count > 0:
+            lots[age[0] if age else 0] += round(count)
+        elif step == k:
+            lots, lacking = _without_oldest(lots, round(-count))
+            if lacking:
+                return None
+    return lots
+
+
 def brute_force_noisy_price(m, vintages, most, spacing=4):
     """For a firm that makes a whole number of SRECs a step, with no noise, and cannot sell ahead.
 
@@ -29,11 +42,12 @@ def brute_force_noisy_price(m, vintages, most, spacing=4):
     value, wide = np.zeros((len(held), len(prices))), np.arange(-cap, 2 * cap + 1, spacing)
 
     @cache
-    def moves(bought, due):
+    def moves(bought, due, k):
         """The holdings that allow this trade, where each leads, and its shortfall."""
         found = []
         for row, before in enumerate(held):
-            if sum(before) + bought >= 0:
+            before = _delivered(m, k, before)
+            if before is not None and sum(before) + bought >= 0:
                 lots, lacking = _without_oldest(before, max(-bought, 0))
                 lots[0] += round(m.baseline * dt) + max(bought, 0)
                 if due is not None:
@@ -45,14 +59,16 @@ def brute_force_noisy_price(m, vintages, most, spacing=4):
 
     for k in reversed(range(m.steps)):
         deadline = (k + 1) % m.steps_per_period == 0
-        theta, best = m.risk_aversion * beta ** (k + 1), np.full_like(value, -np.inf)
+        theta, best = m.risk_aversion * beta ** (k + 1), np.full_like(value, -1e6)
         for bought in range(-sell, buy + 1):
             mean = prices + m.drift * dt + m.trade_impact * bought
             chance = np.exp(-((wide[:, None] - mean) ** 2) / (2 * m.volatility**2 * dt))
             chance = (prices[:, None] == wide.clip(0, cap)) @ (chance / chance.sum(axis=0))
             later = -np.log(np.exp(-theta * value) @ chance) / theta if theta else value @ chance
             profit = -cost_of_rates(m, prices, 0.0, bought / dt) * dt
-            rows, places, fines = moves(bought, m.requirement if deadline else None)
+            rows, places, fines = moves(
+                bought, m.requirement if deadline else None, k * bool(m.deliveries)
+            )
             total = profit + beta * (later[places] - m.penalty * fines[:, None])
             best[rows] = np.maximum(best[rows], total)
         value = best
