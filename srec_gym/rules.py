@@ -56,12 +56,12 @@ class CertaintyEquivalent(MarketPolicy):
     def __init__(self, market: Market) -> None:
         super().__init__(market)
         self._schedule = schedule = schedule_of(self.market)
-        self._supply_left = schedule.left_in_period(schedule.baseline) * self.market.dt
-        self._supply_left += schedule.left_in_period(schedule.deliveries)
+        self._baseline_left = schedule.left_in_period(schedule.baseline) * self.market.dt
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         market, schedule = self.market, self._schedule
-        gap = schedule.requirement[schedule.period[step]] - bank - self._supply_left[step]
+        gap = schedule.requirement[schedule.period[step]] - bank - self._baseline_left[step]
+        gap -= schedule.deliveries[step : step + schedule.steps_left[step]].sum()
         pace = gap / (schedule.steps_left[step] * market.dt)
         extra, trading = supply_of(market).meet(pace, price, schedule.penalty_at[step])
         if not market.sell_ahead:
