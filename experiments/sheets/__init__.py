@@ -1,17 +1,19 @@
 """Dated series from spreadsheets, as people save them. Nothing is guessed or dropped in silence.
 
 `io` turns a file into a grid of text, `tables` finds the dated numbers in it, and `series` decides
-what they mean. All three parse single cells with `cells`.
+what they mean. `book` reads contracts and holdings from the same grids. All of them parse single
+cells with `cells`.
 """
 
 from typing import TYPE_CHECKING, Any
 
 from experiments.sheets.choices import Choices
+from experiments.sheets.io.frames import Frame
 
 if TYPE_CHECKING:
     from experiments.sheets.series.reader import Series, read_series
 
-__all__ = ["Choices", "Series", "read_series"]
+__all__ = ["Choices", "Frame", "Series", "read_series"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 UNCOMPUTED = "a formula with no stored value"
+RECOMPUTE = "open the workbook in a spreadsheet program, and save it"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff\xad"))
 
 
@@ -20,6 +21,10 @@ class Row(NamedTuple):
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, self.cells))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """What the reader did with a file, and its warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
+
+from srec_gym.errors import InputError
 
 
 @dataclass
@@ -15,6 +18,15 @@ class ReadLog:
     def left_out(self, rows: Sequence[int] | np.ndarray, why: str, warn: bool = False) -> None:
         if len(rows):
             (self.warnings if warn else self.notes).append(f"left out {row_list(rows)} {why}")
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the file's name before the message of any mistake that is found in it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def row_list(rows: Sequence[int] | np.ndarray) -> str:

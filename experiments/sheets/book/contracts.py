@@ -1,28 +1,20 @@
 """Deliveries that a firm has already bought or sold, from a table of date, quantity and price."""
 
-import re
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from experiments.sheets.cells.dates import split_date, typed_day
-from experiments.sheets.cells.numbers import read_numbers
-from experiments.sheets.grid import Grid, Row
-from experiments.sheets.io.files import read_grids
+from experiments.sheets.book import amounts, labels
+from experiments.sheets.book.deliveries import delivery_texts, is_day, names_a_date, read_days
+from experiments.sheets.book.entries import Entries
+from experiments.sheets.book.header import Shape, find_entries
+from experiments.sheets.book.rows import check_totals, sort_rows
+from experiments.sheets.book.sides import signed
+from experiments.sheets.book.vintages import names_a_vintage, read_vintages
+from experiments.sheets.io.files import Source, read_grids
+from experiments.sheets.log import naming
 from experiments.sheets.tables.timeline import day_text
 from srec_gym.errors import InputError
-
-# The words that name each column, the surest first.
-_HEADINGS = {
-    "date": ("delivery date", "date", "delivery", "day", "month"),
-    "price": ("unit price", "price"),
-    "quantity": ("quantity", "qty", "volume", "srecs", "recs", "certificates", "mwh", "amount"),
-    "side": ("side", "buy sell", "direction"),
-}
-_SIDES = {"buy": 1, "bought": 1, "purchase": 1, "b": 1, "sell": -1, "sold": -1, "sale": -1, "s": -1}
 
 
 class Contract(NamedTuple):
@@ -35,18 +27,52 @@ class Contract(NamedTuple):
 
 
 def read_contracts(
-    paths: Sequence[Path],
+    paths: Sequence[Source],
     *,
     market_price: float,
     year_start: int = 1,
     state_names: Sequence[str] = (),
 ) -> tuple[list[Contract], list[str]]:
-    """The contracts in these files, and warnings about them."""
-    return [one for path in paths for one in _contracts_in(path)], []
+    """Read the deliveries that a firm has agreed.
+
+    Args:
+        paths: CSV, TSV or xlsx files, or tables in memory, with a row for each delivery.
+        market_price: Today's quote, in dollars. A price far from it gets a warning.
+        year_start: The month in which a compliance year starts, from 1 to 12.
+        state_names: The market's state, by code or name. Rows of other states are left out.
+
+    Returns:
+        The contracts, and warnings that name the file, the doubt and what to do about it.
+
+    >>> import pandas as pd
+    >>> from experiments.sheets import Frame
+    >>> table = pd.DataFrame({"Date": ["2027-03-15"], "B/S": ["S"], "Qty": [200], "Price": [168]})
+    >>> read_contracts([Frame(table)], market_price=170)
+    ([Contract(day=datetime.date(2027, 3, 15), quantity=-200.0, price=168.0, vintage=None)], [])
+    """
+    files: list[_File] = []
+    warnings = []
+    for path in paths:
+        grids = read_grids(path)
+        with naming(path):
+            entries = find_entries(grids, _SHAPE)
+            contracts = _contracts_of(entries, path.name, market_price, year_start, state_names)
+        file = _File(path, contracts, [row.cells for row in entries.rows])
+        if original := next((one for one in files if file.is_copy_of(one)), None):
+            warnings.append(f"{path} has the same rows as {original.path}, and they count once")
+            continue
+        doubts = entries.warnings + _overlaps(file, files)
+        warnings += [f"{path}: {doubt}" for doubt in doubts]
+        files.append(file)
+    return [contract for file in files for contract in file.contracts], warnings
 
 
 def summary_of(contracts: Sequence[Contract]) -> str:
-    """How many SRECs are bought and sold, between which dates, and at what mean price."""
+    """Say how many SRECs are bought and sold, between which dates, and at what mean price.
+
+    >>> summary_of([Contract(date(2027, 3, 15), -200, 168)])
+    'Contracts read: 200 SRECs sold, for delivery on 15 March 2027, at a mean price of $168.00.'
+    """
     sides = {
         "bought": [one for one in contracts if one.quantity > 0],
         "sold": [one for one in contracts if one.quantity < 0],
@@ -65,78 +91,70 @@ def _side_summary(verb: str, contracts: list[Contract]) -> str:
     return f"{srecs:,.10g} SRECs {verb}, for delivery {when}, {price}"
 
 
-def _contracts_in(path: Path) -> list[Contract]:
-    tables = [(grid, *found) for grid in read_grids(path) if (found := _table_in(grid, path))]
-    if not tables:
-        raise InputError(f"{path} needs columns named date, quantity and price")
-    if len(tables) > 1:
-        sheets = " and ".join(repr(grid.sheet) for grid, *_ in tables)
-        raise InputError(f"{path} has contracts on sheets {sheets}: put them on one")
-    grid, columns, rows = tables[0]
-    rows = [row for row in rows if not any(cell.lower() == "total" for cell in row.cells)]
-    try:
-        quantities, prices = (_numbers(rows, columns, name, grid) for name in ("quantity", "price"))
-        if (prices < 0).any():
-            raise InputError(f"row {rows[prices.argmin()].number}: the price is below zero")
-        if "side" in columns:
-            quantities = _signed(rows, columns["side"], quantities)
-        return list(map(Contract, _days(rows, columns["date"]), quantities, prices))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+class _File(NamedTuple):
+    path: Source
+    contracts: list[Contract]
+    cells: list[list[str]]
+
+    def is_copy_of(self, other: "_File") -> bool:
+        return bool(self.cells) and self.cells == other.cells and self.contracts == other.contracts
 
 
-def _table_in(grid: Grid, path: Path) -> tuple[dict[str, int], list[Row]] | None:
-    """The place of each column, and the rows of data. Three columns need no header."""
-    rows = [grid.row(index) for index in range(len(grid.rows))]
-    if rows and len(rows[0].cells) == 3 and split_date(rows[0].cells[0]):
-        return {"date": 0, "quantity": 1, "price": 2}, rows
-    for index, row in enumerate(rows):
-        names = [" ".join(re.findall("[a-z]+", cell.lower())) for cell in row.cells]
-        columns: dict[str, list[int]] = {}
-        for kind, headings in _HEADINGS.items():
-            free = [at for at in range(len(names)) if [at] not in columns.values()]
-            matches = ([at for at in free if f" {one} " in f" {names[at]} "] for one in headings)
-            if found := next(filter(None, matches), None):
-                columns[kind] = [at for at in found if names[at] in headings] or found
-        if columns.keys() >= {"date", "quantity", "price"}:
-            for kind, found in columns.items():
-                if len(found) > 1:
-                    both = " and ".join(repr(row.cells[at]) for at in found)
-                    raise InputError(f"{path}: {both} could each be the {kind}: rename one")
-            return {kind: found[0] for kind, found in columns.items()}, rows[index + 1 :]
-    return None
-
-
-def _numbers(rows: list[Row], columns: dict[str, int], name: str, grid: Grid) -> np.ndarray:
-    cells = [row.cell(columns[name]) for row in rows]
-    try:
-        values = read_numbers([row.number for row in rows], cells, grid.delimiter, None).values
-    except InputError as error:  # its remedy is a flag that only histories have
-        problem = str(error).rpartition(": ")[0]
-        raise InputError(f"{problem}: write it plainly, as in 1200 or 171.5") from None
-    for row, cell, value in zip(rows, cells, values, strict=True):
-        if np.isnan(value):
-            raise InputError(f"row {row.number}: the {name} must be a number, not {cell!r}")
-    return values
-
-
-def _signed(rows: list[Row], column: int, quantities: np.ndarray) -> np.ndarray:
-    signs = np.array([_SIDES.get(row.cell(column).lower(), 0) for row in rows])
-    for row, sign, quantity in zip(rows, signs, quantities, strict=True):
-        if not sign:
-            raise InputError(
-                f"row {row.number}: the side must be buy or sell, not {row.cell(column)!r}"
+def _overlaps(file: _File, earlier: list[_File]) -> list[str]:
+    """Two brokers may have sold on the same terms, so these count, but are named."""
+    warnings = []
+    for other in earlier:
+        terms = {one._replace(vintage=None) for one in other.contracts}
+        if shared := [one for one in file.contracts if one._replace(vintage=None) in terms]:
+            warnings.append(
+                f"{other.path} has {len(shared)} of its deliveries too, such as that of "
+                f"{day_text(shared[0].day)}, and both count: delete any copy"
             )
-        if quantity < 0 < sign:
-            raise InputError(f"row {row.number}: a purchase cannot have a negative quantity")
-    return signs * np.abs(quantities)
+    return warnings
 
 
-def _days(rows: list[Row], column: int) -> list[date]:
-    """Dates are read as on the command line, so a column that puts the day first is refused."""
-    days = [typed_day(row.cell(column), f"row {row.number}: a delivery") for row in rows]
-    written = [parts[0] for row in rows if (parts := split_date(row.cell(column)))]
-    doubtful = [day for day in written if day.unordered not in ("", ".")]
-    if any(day.month > 12 for day in doubtful) and any(day.month <= 12 for day in doubtful):
-        raise InputError("some dates put the day first: write them all as in 2027-03-15")
-    return days
+def _header_score(names: list[str]) -> int:
+    priced = any(map(amounts.names_a_price, names)) or any(map(amounts.names_a_value, names))
+    if not (priced and any(map(amounts.names_a_quantity, names))):
+        return 0
+    return 2 if any(map(names_a_date, names)) else 1
+
+
+_SHAPE = Shape(("date", "quantity", "price"), _header_score, is_day)
+
+
+def _contracts_of(
+    entries: Entries,
+    file_name: str,
+    market_price: float,
+    year_start: int,
+    state_names: Sequence[str],
+) -> list[Contract]:
+    dates = delivery_texts(entries)
+    quantity = amounts.quantity_column(entries)
+    money = amounts.money_columns(entries)
+    priced = [column for column in money if column is not None]
+    if dates is None or quantity is None or not priced:
+        found = {"date": dates is not None, "quantity": quantity is not None, "price": bool(priced)}
+        lacking = " or ".join(name for name, present in found.items() if not present)
+        raise InputError(f"found no {lacking}: the table {_SHAPE.needs}")
+    sort_rows(entries, [quantity, *priced], lambda row: is_day(dates[row.number]))
+    labels.leave_out_by_status(entries, "book.void")
+    labels.leave_out_other_states(entries, state_names)
+
+    days = read_days(entries, dates)
+    written, srecs_in_unit = amounts.read_quantities(entries, quantity)
+    written = signed(entries, quantity, written, file_name)
+    srecs = written * srecs_in_unit
+    prices = amounts.read_prices(entries, money, srecs)
+    vintage_columns = [at for at, name in entries.unused().items() if names_a_vintage(name)]
+    vintages = read_vintages(entries, vintage_columns, year_start)
+
+    check_totals(entries, quantity, written)
+    amounts.check_against_market(entries, srecs, prices, market_price)
+    amounts.check_not_dollars(entries, quantity, srecs, prices)
+    labels.ask_about_unused(
+        entries,
+        "name it 'side', 'delivery date', 'status', 'state' or 'vintage', or mend the rows",
+    )
+    return list(map(Contract, days, srecs.tolist(), prices.tolist(), vintages))

@@ -41,6 +41,14 @@ class Numbers(NamedTuple):
     mark: DecimalMark
 
 
+class UnclearNumber(InputError):
+    """A cell whose value depends on the decimal mark. `problem` is the message without a remedy."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem}: {remedy}" if remedy else problem)
+        self.problem = problem
+
+
 def is_number(text: str) -> bool:
     return not math.isnan(rough_value(text))
 
@@ -58,22 +66,33 @@ def rough_value(text: str) -> float:
     return next((v for mark in _VALID if not math.isnan(v := _value(one, mark))), math.nan)
 
 
+def possible_values(text: str) -> list[float]:
+    """What a cell may hold, with either decimal mark: nothing if it is no number."""
+    if isinstance(text, StoredNumber):
+        return [float(text)]
+    if (one := _split(text)) is None:
+        return []
+    return [value for mark in _VALID if not math.isnan(value := _value(one, mark))]
+
+
 def read_numbers(
     rows: Sequence[int] | np.ndarray, cells: list[str], delimiter: str, mark: DecimalMark | None
 ) -> Numbers:
     """The values of a column, all read with one decimal mark."""
 
-    def refusal(cell: str, problem: str) -> InputError:
-        return InputError(f"row {rows[cells.index(cell)]}: {tidy(cell)} {problem}")
+    def refusal(cell: str, problem: str, remedy: str) -> UnclearNumber:
+        return UnclearNumber(f"row {rows[cells.index(cell)]}: {tidy(cell)} {problem}", remedy)
 
     distinct = dict.fromkeys(cells, math.nan)
     written = [cell for cell in distinct if type(cell) is str]
     if not (mark := mark or _infer_mark(written, delimiter)):
         raise refusal(
             next(cell for cell in written if is_number(tidy(cell)) and re.search("[.,]", cell)),
-            "could have a decimal mark or one for thousands: give --decimal point or comma",
+            "could have a decimal mark or one for thousands",
+            "give --decimal point or comma",
         )
-    decimal, units = "." if mark is DecimalMark.POINT else ",", {}
+    decimal = "." if mark is DecimalMark.POINT else ","
+    units = {}
     for cell in distinct:
         if type(cell) is StoredNumber:
             value = float(cell)
@@ -87,7 +106,7 @@ def read_numbers(
             continue
         if not abs(value) < _LARGEST:
             raise refusal(
-                cell, f"is not a usable number with a decimal {mark}: mend it, or give --decimal"
+                cell, f"is not a usable number with a decimal {mark}", "mend it, or give --decimal"
             )
         distinct[cell] = value
     return Numbers(np.fromiter(map(distinct.__getitem__, cells), float, len(cells)), units, mark)
@@ -109,24 +128,34 @@ def _value(one: NumberText, mark: DecimalMark) -> float:
     return -value if one.negative else value
 
 
-def _infer_mark(cells: Iterable[str], delimiter: str) -> DecimalMark | None:
-    """The first number that can be read in one way only decides. None if the mark is in doubt."""
+def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark of the first written number that can be read in one way only."""
+    for cell in cells:
+        if type(cell) is str and not cell.isdecimal() and (one := _split(tidy(cell))):
+            fitting = [mark for mark, valid in _VALID.items() if valid.fullmatch(one.digits)]
+            if len(fitting) == 1:
+                return fitting[0]
+    return None
+
+
+def _infer_mark(cells: list[str], delimiter: str) -> DecimalMark | None:
+    """None if the mark is in doubt."""
+    if proven := proven_mark(cells):
+        return proven
     marked: dict[str, str] = {}  # like 1,234 and 1.234
     whole = [0.0]
     for cell in cells:
         if cell.isdecimal():
             whole.append(float(cell))
         elif one := _split(tidy(cell)):
-            fitting = [mark for mark, valid in _VALID.items() if valid.fullmatch(one.digits)]
-            if len(fitting) == 1:
-                return fitting[0]
             if one.digits.isdecimal():
                 whole.append(float(one.digits))
-            elif fitting:
+            elif any(valid.fullmatch(one.digits) for valid in _VALID.values()):
                 marked[cell] = one.digits
     if not marked:
         return DecimalMark.POINT
-    first, commas = next(iter(marked)), {"," in digits for digits in marked.values()}
+    first = next(iter(marked))
+    commas = {"," in digits for digits in marked.values()}
     # Beside 987, a 1.104 is more likely the larger of the two.
     dwarfed = max(whole) > 10 * min(float(digits.replace(",", ".")) for digits in marked.values())
     if first.startswith("$") or (commas == {True} and delimiter == ","):

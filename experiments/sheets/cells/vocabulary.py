@@ -32,7 +32,23 @@ def is_just(name: str, topic: str) -> bool:
 
 
 def is_known(word: str) -> bool:
-    return says(word, *_patterns())
+    """Is it a word of the headers of histories?"""
+    return says(word, *(topic for topic in _patterns() if not topic.startswith("book.")))
+
+
+def words_of(text: str) -> list[str]:
+    """Its words, its numbers and the signs that carry a meaning, in lower case."""
+    return re.findall(r"[^\W_]+|[€£¢%#]", key_of(text))
+
+
+def other_words(text: str, *topics: str) -> list[str]:
+    """The words that are of none of these topics."""
+    return [word for word in words_of(text) if not says(word, *topics)]
+
+
+def says_only(text: str, *topics: str) -> bool:
+    """Has the text a word of one of these topics, and no word of any other?"""
+    return says(text, *topics) and not other_words(text, *topics)
 
 
 def without_brackets(name: str) -> str:
@@ -42,6 +58,7 @@ def without_brackets(name: str) -> str:
 @cache
 def _patterns() -> dict[str, re.Pattern[str]]:
     topics = tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))
+    topics |= {f"book.{topic}": words for topic, words in topics.pop("book").items()}
     return {
         topic: re.compile("|".join(map(_pattern, words.split()))) for topic, words in topics.items()
     }

@@ -8,14 +8,19 @@ from pathlib import Path
 from experiments.sheets.grid import Grid
 from experiments.sheets.io.delimited import text_grid
 from experiments.sheets.io.encodings import decode
+from experiments.sheets.io.frames import Frame, frame_grid
 from srec_gym.errors import InputError
 from srec_gym.storage import read_limited
 
 SIZE_LIMIT = 50_000_000  # bytes, unpacked
 
+Source = Path | Frame
 
-def read_grids(path: Path) -> list[Grid]:
-    """One grid for a text file, and one for each sheet of a workbook."""
+
+def read_grids(path: Source) -> list[Grid]:
+    """One grid for a text file or a table in memory, and one for each sheet of a workbook."""
+    if isinstance(path, Frame):
+        return [frame_grid(path)]
     content = read_limited(path, SIZE_LIMIT)
     if content.startswith(b"\x1f\x8b"):
         content = _unpacked(content, path)

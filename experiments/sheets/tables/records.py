@@ -12,7 +12,7 @@ from experiments.sheets.cells.numbers import is_blank, is_number, read_numbers, 
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import is_known, says
 from experiments.sheets.choices import Choices, Duplicates
-from experiments.sheets.grid import UNCOMPUTED, Row, tidy
+from experiments.sheets.grid import RECOMPUTE, UNCOMPUTED, Row, tidy
 from experiments.sheets.log import ReadLog, row_list
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.date_columns import date_texts
@@ -28,8 +28,6 @@ from experiments.sheets.tables.labels import (
 from experiments.sheets.tables.layout import Layout
 from experiments.sheets.tables.timeline import WrittenDates, timeline_of
 from srec_gym.errors import InputError
-
-_RECOMPUTE = "open the workbook in a spreadsheet program, and save it"
 
 
 @dataclass(frozen=True)
@@ -142,7 +140,7 @@ def without_empty(records: Records, harmless: np.ndarray, allow: bool, log: Read
     ]
     for row, text, excused in zip(unread.rows, texts, harmless[empty], strict=True):
         if text == UNCOMPUTED and (empty.all() or not allow):
-            raise InputError(f"row {row}: under {records.table.name!r} is {text}: {_RECOMPUTE}")
+            raise InputError(f"row {row}: under {records.table.name!r} is {text}: {RECOMPUTE}")
         if not (allow or (excused and is_blank(text))):
             raise InputError(
                 f"row {row}: {text!r} under {records.table.name!r} is not a number: mend it, or "
@@ -207,7 +205,7 @@ def _log_undated_rows(
         elif allow_gaps:
             why = "with no date"
         elif UNCOMPUTED in text:
-            raise InputError(f"row {row.number}: its date is {UNCOMPUTED}: {_RECOMPUTE}")
+            raise InputError(f"row {row.number}: its date is {UNCOMPUTED}: {RECOMPUTE}")
         else:
             raise InputError(
                 f"row {row.number}: {text!r} is not a date, but the row has a value: mend it, or "
@@ -246,11 +244,15 @@ def _check_not_split(table: Table, kept: np.ndarray) -> None:
         return
     spilled = layout.grid.column(width, layout.start)
     for place in (place for place in kept.tolist() if spilled[place]):
-        row = layout.grid.row(layout.start + place)
-        for column in range(1, table.values[0] + 1):
-            pair = f"{row.cell(column)},{row.cell(column + 1)}"
-            if re.fullmatch(r"[-$ ]*\d+,(\d{3}\.)?\d+", pair):
-                raise InputError(
-                    f"row {row.number}: {pair} looks like one number split at its comma: put it "
-                    "in quotation marks"
-                )
+        refuse_split_number(layout.grid.row(layout.start + place), range(1, table.values[0] + 1))
+
+
+def refuse_split_number(row: Row, columns: range) -> None:
+    """Raise if a cell of these columns and the next could be one number, in a row too long."""
+    for column in columns:
+        pair = f"{row.cell(column)},{row.cell(column + 1)}"
+        if re.fullmatch(r"[-$( ]*\d+,(\d{3}\.)?\d+\)?", pair):
+            raise InputError(
+                f"row {row.number}: {pair} looks like one number split at its comma: put it "
+                "in quotation marks"
+            )

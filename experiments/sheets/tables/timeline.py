@@ -17,6 +17,10 @@ _DAYS_TO_1904 = 1_462  # between the two days from which Excel counts
 SUB_DAILY = 20 * 3_600  # rows closer than this are parts of a day
 
 
+class UnclearOrder(InputError):
+    """No date of a column shows whether the day or the month comes first."""
+
+
 def moment(seconds: float) -> datetime:
     return datetime(1970, 1, 1) + timedelta(seconds=int(seconds))
 
@@ -192,7 +196,7 @@ def _settle_order(
         return even or DateOrder.MONTH_FIRST
     if day_first or not unclear or open_[0][0].unordered == ".":  # nobody writes month.day.year
         return DateOrder.DAY_FIRST
-    raise InputError(
+    raise UnclearOrder(
         "row {}: {} could have the day or the month first: give --date-order day-first or "
         "--date-order month-first".format(*unclear)
     )
