@@ -11,8 +11,8 @@ import numpy as np
 
 from agents.aids.choices import Aids
 from agents.divergence import divergence
-from agents.registry import AGENTS, MODEL_FREE, entry_of, name_of, require_trainable
-from agents.tracks import track_of
+from agents.registry import AGENTS, AgentSpec, require_trainable, spec_named, spec_of_stored
+from agents.tracks import MODEL_FREE
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.market import Market, require_same_market
@@ -46,9 +46,13 @@ class Provenance:
     log: list[dict[str, float]]  # the rows of the run's log
 
     @property
+    def spec(self) -> AgentSpec:
+        return spec_of_stored(self.algorithm, self.settings)
+
+    @property
     def name(self) -> str:
         """The agent's own name, where `algorithm` is "ppo" for both "ppo" and "ppo-plain"."""
-        return name_of(self.algorithm, self.settings)
+        return self.spec.name
 
     @property
     def diverged(self) -> bool:
@@ -57,7 +61,7 @@ class Provenance:
 
     @property
     def track(self) -> str:
-        return track_of(self.algorithm, self.settings)
+        return self.spec.track
 
 
 class Agent(MarketPolicy):
@@ -207,21 +211,28 @@ def load(path: StrPath, market: TaskLike = None) -> Agent:
     if market is not None:
         _require_same(path, task, as_task(market))
     provenance = Provenance(**details)
-    form = resolve_name(entry_of(provenance.name).policy_for(task))
+    form = resolve_name(provenance.spec.policy_for(task))
     return form.from_arrays(task, arrays, provenance)
 
 
 def pretrained(algorithm: str, market: TaskLike = None, *, plain: bool = False) -> Agent:
     """The policy that ships with the package, for one of the registered markets.
 
-    With `plain`, it is the model-free one.
+    Args:
+        algorithm: the agent's name.
+        market: a registered id, or the very task that it stands for. By default, "SREC-v0".
+        plain: "ppo" and "sac" then mean the model-free "ppo-plain" and "sac-plain".
+
+    >>> pretrained("sb3-ppo", "SRECVolatile-v0").provenance.track
+    'model-free'
     """
-    name = name_of(algorithm, {"plain": plain})
-    known = [one for one, entry in AGENTS.items() if entry.track == MODEL_FREE or not plain]
-    if name not in known:
-        raise InputError(unknown_name("model-free agent" if plain else "agent", algorithm, known))
+    spec = spec_named(algorithm, plain)
+    name = spec.name
+    if plain and spec.track != MODEL_FREE:
+        known = [other.name for other in AGENTS.values() if other.track == MODEL_FREE]
+        raise InputError(unknown_name("model-free agent", algorithm, known))
     task = as_task(market)
-    require_trainable(name, task)
+    require_trainable(spec, task)
     if (env_id := id_of(task)) is None:
         raise InputError("pretrained policies exist only for the registered ids, unchanged")
     if not (path := SHIPPED / env_id / f"{name}.safetensors").exists():

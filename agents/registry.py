@@ -1,81 +1,188 @@
-"""Every agent, by name. Classes are named in strings, so that only the one in use is imported."""
+"""Every agent, by name. A name fixes the algorithm, the track and the label."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
+from agents.tracks import MODEL_AIDED, MODEL_BASED, MODEL_FREE, UNAIDED
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.tasks import Family, Task
 
-MODEL_FREE, MODEL_AIDED, MODEL_BASED = "model-free", "model-aided", "model-based"
 
+@dataclass(frozen=True)
+class AgentSpec:
+    """What an agent's name stands for. Classes are named in strings, and imported only when used.
 
-class Entry(NamedTuple):
+    Attributes:
+        name: what `train` and the commands call it.
+        title: what tables call it. `label` adds the track.
+        track: what it knows of the market.
+        learner: the class that trains it.
+        policy: the class of the trained policy.
+        family_policy: that class on a family, if it is another.
+        needs_one_market: True if it is built on one market's parameters, and so takes no family.
+        risk_sensitive: False if it maximises expected profit whatever the `risk_aversion`.
+        based_on: the agent whose hyperparameters it has, apart from those of its own table.
+        stored_as: the `algorithm` that files give for it, if that is not its name.
+        fixed_settings: what tells it from the other agents that are stored as that algorithm.
+
+    >>> AGENTS["ppo-plain"].label
+    'Fast-variant PPO (model-free)'
+    """
+
+    name: str
+    title: str
     track: str
     learner: str
     policy: str = "agents.agent:Agent"
-    risk_sensitive: bool = False  # if not, it maximises expected profit whatever the risk_aversion
-    family_policy: str | None = None  # if it reads the market's parameters, and takes a family
-    based_on: str | None = None  # the agent whose hyperparameters it has, but for its own
+    family_policy: str | None = None
+    needs_one_market: bool = False
+    risk_sensitive: bool = False
+    based_on: str | None = None
+    stored_as: str | None = None
+    fixed_settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.track})"
+
+    @property
+    def algorithm(self) -> str:
+        """What files and results record."""
+        return self.stored_as or self.name
 
     def takes(self, task: Task) -> bool:
-        return not isinstance(task, Family) or self.track == MODEL_FREE or bool(self.family_policy)
+        return not (self.needs_one_market and isinstance(task, Family))
 
     def policy_for(self, task: Task) -> str:
-        return (
-            self.family_policy if self.family_policy and isinstance(task, Family) else self.policy
-        )
+        if self.family_policy and isinstance(task, Family):
+            return self.family_policy
+        return self.policy
 
 
-_FAST = "agents.learners.model_free"
-_TUNED, _TUNED_POLICY = "agents.tuned", "agents.tuned.policy:TunedAgent"
-AGENTS = {
-    "sb3-ppo": Entry(MODEL_FREE, f"{_TUNED}.ppo:TunedPPO", _TUNED_POLICY),
-    "sb3-sac": Entry(MODEL_FREE, f"{_TUNED}.sac:TunedSAC", _TUNED_POLICY),
-    "sb3-ppo-memory": Entry(
-        MODEL_FREE, f"{_TUNED}.memory:MemoryPPO", f"{_TUNED}.policy:MemoryAgent", based_on="sb3-ppo"
-    ),
-    "sb3-ppo-risk": Entry(
+_SPECS = [
+    AgentSpec(
+        "sb3-ppo",
+        "SB3 PPO",
         MODEL_FREE,
-        f"{_TUNED}.risk:RiskAversePPO",
-        _TUNED_POLICY,
+        learner="agents.tuned.ppo:TunedPPO",
+        policy="agents.tuned.policy:TunedAgent",
+    ),
+    AgentSpec(
+        "sb3-sac",
+        "SB3 SAC",
+        MODEL_FREE,
+        learner="agents.tuned.sac:TunedSAC",
+        policy="agents.tuned.policy:TunedAgent",
+    ),
+    AgentSpec(
+        "sb3-ppo-memory",
+        "SB3 PPO with memory",
+        MODEL_FREE,
+        learner="agents.tuned.memory:MemoryPPO",
+        policy="agents.tuned.policy:MemoryAgent",
+        based_on="sb3-ppo",
+    ),
+    AgentSpec(
+        "sb3-ppo-risk",
+        "Risk-sensitive SB3 PPO",
+        MODEL_FREE,
+        learner="agents.tuned.risk:RiskAversePPO",
+        policy="agents.tuned.policy:TunedAgent",
         risk_sensitive=True,
         based_on="sb3-ppo",
     ),
-    "ppo-plain": Entry(MODEL_FREE, f"{_FAST}:FastPPOLearner", f"{_FAST}:FastAgent"),
-    "sac-plain": Entry(MODEL_FREE, f"{_FAST}:FastSACLearner", f"{_FAST}:FastAgent"),
-    "ppo": Entry(MODEL_AIDED, "agents.learners.sb3:PPOLearner"),
-    "sac": Entry(MODEL_AIDED, "agents.learners.sb3:SACLearner"),
-    "pathwise": Entry(
+    AgentSpec(
+        "ppo-plain",
+        "Fast-variant PPO",
+        MODEL_FREE,
+        learner="agents.learners.model_free:FastPPOLearner",
+        policy="agents.learners.model_free:FastAgent",
+        stored_as="ppo",
+        fixed_settings={"plain": True},
+    ),
+    AgentSpec(
+        "sac-plain",
+        "Fast-variant SAC",
+        MODEL_FREE,
+        learner="agents.learners.model_free:FastSACLearner",
+        policy="agents.learners.model_free:FastAgent",
+        stored_as="sac",
+        fixed_settings={"plain": True},
+    ),
+    AgentSpec(
+        "ppo",
+        "PPO",
+        MODEL_AIDED,
+        learner="agents.learners.sb3:PPOLearner",
+        needs_one_market=True,
+    ),
+    AgentSpec(
+        "sac",
+        "SAC",
+        MODEL_AIDED,
+        learner="agents.learners.sb3:SACLearner",
+        needs_one_market=True,
+    ),
+    AgentSpec(
+        "pathwise",
+        "Pathwise",
         MODEL_BASED,
-        "agents.learners.pathwise:PathwiseLearner",
-        risk_sensitive=True,
+        learner="agents.learners.pathwise:PathwiseLearner",
         family_policy="agents.learners.family_agent:FamilyAgent",
+        risk_sensitive=True,
     ),
-    "fbsde": Entry(
-        MODEL_BASED, "agents.fbsde.learner:AdjointLearner", "agents.fbsde.policy:AdjointAgent"
+    AgentSpec(
+        "fbsde",
+        "FBSDE",
+        MODEL_BASED,
+        learner="agents.fbsde.learner:AdjointLearner",
+        policy="agents.fbsde.policy:AdjointAgent",
+        needs_one_market=True,
     ),
-}
-# Files and results record these two as their namesake, with the setting `plain`.
-FAST_VARIANTS = {"ppo": "ppo-plain", "sac": "sac-plain"}
+    AgentSpec(
+        "ppo-unaided",
+        "Unaided PPO",
+        MODEL_FREE,
+        learner="agents.learners.sb3:PPOLearner",
+        needs_one_market=True,
+        based_on="ppo",
+        stored_as="ppo",
+        fixed_settings=UNAIDED,
+    ),
+    AgentSpec(
+        "sac-unaided",
+        "Unaided SAC",
+        MODEL_FREE,
+        learner="agents.learners.sb3:SACLearner",
+        needs_one_market=True,
+        based_on="sac",
+        stored_as="sac",
+        fixed_settings=UNAIDED,
+    ),
+]
+AGENTS = {spec.name: spec for spec in _SPECS}
+FAST_VARIANTS = {"ppo": "ppo-plain", "sac": "sac-plain"}  # what `plain` makes of these two names
 
 
-def entry_of(name: str) -> Entry:
+def spec_named(name: str, plain: bool = False) -> AgentSpec:
+    """The agent that a user asks for by this name, with or without `plain`."""
     if name not in AGENTS:
         raise InputError(unknown_name("agent", name, AGENTS))
-    return AGENTS[name]
+    return AGENTS[FAST_VARIANTS.get(name, name) if plain else name]
 
 
-def require_trainable(name: str, task: Task) -> None:
-    if not entry_of(name).takes(task):
-        others = ", ".join(one for one, entry in AGENTS.items() if entry.takes(task))
-        raise InputError(f"{name} is built on one market, so it cannot take a family: use {others}")
+def spec_of_stored(algorithm: str, settings: Mapping[str, Any]) -> AgentSpec:
+    """The agent that a file records as this algorithm with these settings."""
+    for spec in AGENTS.values():
+        if spec.stored_as == algorithm and spec.fixed_settings.items() <= settings.items():
+            return spec
+    return spec_named(algorithm)
 
 
-def name_of(algorithm: str, settings: Mapping[str, Any]) -> str:
-    """The name in `AGENTS` of what is recorded as this algorithm with these settings."""
-    return FAST_VARIANTS.get(algorithm, algorithm) if settings.get("plain") else algorithm
-
-
-def algorithm_of(name: str) -> str:
-    """How an agent is recorded."""
-    return next((algorithm for algorithm, fast in FAST_VARIANTS.items() if fast == name), name)
+def require_trainable(spec: AgentSpec, task: Task) -> None:
+    if not spec.takes(task):
+        others = ", ".join(other.name for other in AGENTS.values() if other.takes(task))
+        raise InputError(
+            f"{spec.name} is built on one market, so it cannot take a family: use {others}"
+        )

@@ -8,8 +8,15 @@ from importlib.resources import files
 from typing import Any
 
 from agents.aids.choices import ACTIONS, FEATURES
-from agents.registry import AGENTS, FAST_VARIANTS, algorithm_of, entry_of, require_trainable
-from agents.tracks import UNAIDED, is_unaided
+from agents.registry import (
+    AGENTS,
+    FAST_VARIANTS,
+    AgentSpec,
+    require_trainable,
+    spec_named,
+    spec_of_stored,
+)
+from agents.tracks import UNAIDED
 from srec_gym.errors import (
     InputError,
     is_finite_number,
@@ -17,7 +24,7 @@ from srec_gym.errors import (
     require_positive,
     unknown_name,
 )
-from srec_gym.tasks import Family, TaskLike, as_task
+from srec_gym.tasks import Family, Task, TaskLike, as_task
 
 Settings = dict[str, Any]
 
@@ -28,7 +35,7 @@ _TABLES = {
     for name, table in tomllib.loads(path.read_text("utf-8")).items()
 }
 NAMES = tuple(AGENTS)
-ALGORITHMS = tuple(name for name in NAMES if name == algorithm_of(name))
+ALGORITHMS = tuple(name for name, spec in AGENTS.items() if spec.stored_as is None)
 
 # What may be typed, and the released word that settings and files hold for it.
 _STORED_NAMES = {"proximal_penalty": "tether", "final_proximal_penalty": "final_tether"}
@@ -74,7 +81,16 @@ _MOST_HELD = 20_000_000  # env steps that one update holds in memory
 
 
 def default_settings(algorithm: str, market: TaskLike = None, *, plain: bool = False) -> Settings:
-    """The hyperparameters that `train` uses unless told otherwise. All markets share them."""
+    """The hyperparameters that `train` uses unless told otherwise, as a new dict.
+
+    Args:
+        algorithm: the agent's name.
+        market: any task. All markets share one set, but a family may have its own.
+        plain: as in `train`.
+
+    >>> default_settings("ppo-plain")["episodes"]
+    40000
+    """
     return resolve_settings(algorithm, market, {}, plain)
 
 
@@ -91,39 +107,57 @@ def resolve_agent(
     overrides: Mapping[str, Any],
     plain: bool = False,
     earlier: Mapping[str, Any] | None = None,
-) -> tuple[str, Settings]:
-    """The registry's name for what was asked for, and its settings. Only here is `plain` read.
+) -> tuple[AgentSpec, Settings]:
+    """The agent that was asked for, and its full, checked settings.
 
     `earlier` are the settings of a checkpoint or policy that the run goes on from.
     """
-    entry_of(name)
     task = as_task(market)
-    horizon = task.steps
     given = {_STORED_NAMES.get(key, key): value for key, value in overrides.items()}
     if len(given) < len(overrides):
         raise InputError("proximal_penalty and tether are one setting: give only one of them")
     plain = _checked("plain", given.pop("plain", False), False) or plain
-    name, plain = algorithm_of(name), plain or name != algorithm_of(name)
-    # To name an aid is to ask for the learner that has them.
-    if plain and name in FAST_VARIANTS and not given.keys() & UNAIDED:
-        if not is_unaided(earlier or {}):
-            name, given = FAST_VARIANTS[name], _in_episodes(name, given, horizon)
-            return name, {"plain": True, **_settings(name, _TABLES[name], given, horizon)}
-        given = _as_begun(name, given, earlier or {})
-    require_trainable(name, task)
-    table = _TABLES[AGENTS[name].based_on or name] | _TABLES.get(name, {})
+    aids_named = [aid for aid in UNAIDED if aid in given]
+    # With `plain`, to name an aid is to ask for the learner that has aids, with the others off.
+    spec = spec_named(name, plain and not aids_named)
+
+    if spec.name in FAST_VARIANTS.values():
+        if aids_named:
+            raise InputError(
+                f"{spec.name} has no aids, so it takes no {aids_named[0]}: they belong to "
+                f"{spec.algorithm}, which is another algorithm"
+            )
+        if earlier is None or not UNAIDED.items() <= earlier.items():
+            given = _in_episodes(spec.algorithm, given, task.steps)
+            settings = _settings(spec.name, _TABLES[spec.name], given, task.steps)
+            return spec, {**spec.fixed_settings, **settings}
+        given = _as_begun(spec.algorithm, given, earlier)
+        spec = spec_of_stored(spec.algorithm, UNAIDED)
+
+    require_trainable(spec, task)
+    aids_off = plain or spec.fixed_settings == UNAIDED
+    settings = _settings(spec.name, _defaults(spec, task, aids_off), given, task.steps)
+    for setting, value in spec.fixed_settings.items():
+        if settings[setting] != value:
+            raise InputError(f"{spec.name} has every aid off: for {setting}, use {spec.algorithm}")
+    return spec_of_stored(spec.algorithm, settings), settings
+
+
+def _defaults(spec: AgentSpec, task: Task, aids_off: bool) -> Settings:
+    table = _TABLES[spec.based_on or spec.name] | _TABLES.get(spec.name, {})
     defaults = {key: value for key, value in table.items() if not isinstance(value, dict)}
     if isinstance(task, Family):
         defaults |= table.get("family", {})
-    if plain:
+    if aids_off:
         defaults |= {key: value for key, value in UNAIDED.items() if key in defaults}
         defaults |= table.get("unaided", {})
-    return name, _settings(name, defaults, given, horizon)
+    return defaults
 
 
 def _in_episodes(algorithm: str, given: Settings, horizon: int) -> Settings:
     """The aided learner's settings, as far as its fast variant has a use for them."""
-    aided, fast = _TABLES[algorithm], _TABLES[FAST_VARIANTS[algorithm]]
+    aided = _TABLES[algorithm]
+    fast = _TABLES[FAST_VARIANTS[algorithm]]
     for name in [name for name in given if name in aided and name not in (*fast, "steps")]:
         value = _checked(name, given.pop(name), aided[name])
         if name in _IN_EPISODES:

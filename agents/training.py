@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from pkgutil import resolve_name
@@ -15,7 +15,6 @@ import srec_gym
 from agents.agent import Agent, Provenance, load
 from agents.divergence import LOG_POINTS, divergence
 from agents.learners.base import Learner
-from agents.registry import AGENTS, algorithm_of
 from agents.runs import process_state
 from agents.runs.checkpoint import restore_checkpoint, save_checkpoint, stored_run
 from agents.runs.run_folder import CHECKPOINT_FILE, POLICY_FILE, RunFolder
@@ -66,8 +65,13 @@ def train(
             What it returns is logged; nothing of it reaches the learner.
         progress: is called with the env steps done and their total.
         **hyperparameters: override `default_settings(algorithm)`, such as `steps=100_000`.
+
+    >>> agent = train("ppo-plain", {"steps_per_period": 4}, episodes=40)
+    >>> agent.provenance.name, agent.provenance.steps
+    ('ppo-plain', 160)
     """
-    task, seed = as_task(market), require_count("seed", seed, least=0)
+    task = as_task(market)
+    seed = require_count("seed", seed, least=0)
     if seed >= 2**32:
         raise InputError(f"seed must be below {2**32}, not {seed}")
     start = init_from if init_from is None or isinstance(init_from, Agent) else load(init_from)
@@ -75,38 +79,40 @@ def train(
         raise InputError("resume needs out, the folder of the run to go on with")
     folder = out if out is None or isinstance(out, RunFolder) else RunFolder(out, resume)
     checkpoint = folder.checkpoint_to_resume() if folder else None
-    earlier = stored_run(checkpoint) if checkpoint else start.provenance.settings if start else {}
-    name, settings = resolve_agent(algorithm, task, hyperparameters, plain, earlier)
-    algorithm = algorithm_of(name)
+    if checkpoint:
+        earlier = stored_run(checkpoint)
+    elif start:
+        earlier = start.provenance.settings
+    else:
+        earlier = {}
+    spec, settings = resolve_agent(algorithm, task, hyperparameters, plain, earlier)
     if start is not None:
-        _require_fit(start, algorithm, settings)
+        _require_fit(start, spec.algorithm, settings)
 
     device = process_state.checked_device(device)
-    kind = resolve_name(AGENTS[name].learner)  # may import torch
+    learner_class = resolve_name(spec.learner)  # may import torch
     with folder or nullcontext(), ExitStack() as guards:
         guards.enter_context(preserved_random_state())
         guards.enter_context(process_state.one_core())
-        learner = kind(task, settings, seed, device)
+        learner = learner_class(task, settings, seed, device)
         if start is not None:
             learner.start_from(start)
-        run = _Run(algorithm, learner, seed, folder.make_room() if folder else None, callback)
-        with process_state.deferred_interrupt() as interrupted:
-            try:
-                saved_at = time.monotonic()
-                while learner.steps < learner.total and not interrupted.is_set():
-                    run.advance()
-                    if progress is not None:
-                        progress(min(learner.steps, learner.total), learner.total)
-                    if time.monotonic() - saved_at >= checkpoint_seconds:
-                        run.save()
-                        saved_at = time.monotonic()
-                run.save()
-            finally:
-                run.log.close()
+        run = _Run(spec.algorithm, learner, seed, folder.make_room() if folder else None, callback)
+        with process_state.deferred_interrupt() as interrupted, closing(run.log):
+            saved_at = time.monotonic()
+            while learner.steps < learner.total and not interrupted.is_set():
+                run.advance()
+                if progress is not None:
+                    progress(min(learner.steps, learner.total), learner.total)
+                if time.monotonic() - saved_at >= checkpoint_seconds:
+                    run.save()
+                    saved_at = time.monotonic()
+            run.save()
     if interrupted.is_set():
         raise KeyboardInterrupt
     if evidence := divergence(run.log.rows):
-        warnings.warn(f"{name} diverged: {evidence}. Try a lower learning_rate", stacklevel=2)
+        advice = "Try a lower learning_rate"
+        warnings.warn(f"{spec.name} diverged: {evidence}. {advice}", stacklevel=2)
     return run.agent()
 
 
@@ -121,8 +127,11 @@ class _Run:
         folder: Path | None,
         callback: Callable[[Agent], Mapping[str, float] | None] | None,
     ) -> None:
-        self._algorithm, self._learner, self._seed = algorithm, learner, seed
-        self._folder, self._callback = folder, callback
+        self._algorithm = algorithm
+        self._learner = learner
+        self._seed = seed
+        self._folder = folder
+        self._callback = callback
         libraries = {name: version(name) for name in ("numpy", "stable-baselines3", "torch")}
         self._versions = {"srec-gym": srec_gym.__version__, **libraries}
         self._identity = {
@@ -159,7 +168,8 @@ class _Run:
         return agent
 
     def advance(self) -> None:
-        learner, began = self._learner, time.process_time()
+        learner = self._learner
+        began = time.process_time()
         before = learner.steps
         try:
             profit = learner.advance()

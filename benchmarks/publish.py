@@ -17,18 +17,17 @@ from pathlib import Path
 import agents
 from agents.tracks import MODEL_AIDED, MODEL_FREE
 from experiments.benchmark.leaderboard.board import Leaderboard
-from experiments.benchmark.leaderboard.methods import RULE, Method, Row
+from experiments.benchmark.leaderboard.methods import RULE, Row
 from experiments.benchmark.leaderboard.page import field_plot, learning_plot, profile_plot
 from experiments.benchmark.leaderboard.protocol import (
     CORE,
     EXTENDED,
     Suite,
-    group_of,
-    split_by_budget,
     suite_of,
 )
 from experiments.benchmark.leaderboard.result_files import read_results
 from experiments.benchmark.leaderboard.run import leaderboard_results
+from experiments.benchmark.leaderboard.run_record import Run
 from experiments.benchmark.leaderboard.tables import markdown
 from experiments.reports.tables import Markdown, Table, number, significant
 from experiments.runner.curves import training_record
@@ -50,14 +49,14 @@ HEADLINE = {
 }
 
 
-def published() -> list[Row]:
+def published() -> list[Run]:
     return [run for path in (RESULTS, EXTENDED_RESULTS) for run in read_results(path)[1]]
 
 
-def results_of(suite: Suite, runs: list[Row]) -> tuple[Leaderboard, dict]:
-    runs = [run for run in runs if suite_of(run["task"]) is suite]
-    tasks = {run["task"]: as_task(run["task"]) for run in runs}
-    boards, contents = leaderboard_results(*split_by_budget(runs), tasks)
+def results_of(suite: Suite, runs: list[Run]) -> tuple[Leaderboard, dict]:
+    runs = [run for run in runs if suite_of(run.task) is suite]
+    tasks = {run.task: as_task(run.task) for run in runs}
+    boards, contents = leaderboard_results(runs, tasks)
     return boards[0], contents
 
 
@@ -68,8 +67,9 @@ def headline(board: Leaderboard) -> str:
     def cell(row: Row | None) -> str:
         if row is None:
             return "not run"
-        seeds = f" († {row['runs']} seed{'s' * (row['runs'] > 1)})"
-        return significant(row["median"], 2) + seeds * bool(row["departures"])
+        median = significant(row["median"], 2)
+        seeds = "1 seed" if row["runs"] == 1 else f"{row['runs']} seeds"
+        return f"{median} († {seeds})" if row["departures"] else median
 
     cells = [
         [
@@ -80,12 +80,13 @@ def headline(board: Leaderboard) -> str:
         for task in board.tasks
     ]
     table = Table(["Task", "Optimal profit", *HEADLINE], cells).markdown()
-    return table + "\n† This result departs from the protocol, as the leaderboard explains.\n" * (
-        "†" in table
-    )
+    shown = (row for row in board.by_task if row["name"] in HEADLINE.values())
+    if any(row["departures"] for row in shown):
+        table += "\n† This result departs from the protocol, as the leaderboard explains.\n"
+    return table
 
 
-def pages(runs: list[Row]) -> dict[Path, str]:
+def pages(runs: list[Run]) -> dict[Path, str]:
     """Each page that shows a leaderboard, as it should read."""
     (core, _), (extended, _) = results_of(CORE, runs), results_of(EXTENDED, runs)
     blocks = [
@@ -110,7 +111,7 @@ def draw(core: Leaderboard, extended: Leaderboard) -> None:
         curves = [
             method
             for method, by_task in core.runs.items()
-            if method.track == track and any(runs[0].get("curve") for runs in by_task.values())
+            if method.track == track and any(runs[0].curve for runs in by_task.values())
         ]
         plots.append(learning_plot(core, curves, name))
     if "SRECFamily-v0" in extended.tasks:
@@ -119,26 +120,32 @@ def draw(core: Leaderboard, extended: Leaderboard) -> None:
         (ROOT / f"docs/images/{plot.name}.png").write_bytes(plot.pngs[0])
 
 
-def scored(files: list[Path], earlier: list[Row]) -> list[Row]:
-    """The rows of these policies, and of any rule that their tasks lack. None is scored twice."""
-    known = {run["key"]: run | {"departures": []} for run in earlier if "key" in run}
-    rows, waiting = [], defaultdict(dict)
+def key_of_file(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:20]
+
+
+def scored(files: list[Path], earlier: list[Run]) -> list[Run]:
+    """The runs of these policies, and of any rule that their tasks lack. None is scored twice."""
+    known = {run.key: run for run in earlier}
+    runs = []
+    waiting = defaultdict(dict)  # by task and key: the start of a row, and its policy
     for path in files:
-        key, agent = hashlib.sha256(path.read_bytes()).hexdigest()[:20], agents.load(path)
+        key = key_of_file(path)
+        if key in known:
+            runs.append(known[key].replace(departures=[]))
+            continue
+        agent = agents.load(path)
         row = {"task": id_of(agent.task), **training_row(agent, path), "key": key}
-        rows.append(row := known.get(key, row) | {"file": path})
-        if key not in known:
-            waiting[row["task"]][key] = row, agent
+        waiting[row["task"]][key] = row, agent
     for task, entries in waiting.items():
         scorer = Scorer.solving(as_task(task), Scoring())
-        has = {run["agent"] for run in earlier if run["task"] == task}
+        present = {run.name for run in earlier if run.task == task}
         for name in suite_of(task).baselines[task]:
-            if name in UNTRAINED and name not in has:
-                rows.append({"task": task, "agent": name, "seed": None})
-                entries[name] = rows[-1], scorer.untrained(name)
-        for key, record in scorer.records({key: one[1] for key, one in entries.items()}).items():
-            entries[key][0].update(record)
-    return rows
+            if name in UNTRAINED and name not in present:
+                entries[name] = {"task": task, "agent": name, "seed": None}, scorer.untrained(name)
+        records = scorer.records({key: policy for key, (_, policy) in entries.items()})
+        runs += [Run.from_row(row | records[key]) for key, (row, _) in entries.items()]
+    return runs
 
 
 def training_row(agent: agents.Agent, path: Path) -> Row:
@@ -154,41 +161,46 @@ def training_row(agent: agents.Agent, path: Path) -> Row:
     return row | {"budget": row["episodes"]} if smaller else row
 
 
-def merged(earlier: list[Row], later: list[Row]) -> list[Row]:
-    later = [run | Method.of(run).keys for run in later]
-    seeds = [(group_of(run), run["seed"]) for run in later]
+def merged(earlier: list[Run], later: list[Run]) -> list[Run]:
+    later = [run.replace(**run.method.keys) for run in later]
+    seeds = [(run.group, run.seed) for run in later]
     if twice := [seed for seed in seeds if seeds.count(seed) > 1]:
         raise SystemExit(f"two runs have the same method, task, budget and seed: {twice[0]}")
-    renewed = set(map(group_of, later))
-    runs = [run for run in earlier if group_of(run) not in renewed] + later
+    renewed = {run.group for run in later}
+    runs = [run for run in earlier if run.group not in renewed] + later
     return sorted(runs, key=place_of)
 
 
-def place_of(run: Row) -> tuple:
-    names = [*HEADLINE.values(), name := Method.of(run).name]
-    return IDS.index(run["task"]), names.index(name), name, run.get("budget", 0), run["seed"] or 0
+def place_of(run: Run) -> tuple:
+    names = [*HEADLINE.values(), run.name]
+    return IDS.index(run.task), names.index(run.name), run.name, run.budget or 0, run.seed or 0
 
 
-def ship(runs: list[Row]) -> None:
+def ship(runs: list[Run], policies: dict[str, Path]) -> None:
+    """`policies` are files, by the key of their run."""
     for run in runs:
-        policy = run.pop("file", None)
-        if run["seed"] == 0 and "budget" not in run and policy and policy.exists():
-            (SHIPPED / run["task"]).mkdir(parents=True, exist_ok=True)
-            shutil.copy(policy, SHIPPED / run["task"] / f"{Method.of(run).name}.safetensors")
+        if run.seed == 0 and run.budget is None and run.key in policies:
+            (SHIPPED / run.task).mkdir(parents=True, exist_ok=True)
+            shutil.copy(policies[run.key], SHIPPED / run.task / f"{run.name}.safetensors")
 
 
 def main(folders: list[Path]) -> None:
-    runs, later, files = published(), [], []
+    later = []
+    unscored = []
+    policies = {}
     for folder in folders:
         if not (folder / "results.json").exists():
-            files += sorted(folder.rglob("*.safetensors"))
+            unscored += sorted(folder.rglob("*.safetensors"))
             continue
+        policies |= {path.stem: path for path in folder.glob("policies/*.safetensors")}
         for run in read_results(folder)[1]:
-            if run["task"] not in IDS:
-                raise SystemExit(f"{folder} has runs on {run['task']}, which is no registered id")
-            later.append(run | {"file": folder / "policies" / f"{run.get('key')}.safetensors"})
-    runs = merged(runs, later + scored(files, runs))
-    ship(runs)
+            if run.task not in IDS:
+                raise SystemExit(f"{folder} has runs on {run.task}, which is no registered id")
+            later.append(run)
+    policies |= {key_of_file(path): path for path in unscored}
+    earlier = published()
+    runs = merged(earlier, later + scored(unscored, earlier))
+    ship(runs, policies)
     for path, text in pages(runs).items():
         path.write_text(text, "utf-8")
     boards = []

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from agents.tracks import name_on_track
 from experiments.reports.findings import Findings
 from experiments.reports.labels import label_of, marked
 from experiments.reports.output import writing_into
@@ -43,7 +42,7 @@ def run_sweep(
         if not rows:
             return Findings(contents, [note], failures=failures)
         write_csv(folder / "sweep.csv", rows)
-        name = name_on_track(policy, rows[0]["track"])
+        name = rows[0]["name"]
         neutral = any(row["risk_neutral"] for row in rows)
         title = f"{marked(label_of(name), {'risk-neutral': neutral})} across {' and '.join(grid)}"
         write_sweep_page(folder / "report.html", title, market, grid, rows)

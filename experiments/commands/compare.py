@@ -37,7 +37,9 @@ def compare(
 ) -> None:
     """Train agents, and score them and the simple rules against the exact optimum.
 
-    With --no-aids, the shipped model-aided agents stand beside the model-free ones.
+    By default these are the model-aided ppo and sac. The leaderboard's headline agent is the
+    model-free sb3-ppo. With --no-aids, the shipped model-aided agents stand beside the
+    model-free ones.
     """
     from agents.agent import shipped_for
     from agents.settings import NAMES
@@ -57,8 +59,11 @@ def compare(
         names = shipped_for(task) or list(NAMES)  # with none, loading one says why
     else:
         names = ["ppo", "sac"] if isinstance(task, Market) else ["sb3-ppo"]
-    loaded = names * pretrained + options.parse_names(shipped.lower())
-    trained = [] if pretrained else names
+    loaded = options.parse_names(shipped.lower())
+    trained = names
+    if pretrained:
+        loaded = names + loaded
+        trained = []
     if both := [name for name in trained if name in loaded]:
         raise InputError(f"{both[0]} is both trained and --shipped: choose one")
     compare_agents(

@@ -2,19 +2,12 @@
 
 from collections.abc import Mapping
 
+from agents.registry import AGENTS
+
 LABELS = {
     "optimal": "Optimum",
     "risk-neutral": "Optimum of expected profit",
-    "sb3-ppo": "SB3 PPO (model-free)",
-    "sb3-sac": "SB3 SAC (model-free)",
-    "sb3-ppo-memory": "SB3 PPO with memory (model-free)",
-    "sb3-ppo-risk": "Risk-sensitive SB3 PPO (model-free)",
-    "ppo-plain": "Fast-variant PPO (model-free)",
-    "sac-plain": "Fast-variant SAC (model-free)",
-    "ppo": "PPO (model-aided)",
-    "sac": "SAC (model-aided)",
-    "pathwise": "Pathwise (model-based)",
-    "fbsde": "FBSDE (model-based)",
+    **{name: spec.label for name, spec in AGENTS.items()},
     "certainty-equivalent": "Certainty-equivalent rule",
     "constant": "Best constant",
     "baseline": "Baseline",

@@ -11,10 +11,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.reports.page import Plot, Section, write_page
+from experiments.reports.results import notes_in
 from experiments.reports.style import COLOURS, legend, panels, styled
 from experiments.reports.tables import Table, number, with_margin
 from srec_gym.errors import is_finite_number
 from srec_gym.market import Market
+from srec_gym.notes import ScoreNote, without
 
 Grid = dict[str, list[Any]]
 Row = dict[str, Any]
@@ -61,18 +63,19 @@ def sweep_parts(market: Market, grid: Grid, rows: Sequence[Row]) -> list[Table |
         [*(value_text(row[name]) for name in grid), *(cell(row, name) for name in measures)]
         for row in rows
     ]
-    caption = "± is a 95% interval. Points share their noise, so their differences are surer."
+    caption = ""
+    if errors:
+        caption = "± is a 95% interval. Points share their noise, so their differences are surer."
     if any(row["risk_neutral"] for row in rows):
         caption += " This policy is risk-neutral: it ignores risk_aversion."
     notes = [
         f"At {_point_text(row, grid)}: {note}."
         for row in rows
-        for note in row["notes"]
-        if not note.startswith("risk-neutral")
+        for note in without(notes_in(row), ScoreNote.RISK_NEUTRAL)  # the caption says so
     ]
     if len(notes) > _NOTES_SHOWN:
         notes[_NOTES_SHOWN:] = [f"{len(notes) - _NOTES_SHOWN:,} more notes are in sweep.csv."]
-    return [Table([*grid, *measures.values()], cells, caption * bool(errors), labels=0), *notes]
+    return [Table([*grid, *measures.values()], cells, caption.strip(), labels=0), *notes]
 
 
 def write_sweep_page(

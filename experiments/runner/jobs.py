@@ -14,7 +14,7 @@ import numpy as np
 import agents
 import oracle
 from agents.settings import NAMES
-from agents.tracks import track_of
+from agents.tracks import MODEL_BASED
 from experiments.runner.code import loaded_code
 from experiments.runner.curves import curve_logger, training_record
 from experiments.runner.scorer import RULE_NAME, UNTRAINED, Scorer, Scoring, market_of, score_record
@@ -50,8 +50,9 @@ def make_job(
 
 def run_job(job: Job) -> Result:
     """Runs on one core."""
-    task, name = as_task(job["market"]), job["policy"]
-    result: Result = {"track": track_of(name, job.get("settings", {}))}
+    task = as_task(job["market"])
+    name = job["policy"]
+    result: Result = {"name": name, "track": MODEL_BASED}  # a learner's training replaces both
     solution = None if isinstance(task, Family) else _solve(market_of(task), job["tolerance"])
     policy = None
     if name in NAMES:
@@ -59,7 +60,8 @@ def run_job(job: Job) -> Result:
         policy = agents.train(name, task, job["seed"], callback=watch, **job["settings"])
         with tempfile.TemporaryDirectory() as folder:
             policy.save(path := Path(folder, "policy"))
-            result |= {"policy": path.read_bytes(), **training_record(policy)}
+            result["policy"] = path.read_bytes()
+        result |= {"name": policy.provenance.name, **training_record(policy)}
     if solution is None:
         return result
     scoring = Scoring(job["paths"], job["tolerance"], seed=job["scoring_seed"])

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import agents
 import oracle
-from agents.registry import AGENTS
 from experiments.reports.console import progress_bar
+from experiments.reports.results import stored_notes
 from experiments.runner.solving import solve_with_bar
 from experiments.runner.store import Result
 from srec_gym import Family, HiddenWeather, Market
@@ -19,7 +19,8 @@ from srec_gym.tasks import Task, held_out_markets, id_of
 
 SCORING_OFFSET = 1_000_000  # added to --seed for scoring, so that no score reuses training noise
 PATHS = 10_000
-FAMILY_MARKETS, FAMILY_PATHS = 64, 500  # and so many paths on each
+FAMILY_MARKETS = 64
+FAMILY_PATHS = 500  # on each of those markets
 RULE_NAME = "certainty-equivalent"  # the rule by which a leaderboard divides each regret
 RISK_NEUTRAL = "risk-neutral"  # the policy that would be optimal, were risk_aversion 0
 UNTRAINED = ("optimal", RISK_NEUTRAL, *RULES)
@@ -143,7 +144,7 @@ class Scorer:
     def _ignores_risk(self, name: str, policy: Any, notes: tuple[str, ...]) -> bool:
         if not minds_risk(self.task):
             return False
-        if isinstance(policy, agents.Agent) and not AGENTS[policy.provenance.name].risk_sensitive:
+        if isinstance(policy, agents.Agent) and not policy.provenance.spec.risk_sensitive:
             return True
         return name in RULES or has_kind(notes, ScoreNote.RISK_NEUTRAL)
 
@@ -187,5 +188,5 @@ def score_record(scored: Scored, task: Task) -> Result:
         "value": value,
         **record,
         "risk_neutral": scored.risk_neutral,
-        "notes": scored.notes,
+        **stored_notes(scored.notes),
     }

@@ -215,11 +215,25 @@ def test_released_settings_are_taken_in_episodes():
 def test_a_run_begun_in_stable_baselines3_goes_on_there(tmp_path):
     small = {"steps": 160, "copies": 8, "rollout_steps": 20, "batch_size": 80}
     earlier = agents.train("ppo", SHORT, plain=True, out=tmp_path, **UNAIDED, **small)
-    assert earlier.provenance.track == "model-free"
+    assert (earlier.provenance.name, earlier.provenance.track) == ("ppo-unaided", "model-free")
     for how in {"out": tmp_path, "resume": True}, {"init_from": earlier}:
         with pytest.warns(UserWarning, match="goes on from stable-baselines3"):
             later = agents.train("ppo", SHORT, plain=True, steps=160, **how)
         assert later.provenance.settings == earlier.provenance.settings
+
+
+@pytest.mark.parametrize(
+    ("name", "aid"),
+    [
+        ("ppo-plain", {"features": "pace"}),
+        ("sac-plain", {"shaping": False}),
+        ("ppo-unaided", {"actions": "pace"}),
+        ("sac-unaided", {"shaping": True}),
+    ],
+)
+def test_no_setting_turns_a_name_into_another_agent(name, aid):
+    with pytest.raises(InputError, match=f"{name} has .*{next(iter(aid))}"):
+        agents.train(name, SHORT, **aid)
 
 
 def test_naming_an_aid_leaves_the_track():

@@ -7,7 +7,6 @@ import pytest
 import agents
 import oracle
 from agents.agent import SHIPPED, shipped_for
-from experiments.benchmark.leaderboard.methods import Method
 from srec_gym import TASKS
 from srec_gym.tasks import id_of
 
@@ -15,8 +14,8 @@ RUNS = publish.published()
 
 
 def published(name, task):
-    runs = (run for run in RUNS if "budget" not in run)
-    return [run for run in runs if (Method.of(run).name, run["task"]) == (name, task)]
+    runs = (run for run in RUNS if run.budget is None)
+    return [run for run in runs if (run.name, run.task) == (name, task)]
 
 
 def test_the_pages_are_made_from_the_raw_results():
@@ -30,12 +29,12 @@ def test_shipped_policies_lose_what_was_published(task, solved):
     assert len(shipped_for(best.market)) >= 6
     for name in shipped_for(best.market):
         agent, (run, *_) = agents.pretrained(name, task), published(name, task)
-        assert (agent.market, agent.provenance.seed, run["seed"]) == (best.market, 0, 0)
+        assert (agent.market, agent.provenance.seed, run.seed) == (best.market, 0, 0)
         assert agent.provenance.settings == agents.default_settings(name, task)
-        assert agent.provenance.track == run["track"]
+        assert agent.provenance.track == run.track
         score = oracle.evaluate(agent, best, 300)
-        margin = 4 * run["regret_stderr"] * (run["paths"] / 300) ** 0.5 + 0.05 * run["regret"]
-        assert score.regret == pytest.approx(run["regret"], abs=margin), name
+        margin = 4 * run.regret_stderr * (run.paths / 300) ** 0.5 + 0.05 * run.regret
+        assert score.regret == pytest.approx(run.regret, abs=margin), name
 
 
 def test_every_shipped_policy_has_its_published_run():
@@ -43,8 +42,8 @@ def test_every_shipped_policy_has_its_published_run():
     assert len(files) >= 6 * len(TASKS)
     for path in files:
         agent, (run, *_) = agents.load(path), published(path.stem, path.parent.name)
-        assert (id_of(agent.task), agent.provenance.name) == (run["task"], run["name"])
-        assert (agent.provenance.seed, agent.provenance.track) == (run["seed"], run["track"])
+        assert (id_of(agent.task), agent.provenance.name) == (run.task, run.name)
+        assert (agent.provenance.seed, agent.provenance.track) == (run.seed, run.track)
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -55,21 +54,21 @@ def test_every_shipped_policy_has_its_published_run():
 def test_the_model_free_medians_meet_their_targets(name, dollars, share_of_rule, task):
     """The dollars are for SREC-v0, and the share is for the other tasks."""
     (rule,), runs = published("certainty-equivalent", task), published(name, task)
-    assert [run["seed"] for run in runs] == list(range(5 if task == "SREC-v0" else 3))
-    assert {run["episodes"] for run in runs} == {40_000}
-    assert not any(run.get("diverged") for run in runs)
-    median = np.median([run["regret"] for run in runs])
+    assert [run.seed for run in runs] == list(range(5 if task == "SREC-v0" else 3))
+    assert {run.episodes for run in runs} == {40_000}
+    assert not any(run.diverged for run in runs)
+    median = np.median([run.regret for run in runs])
     if task == "SREC-v0":
         assert median < dollars
     elif share_of_rule:
-        assert median < share_of_rule * rule["regret"]
+        assert median < share_of_rule * rule.regret
 
 
 @pytest.mark.parametrize("task", TASKS)
 def test_the_fbsde_medians_meet_their_targets(task):
     (rule,), runs = published("certainty-equivalent", task), published("fbsde", task)
-    target = 5 if task == "SREC-v0" else rule["regret"] / 4
-    assert len(runs) >= 3 and np.median([run["regret"] for run in runs]) < target
+    target = 5 if task == "SREC-v0" else rule.regret / 4
+    assert len(runs) >= 3 and np.median([run.regret for run in runs]) < target
     assert agents.pretrained("fbsde", task).settled
 
 
@@ -84,5 +83,5 @@ def test_the_fbsde_medians_meet_their_targets(task):
     ],
 )
 def test_the_extended_suites_medians_meet_their_targets(task, name, share, other):
-    ours, theirs = ([run["regret"] for run in published(one, task)] for one in (name, other))
+    ours, theirs = ([run.regret for run in published(one, task)] for one in (name, other))
     assert np.median(ours) < share * np.median(theirs)

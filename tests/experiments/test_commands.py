@@ -36,6 +36,9 @@ def test_compare_trains_scores_and_reports(srec):
     assert f"{results['policies']['ppo']['regret']:,.2f} ±" in output
     assert agents.load("here/ppo.safetensors").provenance.settings["copies"] == 32
     page = Path("here/report.html").read_text()
+    for text in page, " ".join(output.split()):
+        assert "Trained: ppo, which is PPO (model-aided); sac," in text
+        assert "headline is the model-free sb3-ppo" in text
     assert page.count('src="data:image/png') == 4 and not re.search("https?:", page)
 
 

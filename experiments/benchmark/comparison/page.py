@@ -26,11 +26,17 @@ from srec_gym.tasks import Task
 
 
 def write_comparison(
-    path: Path, title: str, scorer: Scorer, entries: Sequence[Entry], seed: int
+    path: Path,
+    title: str,
+    scorer: Scorer,
+    entries: Sequence[Entry],
+    seed: int,
+    remarks: Sequence[str],
 ) -> None:
-    task, others = scorer.task, [entry for entry in entries if entry.name != "optimal"]
+    task = scorer.task
+    others = [entry for entry in entries if entry.name != "optimal"]
     tables = score_table(entries, task), *risk_tables(entries, task)
-    sections = [Section("Scores", [*tables, *notes_on(entries)])]
+    sections = [Section("Scores", [*tables, *remarks, *notes_on(entries)])]
     if any(entry.curve for entry in others):
         caption = "Regret during training, on a log scale. The learners never see it."
         sections.append(Section("Learning", [Plot("learning", _learning(others), caption)]))
@@ -38,11 +44,12 @@ def write_comparison(
         sections.append(_family_section(task, scorer, entries))
     else:
         sections += _market_sections(scorer, entries, seed)
-    where = "over the test markets, each with its own optimum" if isinstance(task, Family) else ""
     optimum = dollars(entries[0].score.optimum)
+    if isinstance(task, Family):
+        optimum += " on average over the test markets, each with its own optimum"
     lead = (
-        f"The optimal policy's {value_name(minds_risk(task))} is {optimum}"
-        f"{where and ' on average '}{where}. Regret is how much lower another policy's is, "
+        f"The optimal policy's {value_name(minds_risk(task))} is {optimum}. "
+        "Regret is how much lower another policy's is, "
         "summed decision by decision along its own paths."
     )
     write_page(path, title, lead, sections, task)

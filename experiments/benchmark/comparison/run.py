@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from agents.registry import FAST_VARIANTS
-from agents.tracks import MODEL_AIDED, MODEL_FREE, name_on_track, track_of
+from agents.registry import AGENTS, FAST_VARIANTS
+from agents.settings import resolve_agent
+from agents.tracks import MODEL_AIDED, MODEL_FREE
 from experiments.benchmark.comparison.page import write_comparison
 from experiments.benchmark.comparison.scores import (
     AIDED_SUFFIX,
@@ -17,7 +18,6 @@ from experiments.benchmark.comparison.scores import (
 )
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
-from experiments.reports.labels import label_of
 from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_json
 from experiments.runner.curves import curve_logger
@@ -44,31 +44,55 @@ def compare_agents(
     with writing_into(out) as folder:
         scorer = Scorer.solving(task, scoring)
         for name, own in settings.items():
-            with progress_bar(
-                f"Training {label_of(name_on_track(name, track_of(name, own)))}"
-            ) as bar:
+            spec, _ = resolve_agent(name, task, own)
+            with progress_bar(f"Training {spec.label}") as bar:
                 watch = curve_logger(scorer.solution)
                 trained[name] = agents.train(
                     name, task, seed, device=device, callback=watch, progress=bar, **own
                 )
             trained[name].save(folder / f"{name}.safetensors")
-        loaded |= {} if shipped else _aided_namesakes(trained.values(), task)
+        if not shipped:
+            loaded = _aided_namesakes(trained.values(), task)
         # On a family the best constant would be fitted anew for each market.
         rules = [name for name in RULES if name != "constant" or not isinstance(task, Family)]
-        others = {
-            name: scorer.untrained(name) for name in [RISK_NEUTRAL] * minds_risk(task) + rules
-        }
+        if minds_risk(task):
+            rules.insert(0, RISK_NEUTRAL)
+        others = {name: scorer.untrained(name) for name in rules}
+        remarks = _what_was_trained(trained.values(), task)
         title = f"Policies against the optimum: {label}"
         policies = trained | loaded | others
         entries, contents = score_and_report(
-            "compare", title, scorer, policies, loaded, seed, folder
+            "compare", title, scorer, policies, loaded, seed, folder, remarks
         )
     report = f"Report: {out / 'report.html'}"
-    return Findings(contents, [score_table(entries, task), *notes_on(entries), report])
+    return Findings(contents, [score_table(entries, task), *remarks, *notes_on(entries), report])
+
+
+def _what_was_trained(trained: Collection[agents.Agent], task: Task) -> list[str]:
+    """Three of our agents are some kind of PPO, and their regrets must not pass for each other."""
+    specs = [agent.provenance.spec for agent in trained]
+    if not specs:
+        return []
+    remarks = [f"Trained: {'; '.join(f'{spec.name}, which is {spec.label}' for spec in specs)}."]
+    tracks = {spec.track for spec in specs}
+    if MODEL_AIDED in tracks:
+        remarks.append(
+            "A model-aided agent has aids that are built from the market's parameters. With all "
+            "of them it starts from a closed-form rule, so its regret does not show what RL "
+            "learns alone. The leaderboard's headline is the model-free sb3-ppo, which starts "
+            "from nothing: `make compare` and `srec compare --agents sb3-ppo` train that."
+        )
+    elif MODEL_FREE in tracks and AGENTS["ppo"].takes(task):
+        remarks.append(
+            "A model-free agent learns from observations and rewards alone. It usually loses "
+            "more than the model-aided ppo and sac, which start from a closed-form rule. On one "
+            "market, `srec compare` trains those unless --agents names others."
+        )
+    return remarks
 
 
 def _aided_namesakes(trained: Collection[agents.Agent], task: Task) -> dict[str, agents.Agent]:
-    """For each fast variant, the shipped aided agent, unless that was trained too."""
+    """Beside a model-free `ppo` or `sac`, the shipped aided one, unless that was trained too."""
     present = {(one.provenance.algorithm, one.provenance.track) for one in trained}
     return {
         name + AIDED_SUFFIX: agents.pretrained(name, task)
@@ -87,6 +111,7 @@ def score_and_report(
     shipped: Collection[str],
     seed: int,
     folder: Path,
+    remarks: Sequence[str] = (),
 ) -> tuple[list[Entry], dict[str, Any]]:
     """Score the optimum and `policies` on the same paths, and write their results and page."""
     if scorer.solution is not None:
@@ -104,5 +129,5 @@ def score_and_report(
     )
     write_json(folder / "results.json", contents)
     with progress_bar("Drawing"):
-        write_comparison(folder / "report.html", title, scorer, entries, seed)
+        write_comparison(folder / "report.html", title, scorer, entries, seed, remarks)
     return entries, contents

@@ -7,7 +7,8 @@ from typing import Any
 import agents
 import oracle
 from agents.agent import Provenance
-from agents.tracks import MODEL_AIDED, name_on_track, track_of
+from agents.registry import AGENTS
+from agents.tracks import MODEL_AIDED, MODEL_BASED
 from experiments.reports.labels import LABELS, label_of, marked, value_name
 from experiments.reports.tables import Table, number, significant, with_margin
 from experiments.runner.curves import learning_curve
@@ -40,13 +41,15 @@ class Entry:
         """None for the optimum, and for a policy made elsewhere."""
         if self.training:
             return self.training.track
-        return track_of(self.name, {}) if self.name in LABELS.keys() - {"optimal"} else None
+        if self.name in AGENTS:  # behind wrappers, or in another market
+            return AGENTS[self.name].track
+        return MODEL_BASED if self.name in LABELS and self.name != "optimal" else None
 
     @property
     def kind(self) -> str:
         """The name under which it is labelled and drawn."""
         if self.training and self.name.removesuffix(AIDED_SUFFIX) in LABELS:
-            return name_on_track(self.training.algorithm, self.training.track)
+            return self.training.name
         return self.name
 
     @property
@@ -72,34 +75,34 @@ def share_of_optimum(amount: float, optimum: float) -> float:
 
 
 def score_table(entries: Sequence[Entry], task: Task) -> Table:
-    aided = any(entry.track == MODEL_AIDED and entry.curve for entry in entries)
-    value, first = value_name(minds_risk(task)), entries[0].scored
+    first = entries[0].scored
+    on_family = isinstance(task, Family)
+    value = value_name(minds_risk(task)).capitalize()
+    value_heading = f"{value} ($)" if minds_risk(task) else "Profit ($)"
     columns: dict[str, Callable[[Entry], str]] = {
         "Policy": lambda entry: entry.label,
-        "Certainty equivalent ($)" if minds_risk(task) else "Profit ($)": lambda entry: number(
-            entry.score.optimum - entry.score.regret
-        ),
+        value_heading: lambda entry: number(entry.score.optimum - entry.score.regret),
         "Regret ($)": lambda entry: _regret(entry.score),
-        "Regret (%)": _regret_share,
-        **({"Beyond ($)": lambda entry: _regret(entry.scored.beyond)} if first.beyond else {}),
-        "Complies": lambda entry: f"{entry.score.compliance_rate:.1%}",
-        **({"At start ($)": _start_regret} if aided else {}),
-        "Training": _training_time,
     }
-    sample = f"{first.paths:,} paths"
-    if isinstance(task, Family):
-        sample = f"{len(entries[0].score.markets)} markets of {sample} each"
-        del columns["Regret (%)"]  # optima of both signs cancel in their mean
+    caption = [f"{value} is the optimum less the regret."]
+    if on_family:  # it has no percentage, since optima of both signs cancel in their mean
+        sample = f"{len(entries[0].score.markets)} markets of {first.paths:,} paths each"
     else:
-        sample += "; % is of the optimum"
-    caption = f"{value.capitalize()} is the optimum less the regret. "
-    caption += f"± is a 95% interval over {sample}."
-    caption += " Beyond is the regret outside the family's ranges." * bool(first.beyond)
-    caption += " At start is the regret before any training." * aided
+        sample = f"{first.paths:,} paths; % is of the optimum"
+        columns["Regret (%)"] = _regret_share
+    caption.append(f"± is a 95% interval over {sample}.")
+    if first.beyond:
+        columns["Beyond ($)"] = lambda entry: _regret(entry.scored.beyond)
+        caption.append("Beyond is the regret outside the family's ranges.")
+    columns["Complies"] = lambda entry: f"{entry.score.compliance_rate:.1%}"
+    if any(entry.track == MODEL_AIDED and entry.curve for entry in entries):
+        columns["At start ($)"] = _start_regret
+        caption.append("At start is the regret before any training.")
+    columns["Training"] = _training_time
     if any(entry.shipped for entry in entries):
-        caption += " A shipped policy came with the package, and was not trained in this run."
+        caption.append("A shipped policy came with the package, and was not trained in this run.")
     rows = [[cell(entry) for cell in columns.values()] for entry in entries]
-    return Table(list(columns), rows, caption)
+    return Table(list(columns), rows, " ".join(caption))
 
 
 def risk_tables(entries: Sequence[Entry], task: Task) -> list[Table]:

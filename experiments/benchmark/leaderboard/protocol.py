@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.tracks import MODEL_FREE, MOST_EPISODES
-from experiments.benchmark.leaderboard.methods import RULE, Method, Row
+from experiments.benchmark.leaderboard.methods import PPO, RULE, Method
+from experiments.benchmark.leaderboard.run_record import Run
 from experiments.runner.scorer import FAMILY_MARKETS, FAMILY_PATHS, PATHS, RISK_NEUTRAL
 from srec_gym import TASKS, Family, HiddenWeather
 from srec_gym.errors import InputError, unknown_name
@@ -42,6 +43,13 @@ EXTENDED = Suite(
 )
 SUITES = {suite.name: suite for suite in (CORE, EXTENDED)}
 
+# Chosen by what the task hides and by what the firm maximises, and not by any score.
+_PPO_VARIANTS = {
+    "SRECHiddenFamily-v0": "sb3-ppo-memory",
+    "SRECHiddenWeather-v0": "sb3-ppo-memory",
+    "SRECRiskAverse-v0": "sb3-ppo-risk",
+}
+
 
 def suite_named(name: str) -> Suite:
     if name not in SUITES:
@@ -51,9 +59,17 @@ def suite_named(name: str) -> Suite:
 
 def suite_of(task: str) -> Suite:
     """A market of the user's own is ranked with the core suite."""
-    return (
-        EXTENDED if task.partition(" ")[0].removeprefix("srec_gym:") in EXTENDED.baselines else CORE
-    )
+    return EXTENDED if _id_in(task) in EXTENDED.baselines else CORE
+
+
+def ppo_for(task: str) -> Method:
+    """The variant of `sb3-ppo` that is made for this task."""
+    return PPO._replace(name=_PPO_VARIANTS.get(_id_in(task), PPO.name))
+
+
+def _id_in(label: str) -> str:
+    """The id or file that a task's label starts with, before any changes to it."""
+    return label.partition(" ")[0].removeprefix("srec_gym:")
 
 
 def baselines_for(label: str, task: Task) -> Sequence[str]:
@@ -66,69 +82,78 @@ def baselines_for(label: str, task: Task) -> Sequence[str]:
 
 def seeds_of(task: str, count: int | None = None, first: int = 0) -> range:
     """The protocol's training seeds, unless `count` is given."""
-    return range(first, first + (count or (5 if task == "SREC-v0" else 3)))
+    if count is None:
+        count = 5 if task == "SREC-v0" else 3
+    return range(first, first + count)
 
 
-def with_departures(runs: Sequence[Row]) -> list[Row]:
-    """Each run with its method's `name`, and with `departures` listing all that are known."""
-    groups: dict[tuple, list[Row]] = defaultdict(list)
+def with_departures(runs: Sequence[Run]) -> list[Run]:
+    """The runs, with `departures` listing all that can be seen."""
+    groups = defaultdict(list)
     for run in runs:
-        groups[group_of(run)].append(run)
+        groups[run.group].append(run)
     marked = []
     for run in runs:
-        found = [*_of_run(run), *_of_seeds(groups[group_of(run)]), *run.get("departures", [])]
-        marked.append(run | {"name": Method.of(run).name, "departures": list(dict.fromkeys(found))})
+        found = [*_of_run(run), *_of_seeds(groups[run.group]), *run.departures]
+        marked.append(run.replace(departures=list(dict.fromkeys(found))))
     return marked
 
 
-def group_of(run: Row) -> tuple:
-    """What the seeds of one result share."""
-    return Method.of(run), run["task"], run.get("budget")
+def with_rule_regrets(runs: Sequence[Run]) -> list[Run]:
+    """Older runs lack `rule_regret`, so take it from the rule's own run on the same paths."""
+
+    def scoring(run: Run) -> tuple:
+        return run.task, run.paths, run.markets, run.tolerance
+
+    rule_regrets = {scoring(run): run.regret for run in runs if run.method == RULE}
+    return [
+        run.replace(rule_regret=rule_regrets.get(scoring(run))) if run.rule_regret is None else run
+        for run in runs
+    ]
 
 
-def split_by_budget(runs: Sequence[Row]) -> tuple[list[Row], list[Row]]:
-    """The runs that are ranked, and those that only show another budget."""
-    return [run for run in runs if "budget" not in run], [run for run in runs if "budget" in run]
-
-
-def _of_run(run: Row) -> list[str]:
-    found, budget = [], suite_of(run["task"]).episodes
-    paths = FAMILY_PATHS if "markets" in run else PATHS
-    if run.get("paths", paths) != paths:
-        found.append(f"it is scored on {run['paths']:,} paths, not {paths:,}")
-    if run.get("markets", FAMILY_MARKETS) != FAMILY_MARKETS:
-        found.append(f"it is scored on {run['markets']:,} markets, not {FAMILY_MARKETS}")
-    if Method.of(run).track == MODEL_FREE and (run.get("episodes") or 0) > budget:
-        found.append(f"{run['episodes']:,} episodes are above the model-free budget of {budget:,}")
-    if run.get("tolerance"):
-        found.append(f"its oracle has a tolerance of ${run['tolerance']:g}, not the default")
-    if run.get("diverged"):
-        found.append(f"the run of seed {run['seed']} diverged")
+def _of_run(run: Run) -> list[str]:
+    found = []
+    budget = suite_of(run.task).episodes
+    paths = FAMILY_PATHS if run.markets else PATHS
+    if run.paths not in (None, paths):
+        found.append(f"it is scored on {run.paths:,} paths, not {paths:,}")
+    if run.markets not in (None, FAMILY_MARKETS):
+        found.append(f"it is scored on {run.markets:,} markets, not {FAMILY_MARKETS}")
+    if run.track == MODEL_FREE and (run.episodes or 0) > budget:
+        found.append(f"{run.episodes:,} episodes are above the model-free budget of {budget:,}")
+    if run.tolerance:
+        found.append(f"its oracle has a tolerance of ${run.tolerance:g}, not the default")
+    if run.diverged:
+        found.append(f"the run of seed {run.seed} diverged")
     return found
 
 
-def _of_seeds(runs: Sequence[Row]) -> list[str]:
-    seeds, wanted = [run.get("seed") for run in runs], seeds_of(runs[0]["task"])
+def _of_seeds(runs: Sequence[Run]) -> list[str]:
+    seeds = [run.seed for run in runs]
     if None in seeds:  # a rule
         return []
     found = []
+    wanted = seeds_of(runs[0].task)
     if set(seeds) != set(wanted):
         found.append(
             f"it has {_seeds_text(seeds)} where the protocol asks for {_seeds_text(wanted)}"
         )
-    if len({run["regret"] for run in runs}) < len(runs):
+    if len({run.regret for run in runs}) < len(runs):
         found.append("some seeds have the very same regret (are they one policy?)")
     return found
 
 
 def _seeds_text(seeds: Sequence[Any]) -> str:
-    count, low, high = len(seeds), min(seeds), max(seeds)
-    return f"only seed {low}" if count == 1 else f"{count} seeds ({low} to {high})"
+    if len(seeds) == 1:
+        return f"only seed {seeds[0]}"
+    return f"{len(seeds)} seeds ({min(seeds)} to {max(seeds)})"
 
 
 def coverage(tasks: Sequence[str]) -> list[str]:
     """How a ranking's tasks differ from those of its suite."""
-    suite, notes = suite_of(tasks[0]), []
+    suite = suite_of(tasks[0])
+    notes = []
     if others := [task for task in tasks if task not in suite.tasks]:
         notes.append(f"Not among the protocol's tasks: {'; '.join(others)}.")
     if 0 < (count := len(tasks) - len(others)) < len(suite.tasks):

@@ -8,10 +8,11 @@ from typing import Any
 import agents
 from agents.tracks import MODEL_FREE, TRACKS
 from experiments.benchmark.leaderboard.curve_files import read_curve
-from experiments.benchmark.leaderboard.methods import Row
+from experiments.benchmark.leaderboard.methods import PPO_WITH_VARIANTS, Row
 from experiments.benchmark.leaderboard.protocol import seeds_of
-from experiments.benchmark.leaderboard.result_files import rows_beside
+from experiments.benchmark.leaderboard.result_files import runs_beside
 from experiments.benchmark.leaderboard.run import report_runs
+from experiments.benchmark.leaderboard.run_record import Run
 from experiments.benchmark.loading.own_code import OwnCode
 from experiments.benchmark.policies import prepared, resolve_policy, step_statistics, trained_steps
 from experiments.reports.findings import Findings
@@ -85,19 +86,20 @@ class Declaration:
     seconds: float | None = None  # of CPU time, for one run
 
     def __post_init__(self) -> None:
-        if self.name in LABELS or self.name in LABELS.values():
+        if self.name in (*LABELS, *LABELS.values(), PPO_WITH_VARIANTS.name):
             raise InputError(f"--name {self.name} is that of a built-in policy: choose another")
         if self.track is not None and self.track not in TRACKS:
             raise InputError(unknown_name("track", self.track, TRACKS))
 
     def record(self, policy: Any, seed: int, evidence: Row) -> Row:
         if isinstance(policy, agents.Agent):
-            record, own = training_record(policy), policy.provenance.seed
+            record = training_record(policy)
             if self.track not in (None, record["track"]):
                 raise InputError(f"--track is {self.track}, but the policy is {record['track']}")
             record["curve"] = evidence.get("curve", record["curve"])
-            wrong_seed = f"the run of seed {seed} was trained with seed {own}"
-            return record | {"departures": [wrong_seed] * (own != seed)}
+            if (own_seed := policy.provenance.seed) != seed:
+                record["departures"] = [f"the run of seed {seed} was trained with seed {own_seed}"]
+            return record
         if self.track is None:
             raise InputError(f"say what the learner knew of the market: --track {'|'.join(TRACKS)}")
         if self.track == MODEL_FREE and self.episodes is None:
@@ -124,18 +126,20 @@ def rank_policies(
     wanted = [(label, seed) for label in tasks for seed in seeds_of(label, seeds)]
     source.require_all(wanted)
     evidence = {run: source.evidence(*run, tasks[run[0]]) for run in wanted}
-    others, budget_runs = rows_beside(beside, tasks, declared.name)
+    others = runs_beside(beside, tasks, declared.name)
     writable_folder(out)
-    runs: list[Row] = []
+    runs = []
     for label, task in tasks.items():
-        scorer, policies, rows = Scorer.solving(task, scoring), {}, []
+        scorer = Scorer.solving(task, scoring)
+        policies = {}
+        rows = []
         for seed in seeds_of(label, seeds):
             policy = policies[f"seed {seed}"] = source.policy(label, seed, scorer)
             training = declared.record(policy, seed, evidence[label, seed])
             rows.append({"task": label, "agent": declared.name, "seed": seed, **training})
         scores = scorer.records(policies).values()
-        runs += [row | score for row, score in zip(rows, scores, strict=True)]
-    findings = report_runs(runs + others, budget_runs, tasks, out)
+        runs += [Run.from_row(row | score) for row, score in zip(rows, scores, strict=True)]
+    findings = report_runs(runs + others, tasks, out)
     departures = {
         f"{run['task']}: {departure}": None
         for run in findings.contents["runs"][: len(runs)]

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents.tracks import MODEL_FREE, track_of
+from agents.settings import resolve_agent
+from agents.tracks import MODEL_FREE
 from experiments.benchmark.leaderboard.board import Leaderboard, boards_of
 from experiments.benchmark.leaderboard.methods import Row
 from experiments.benchmark.leaderboard.page import write_leaderboard
-from experiments.benchmark.leaderboard.protocol import coverage, split_by_budget, with_departures
+from experiments.benchmark.leaderboard.protocol import coverage, with_departures, with_rule_regrets
+from experiments.benchmark.leaderboard.run_record import Run
 from experiments.benchmark.leaderboard.tables import all_parts
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_into
@@ -52,37 +54,49 @@ def run_benchmark(
     rows, failures, note = run_plan(plan, out, workers, scheduler)
     rows, unscored = score_families(rows, [job for _, job in plan], scoring, Store(out))
     tasks = {label: lineup.task for label, lineup in lineups.items()}
-    return report_runs(*split_by_budget(rows), tasks, out, [note], failures + unscored)
+    runs = [Run.from_row(row) for row in rows]
+    return report_runs(runs, tasks, out, [note], failures + unscored)
 
 
 def _plan(
     label: str, name: str, lineup: Lineup, scoring: Scoring, budgets: Sequence[int]
 ) -> list[tuple[Row, Job]]:
-    own = lineup.settings.get(name)
-    paths, noise, tolerance = scoring.paths, scoring.seed, scoring.tolerance
-    variants: list[tuple[Row, Any]] = [({}, own)]
-    if own and "episodes" in own and track_of(name, own) == MODEL_FREE:
-        others = (one for one in dict.fromkeys(budgets) if one != own["episodes"])
-        variants += [({"budget": one}, own | {"episodes": one}) for one in others]
-    return [
-        (
-            {"task": label, "agent": name, "seed": seed, **budget},
-            make_job(name, lineup.task, seed, paths, noise, settings, tolerance, with_rule=True),
+    """The jobs of one policy on one task, each with the start of its run's row."""
+
+    def planned(seed: int | None, settings: dict[str, Any] | None, **more: int) -> tuple[Row, Job]:
+        job = make_job(
+            name,
+            lineup.task,
+            seed,
+            paths=scoring.paths,
+            scoring_seed=scoring.seed,
+            settings=settings,
+            tolerance=scoring.tolerance,
+            with_rule=True,
         )
-        for budget, settings in variants
-        for seed in ([None] if own is None else lineup.seeds)
-    ]
+        return {"task": label, "agent": name, "seed": seed, **more}, job
+
+    settings = lineup.settings.get(name)
+    if settings is None:  # a rule
+        return [planned(None, None)]
+    plan = [planned(seed, settings) for seed in lineup.seeds]
+    spec, _ = resolve_agent(name, lineup.task, settings)
+    if spec.track == MODEL_FREE and "episodes" in settings:
+        for budget in dict.fromkeys(budgets):
+            if budget != settings["episodes"]:
+                shorter = settings | {"episodes": budget}
+                plan += [planned(seed, shorter, budget=budget) for seed in lineup.seeds]
+    return plan
 
 
 def leaderboard_results(
-    runs: Sequence[Row],
-    budget_runs: Sequence[Row],
+    runs: Sequence[Run],
     tasks: Mapping[str, Any],
     failures: Sequence[Row] = (),
 ) -> tuple[list[Leaderboard], dict[str, Any]]:
     """A board for each suite, and all of them as JSON."""
-    runs, budget_runs = with_departures(runs), with_departures(budget_runs)
-    boards = boards_of(runs, budget_runs)
+    runs = with_departures(with_rule_regrets(runs))
+    boards = boards_of(runs)
     return boards, results(
         "benchmark",
         markets=tasks,
@@ -90,22 +104,21 @@ def leaderboard_results(
         overall=[row for board in boards for row in board.overall],
         by_task=[row for board in boards for row in board.by_task],
         by_budget=[row for board in boards for row in board.by_budget],
-        runs=runs,
-        budget_runs=budget_runs,
+        runs=[run.to_row() for run in runs if run.budget is None],
+        budget_runs=[run.to_row() for run in runs if run.budget is not None],
         failures=failures,
     )
 
 
 def report_runs(
-    runs: Sequence[Row],
-    budget_runs: Sequence[Row],
+    runs: Sequence[Run],
     tasks: Mapping[str, Task],
     out: Path,
     notes: Sequence[str] = (),
     failures: Sequence[Row] = (),
 ) -> Findings:
     """Write the leaderboard of these runs."""
-    boards, contents = leaderboard_results(runs, budget_runs, tasks, failures)
+    boards, contents = leaderboard_results(runs, tasks, failures)
     with writing_into(out) as folder:
         write_json(folder / "results.json", contents)
         write_csv(folder / "runs.csv", contents["runs"] + contents["budget_runs"])

@@ -1,25 +1,31 @@
 """A leaderboard's tables and notes, for the console, the page and Markdown alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from agents.tracks import MODEL_AIDED, MODEL_FREE, TRACKS
 from experiments.benchmark.leaderboard.board import Leaderboard
-from experiments.benchmark.leaderboard.methods import Method, Row
-from experiments.benchmark.leaderboard.protocol import coverage
+from experiments.benchmark.leaderboard.methods import PPO, PPO_WITH_VARIANTS, Method, Row
+from experiments.benchmark.leaderboard.protocol import coverage, ppo_for
 from experiments.reports.labels import marked
 from experiments.reports.tables import Table, as_markdown, number, significant
-from experiments.runner.scorer import RISK_NEUTRAL
 from oracle.scoring import OVERSTATED
+from srec_gym.notes import ScoreNote, without
 
 Part = Table | str
 DEPARTS = " †"
+_MARKED_IN_ROWS = ScoreNote.RISK_NEUTRAL, ScoreNote.OVERSTATED
+
+
+def flagged(text: str, departures: Collection[str]) -> str:
+    """With a dagger, if there is any departure from the protocol."""
+    return text + DEPARTS if departures else text
 
 
 def label_in(row: Row) -> str:
     label = marked(Method.of(row).label, {"risk-neutral": row.get("risk_neutral", False)})
-    return label + DEPARTS * bool(row["departures"])
+    return flagged(label, row["departures"])
 
 
 def track_parts(board: Leaderboard, track: str) -> list[Part]:
@@ -34,17 +40,16 @@ def track_parts(board: Leaderboard, track: str) -> list[Part]:
         for method in methods
         for task, runs in board.runs[method].items()
         for run in runs
-        for note in run.get("notes", [])
-        if not note.startswith((RISK_NEUTRAL, OVERSTATED))  # its row says so
+        for note in without(run.typed_notes, *_MARKED_IN_ROWS)
     }
     return [*(table for table in tables if table.rows), *(f"† {note}" for note in notes), *remarks]
 
 
 def departure_note(board: Leaderboard, method: Method) -> str:
-    found = [
-        f"on {', '.join(tasks)}, " * (len(tasks) < len(board.tasks)) + departure
-        for departure, tasks in board.departures(method).items()
-    ]
+    found = []
+    for departure, tasks in board.departures(method).items():
+        everywhere = len(tasks) == len(board.tasks)
+        found.append(departure if everywhere else f"on {', '.join(tasks)}, {departure}")
     return f"{method.label} departs from the protocol: {'; '.join(found)}."
 
 
@@ -100,20 +105,30 @@ def _ranking(board: Leaderboard, track: str) -> Table:
         "95% interval": lambda row: _span(*row["interval_over_rule"] or (0, 0)),
         "Runs": lambda row: str(row["runs"]),
     }
-    scope = f"on {tasks[0]}" if len(tasks) == 1 else f"over {len(tasks)} tasks of equal weight"
+    scope = f"on {tasks[0]}" if len(tasks) == 1 else f"over {len(tasks)} tasks"
     caption = (
         f"{track.capitalize()}, {scope}: the interquartile mean of each run's regret divided by "
         "the certainty-equivalent rule's, so that 1 is as good as the rule. No score is clipped."
     )
     if any(row["interval_over_rule"] for row in rows):
         caption += " The interval is a stratified bootstrap, given where there are enough runs."
+    if track == MODEL_FREE and PPO_WITH_VARIANTS in board.ranked:
+        caption += _variants_note(board)
     return _table(columns, rows, caption, 1)
+
+
+def _variants_note(board: Leaderboard) -> str:
+    varied = [task for task in board.tasks if ppo_for(task) != PPO]
+    choices = [f"{ppo_for(task).name} on {task}" for task in varied]
+    if len(varied) < len(board.tasks):
+        choices.append(f"{PPO.name} elsewhere")
+    return f" SB3 PPO with its variants has the runs of {', '.join(choices)}."
 
 
 def _by_task(board: Leaderboard, track: str) -> Table:
     rows = [row for row in board.by_task if row["track"] == track]
     columns: dict[str, Callable[[Row], str]] = {
-        "Task": lambda row: row["task"] + " (overstated)" * ("overstated" in row),
+        "Task": lambda row: marked(row["task"], {"overstated": "overstated" in row}),
         "Policy": label_in,
         "Median regret ($)": lambda row: significant(row["median"]),
         "Range ($)": lambda row: _span(row["min"], row["max"]),
@@ -141,14 +156,17 @@ def _by_budget(board: Leaderboard) -> Table:
         spread = f"{_span(row['min'], row['max'])}; {row['runs']} runs"
         cell = f"{significant(row['median'])} ({spread if row['runs'] > 1 else '1 run'})"
         line = cells.setdefault((row["task"], Method.of(row).label), {})
-        line[row["episodes"]] = cell + DEPARTS * bool(row["departures"])
+        line[row["episodes"]] = flagged(cell, row["departures"])
+    caption = (
+        "Model-free, by budget: the median regret in dollars, and its range. Each budget has runs "
+        "of its own, because a learner's schedules anneal over the budget."
+    )
+    if any(row["departures"] for row in board.by_budget):
+        caption += " A † marks a departure from the protocol, such as too few seeds."
     return Table(
         ["Task", "Policy", *(f"{budget:,.0f} episodes" for budget in budgets)],
         [[*names, *(line.get(one, "") for one in budgets)] for names, line in cells.items()],
-        "Model-free, by budget: the median regret in dollars, and its range. Each budget has runs "
-        "of its own, because a learner's schedules anneal over the budget."
-        + " A † marks a departure from the protocol, such as too few seeds."
-        * any(row["departures"] for row in board.by_budget),
+        caption,
         labels=2,
     )
 

@@ -193,20 +193,21 @@ def hyperparameters(
     budget: int | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Each agent's full, checked settings. `budget` is a model-free agent's default episodes."""
+    from agents.registry import spec_named
     from agents.settings import resolve_settings
-    from agents.tracks import MODEL_FREE, algorithm_of, track_of
+    from agents.tracks import MODEL_FREE
 
     given = parse_assignments(params, "--param") | ({} if steps is None else {"steps": steps})
     overrides: dict[str, dict[str, Any]] = {algorithm: {} for algorithm in algorithms}
     for key, value in given.items():
         owner, _, name = key.rpartition(".")
-        owners = [one for one in algorithms if owner in ("", one, algorithm_of(one))]
+        owners = [one for one in algorithms if owner in ("", one, spec_named(one).algorithm)]
         if not owners:
             raise InputError(f"{key} is set, but no such agent is being trained")
         for algorithm in owners:
             overrides[algorithm][name] = value
     for name, own in overrides.items():
-        model_free = track_of(name, {"plain": plain}) == MODEL_FREE
+        model_free = spec_named(name, plain).track == MODEL_FREE
         if budget and model_free and not own.keys() & {"steps", "episodes"}:
             own["episodes"] = budget
     return {name: resolve_settings(name, market, overrides[name], plain) for name in algorithms}

@@ -8,6 +8,7 @@ import pytest
 import agents
 import oracle
 from experiments.benchmark.leaderboard.board import Leaderboard
+from experiments.benchmark.leaderboard.run_record import Run
 from experiments.benchmark.leaderboard.tables import track_parts
 from experiments.runner.scorer import SCORING_OFFSET
 from srec_gym import Market
@@ -17,7 +18,8 @@ RANK = "--market short.toml --paths 50"
 
 
 def row(agent, track, regret, task="A", **more):
-    return {"agent": agent, "track": track, "task": task, "regret": regret, "optimum": 100, **more}
+    named = {"agent": agent, "track": track, "task": task}
+    return Run.from_row({**named, "regret": regret, "optimum": 100, **more})
 
 
 @pytest.fixture
@@ -65,9 +67,24 @@ def test_compare_sets_the_model_free_agents_beside_the_shipped_aided_ones(srec):
     for text in output, Path("runs/compare/report.html").read_text():
         assert text.index("PPO (model-free)") < text.index("PPO (model-aided)")
         assert "At start" in text
+        assert "Trained: ppo-plain" in text and "`srec compare` trains those" in " ".join(
+            text.split()
+        )
     assert [name for name, one in policies.items() if one["shipped"]] == ["ppo-aided"]
     (shipped,) = [line for line in output.splitlines() if "(model-aided) (shipped)" in line]
     assert shipped.split()[-1] == "shipped"
+
+
+def test_ppo_with_its_aids_off_is_not_the_fast_variant(srec, jobs_in_process):
+    flags = "--set steps_per_period=3 --market SREC-v0 --paths 20 --steps 24 --param copies=4"
+    raw = "--param ppo.features=raw --param ppo.actions=raw --param ppo.shaping=false"
+    output = srec(f"compare --agents ppo {flags} {raw}")
+    assert "Unaided PPO (model-free)" in output and "Fast-variant" not in output
+
+    found = srec(f"benchmark --agents ppo-unaided,ppo-plain --seeds 1 {flags} --json")
+    assert {row["name"] for row in found["by_task"]} == {"ppo-unaided", "ppo-plain"}
+    (run,) = srec(f"benchmark --agents ppo --seeds 1 {flags} {raw} --json")["runs"]
+    assert (run["name"], run["track"]) == ("ppo-unaided", "model-free")
 
 
 def test_a_benchmark_with_plain_is_labelled_and_has_curves(srec, jobs_in_process):

@@ -14,6 +14,7 @@ from scipy.stats import trim_mean
 from toy_jobs import square
 
 from experiments.benchmark.leaderboard.board import Leaderboard
+from experiments.benchmark.leaderboard.run_record import Run
 from experiments.benchmark.leaderboard.statistics import (
     bootstrap_interval,
     interquartile_mean,
@@ -102,9 +103,8 @@ def test_ctrl_c_ends_the_workers_without_a_traceback():
 def test_interquartile_mean_and_its_interval():
     strata = list(np.random.default_rng(0).lognormal(size=(4, 5)))
     assert interquartile_mean(strata) == pytest.approx(trim_mean(np.ravel(strata), 0.25))
-    assert interquartile_mean([np.tile(strata[0], 3), *strata[1:]]) == pytest.approx(
-        interquartile_mean(strata)
-    )
+    # Of seven runs, rliable drops one whole run at each end, and pools the tasks.
+    assert interquartile_mean([np.array([1.0, 2, 4, 8, 16]), np.array([0.0, 900])]) == 6.2
     low, high = bootstrap_interval(strata)
     assert low < interquartile_mean(strata) < high
     assert bootstrap_interval([np.full(3, 1.0), np.full(3, 5.0)]) == pytest.approx((3, 3))
@@ -119,6 +119,7 @@ def test_the_leaderboard_is_built_once(srec, jobs_in_process, monkeypatch):
 
 def test_scores_are_not_clipped():
     runs = [
-        {"agent": "a", "task": "t", "regret": regret, "optimum": -10} for regret in (50, 70, 90)
+        Run.from_row({"agent": "a", "task": "t", "regret": regret, "optimum": -10})
+        for regret in (50, 70, 90)
     ]
     assert Leaderboard(runs).overall[0]["iqm_percent"] == pytest.approx(700)
