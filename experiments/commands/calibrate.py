@@ -1,16 +1,18 @@
 """`srec calibrate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 from experiments.analyst.calibrate.presets import Role, state_named
-from experiments.commands.flags import options
+from experiments.commands.flags import firm, options
 from experiments.commands.flags.options import DEFAULT_MARKET
 from experiments.commands.flags.reading import with_reading_flags
 from experiments.sheets import Choices
 from srec_gym.errors import InputError
+
+_YEARS = range(2000, 2200)
 
 
 @with_reading_flags
@@ -38,13 +40,33 @@ def calibrate(
             help="A seller has a plant and owes nothing. A buyer has a requirement to meet.",
         ),
     ] = None,
+    load: Annotated[
+        str | None,
+        Option(
+            metavar="MWH",
+            help="A supplier's sales a year. Its state's solar share of them is the requirement.",
+        ),
+    ] = None,
+    last_year: Annotated[
+        str | None,
+        Option(
+            metavar="YEAR",
+            help="The last compliance year in which the plant earns SRECs. An update keeps it, "
+            "unless you give none.",
+        ),
+    ] = None,
     forward: Annotated[
         list[str] | None,
         Option(
             metavar="YEAR=PRICE,...",
             help="The price that you expect in each compliance year, such as 2027=365,2028=345. "
-            "The drift is fitted to meet it. An update keeps them, unless you give none.",
+            "This year's is the mean over its rest. An update moves them with the spot price, "
+            "unless you give new ones, or none.",
         ),
+    ] = None,
+    date: Annotated[
+        str | None,
+        Option(metavar="DAY", help="The day of the prices that you type; by default, today."),
     ] = None,
     year_start: Annotated[
         str | None,
@@ -73,7 +95,7 @@ def calibrate(
     With --market and a file that it wrote, it updates that market, and keeps its flags.
     """
     from experiments.analyst.calibrate.run import calibrate_files
-    from experiments.sheets.cells.dates import month_number
+    from experiments.sheets.cells.dates import month_number, typed_day
 
     if year_start is not None and month_number(year_start) is None:
         raise InputError(f"--year-start takes a month, such as June or 6, not {year_start!r}")
@@ -86,8 +108,27 @@ def calibrate(
         year_start=month_number(year_start or ""),
         state=None if state is None else state_named(state),
         role=role,
+        load=None if load is None else _typed_load(load),
+        last_year=None if last_year is None else _typed_year(last_year),
         whole_history=whole_history,
         forward=forward,
+        day=None if date is None else typed_day(date, "--date"),
         out=out,
         page=page,
     ).show(as_json)
+
+
+def _typed_load(text: str) -> float:
+    load = firm.typed_amount(text, "--load")
+    if load == 0:
+        raise InputError("--load takes the MWh that the supplier sells in a year, above 0")
+    return load
+
+
+def _typed_year(text: str) -> int | Literal["none"]:
+    year = text.strip().lower().removeprefix("ey").strip()
+    if year == "none":
+        return "none"
+    if not (year.isdecimal() and len(year) == 4 and int(year) in _YEARS):
+        raise InputError(f"--last-year takes a compliance year, such as 2028, not {text!r}")
+    return int(year)

@@ -12,6 +12,8 @@ from srec_gym.dynamics import transition
 from srec_gym.market import Market
 from srec_gym.model.schedule import Terms, schedule_of
 
+Price = float | tuple[float, ...]  # known, or uniform between `[low, high]`
+
 _NODES = 513
 _NEGLIGIBLE = 1e-8
 # Even steps cope with the bounds' kinks better than Gauss–Hermite's.
@@ -24,7 +26,7 @@ class PriceDistribution(NamedTuple):
     chances: np.ndarray
 
     @classmethod
-    def uniform(cls, price: float | tuple[float, ...]) -> Self:
+    def uniform(cls, price: Price) -> Self:
         """A known price, or one between `[low, high]`."""
         prices = np.unique(np.linspace(np.min(price), np.max(price), _NODES))
         return cls(prices, np.full(len(prices), 1 / len(prices)))
@@ -39,7 +41,8 @@ class PriceDistribution(NamedTuple):
     def after(self, terms: Terms) -> "PriceDistribution":
         """One step on. Splitting each outcome between two nodes keeps the mean."""
         reached = self._reached(terms)
-        low, high = reached.min(), reached.max()
+        low = reached.min()
+        high = reached.max()
         if np.isclose(low, high):
             return self.uniform(low)
         place = (reached - low) * ((_NODES - 1) / (high - low))
@@ -59,7 +62,7 @@ class PriceDistribution(NamedTuple):
         return transition(terms, 0.0, self.prices[:, None], terms.baseline, 0.0, 0.0, _SHOCKS).price
 
 
-def mean_prices(market: Market, step: int = 0, price: float | None = None) -> np.ndarray:
+def mean_prices(market: Market, step: int = 0, price: Price | None = None) -> np.ndarray:
     """The mean price at each decision from `step` on, given `price` then (or the initial price)."""
     now = PriceDistribution.uniform(market.initial_price if price is None else price)
     means = [now.mean]
@@ -69,7 +72,7 @@ def mean_prices(market: Market, step: int = 0, price: float | None = None) -> np
     return np.array(means)
 
 
-def mean_prices_by_period(market: Market, step: int = 0, price: float | None = None) -> np.ndarray:
+def mean_prices_by_period(market: Market, step: int = 0, price: Price | None = None) -> np.ndarray:
     """The average of `mean_prices` in each period, from the one that holds `step`."""
     periods = schedule_of(market).period[step:]
     periods = periods - periods[0]

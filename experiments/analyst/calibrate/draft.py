@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from experiments.analyst.calibrate.fits.estimates import Estimate
 from experiments.analyst.calibrate.fits.volatility import Stretch, Volatility
+from experiments.analyst.calibrate.forwards import Forwards, Spot
+from experiments.analyst.calibrate.plant import until_last_year
 from experiments.analyst.calibrate.presets import Setting, Source
 from experiments.analyst.generation import Month
 from experiments.sheets import Series
@@ -18,7 +20,9 @@ class Kept(NamedTuple):
     """What an earlier calibration found in histories that are not read again."""
 
     estimates: Mapping[str, Setting] = {}
-    quoted_on: date | None = None  # the day of the latest price
+    quoted_on: date | None = None  # the day of the latest price in the files
+    spot: Spot | None = None  # the initial price and its day, if no file gave them
+    price_is_new: bool = False  # it was typed again, so even the same price has a new day
     of_prices: bool = False  # if so, newer prices give only the latest one
     calendar: bool = False  # the state is not new, so a start that was moved stays
 
@@ -29,7 +33,10 @@ class Draft:
 
     given: dict[str, Any]
     fixed: dict[str, Any]
-    forward: dict[int, float]
+    today: date
+    forwards: Forwards
+    last_year: int | None
+    spot: Spot | None = None  # the initial price, if its day is known
     found: dict[str, Setting] = field(default_factory=dict)
     preset: dict[str, Setting] = field(default_factory=dict)
     estimates: dict[str, Estimate] = field(default_factory=dict)
@@ -45,6 +52,10 @@ class Draft:
         settings = self.preset | self.found
         return self.given | {name: one.value for name, one in settings.items()} | self.fixed
 
+    def market(self) -> Market:
+        """The market that the fields make, with no output after the plant's last year."""
+        return until_last_year(Market(**self.fields()), self.last_year)
+
     def schedule(self) -> Schedule:
         """So far. The price and the costs wait for the cap and the limits that they depend on."""
         pending = {"initial_price": 0, "trading_cost": 1, "generation_cost": 1}
@@ -57,8 +68,10 @@ class Draft:
         return not said and self.given.get(name, default) == default
 
     def source_of(self, name: str) -> Source | None:
+        if name in self.fixed:
+            return Source.USER
         setting = (self.preset | self.found).get(name)
-        return Source.USER if name in self.fixed else setting.source if setting else None
+        return setting.source if setting else None
 
     def assume(self, settings: Mapping[str, Setting]) -> None:
         self.preset |= {name: one for name, one in settings.items() if self.is_unset(name)}

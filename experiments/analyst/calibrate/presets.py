@@ -8,11 +8,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from srec_gym.errors import InputError
 
 HORIZON = {"periods": 5, "steps_per_period": 12, "discount_rate": 0.04}
 STAND_IN_SIZE = {"seller": 10.0, "buyer": 1_000.0}  # SRECs a year
-_OUTPUT_NOISE, _LOAD_NOISE = 0.05, 0.03  # a year's s.d., as a share of the firm's size
+SRECS_A_KILOWATT = 1.25  # a year, roughly: enough to show a wrong unit, or a plant's class
+_OUTPUT_NOISE = 0.05  # a year's s.d., as a share of the output
+_LOAD_NOISE = 0.03  # likewise, of the requirement
 _SLIPPAGE = 0.03  # the last of a year's need, bought within one month, costs this share more
 
 
@@ -39,6 +43,8 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
+    """One state's entry in `presets.toml`, which explains the fields."""
+
     code: str
     name: str
     first_month: int
@@ -47,33 +53,68 @@ class State:
     penalties: list[float]
     fees: list[float]
     covers: str
-    checked: date
+    checked: str
     sources: dict[str, str]
     yearly_rise: float | None = None
+    solar_percent: list[float] | None = None
+    true_up_months: int = 0
+    eligibility: str | None = None
+    closed_on: date | None = None
+    largest_plant: float | None = None
+    caveat: str | None = None
 
     def source(self, figure: str) -> str:
         return f"{self.name}: {self.sources[figure]} (checked {self.checked})."
 
     def penalties_from(self, start: date, periods: int) -> tuple[list[float], list[str]]:
-        """One for each compliance year from `start`, and a warning if some are not known."""
-        first = start.year + (1 < self.first_month <= start.month) - self.first_year
+        """Dollars for each compliance year from `start`, and a warning if some are not known."""
+        places = self._places(start, periods, "penalty")
         last = len(self.penalties) - 1
-        if first < 0:
-            raise InputError(
-                f"{self.name}'s preset has no penalty for a year that starts on {start}: give "
-                "--set penalty=..."
-            )
         rise = 1 + (self.yearly_rise or 0)
         penalties = [
-            round(self.penalties[min(year, last)] * rise ** max(year - last, 0), 2)
-            for year in range(first, first + periods)
+            round(self.penalties[min(place, last)] * rise ** max(place - last, 0), 2)
+            for place in places
         ]
-        if self.yearly_rise is not None or first + periods - 1 <= last:
+        if self.yearly_rise is not None or places[-1] <= last:
             return penalties, []
-        return penalties, [
-            f"{self.name}'s penalties are known up to {self.first_year + last}, and the last is "
+        return penalties, [self._repeated("penalties", last)]
+
+    def requirements_from(
+        self, start: date, periods: int, load: float
+    ) -> tuple[list[float], list[str]]:
+        """The SRECs due on `load` MWh in each year from `start`, and a warning as above.
+
+        >>> states()["NJ"].requirements_from(date(2026, 6, 1), 2, 100_000)
+        ([4350.0, 3740.0], [])
+        """
+        if self.solar_percent is None:
+            raise InputError(
+                f"{self.name}'s preset has no solar share of the load: in place of --load, give "
+                "--set requirement=..."
+            )
+        places = self._places(start, periods, "requirement")
+        last = len(self.solar_percent) - 1
+        due = [round(load * self.solar_percent[min(place, last)] / 100, 2) for place in places]
+        if places[-1] <= last:
+            return due, []
+        return due, [self._repeated("solar shares of the load", last)]
+
+    def _places(self, start: date, periods: int, field: str) -> range:
+        """Where each compliance year from `start` stands in the preset's lists."""
+        ends_next_year = 1 < self.first_month <= start.month
+        year = start.year + 1 if ends_next_year else start.year
+        if year < self.first_year:
+            raise InputError(
+                f"{self.name}'s preset has no {field} for a year that starts on {start}: give "
+                f"--set {field}=..."
+            )
+        return range(year - self.first_year, year - self.first_year + periods)
+
+    def _repeated(self, figures: str, last: int) -> str:
+        return (
+            f"{self.name}'s {figures} are known up to {self.first_year + last}, and the last is "
             "repeated for later years"
-        ]
+        )
 
 
 @cache
@@ -112,15 +153,16 @@ def role_limits(role: Role, most_traded: float) -> dict[str, Setting]:
     }
 
 
-def role_assumptions(role: Role, size: float, price: float) -> dict[str, Setting]:
-    """What is usual for a firm that makes or owes `size` SRECs a year."""
+def role_assumptions(role: Role, size: float, price: float, due: Any) -> dict[str, Setting]:
+    """What is usual for a firm that makes or owes `size` SRECs a year, and has `due` to meet."""
     usual = dict.fromkeys(
         ("generation_impact", "trade_impact"), Setting(0, "Assumed: too small to move the price.")
     )
     if role == "seller":
         return usual | {"trading_cost": Setting(0, "Assumed: any amount sells at the quote.")}
+    noise = np.multiply(_LOAD_NOISE, due).round(6).tolist()
     return usual | {
-        "requirement_noise": Setting(_LOAD_NOISE * size, f"Assumed: {_LOAD_NOISE:.0%} of it."),
+        "requirement_noise": Setting(noise, f"Assumed: {_LOAD_NOISE:.0%} of it."),
         "trading_cost": Setting(
             float(f"{_SLIPPAGE * price / (12 * size):.2g}"),
             f"Assumed: buying a year's need in one month lifts the last price by {_SLIPPAGE:.0%}.",

@@ -2,25 +2,20 @@
 
 import re
 import zlib
-from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from experiments.analyst.calibrate.presets import Role, Source, states
+from experiments.analyst.calibrate.forwards import Forwards, Spot
+from experiments.analyst.calibrate.presets import Role, Source
 from experiments.sheets import Choices
 from srec_gym.market import Market
 from srec_gym.storage import decode_text
 
 AS_GIVEN = "As given."
-_PRICE_FIELDS = "initial_price", "volatility", "drift", "price_reversion", "long_run_price"
-_GENERATION_FIELDS = "baseline", "generation_noise", "profile_start_month"
-_RULES = (
-    *("penalty", "certificate_life", "requirement"),
-    *("trading_limit", "extra_generation_limit", "sell_ahead"),
-)
+_FIRST_LINE = "# An srec-gym market."  # of every file that `Market.save` has written
 
 
 class History(BaseModel):
@@ -35,25 +30,37 @@ class History(BaseModel):
 
 
 class Record(BaseModel):
+    """The lines of a market file that begin with `calibration.`."""
+
     model_config = ConfigDict(extra="forbid")
 
     state: str | None = None
     role: Role | None = None
+    load: float | None = Field(default=None, gt=0, allow_inf_nan=False)  # MWh a year
+    last_year: int | None = None
     whole_history: bool = False
     forward: dict[int, float] = {}
+    forward_beside: Spot | None = None
+    spot: Spot | None = None  # the initial price and its day, unless a file gave them
+    plant: dict[str, Any] = {}  # the fields that `last_year` cut short, as they were before
     prices: History = History()
     generation: History = History()
     sources: dict[str, Annotated[str, Field(pattern=rf"^({'|'.join(Source)})( \w+)?$")]] = {}
 
+    @property
+    def forwards(self) -> Forwards:
+        return Forwards(self.forward, self.forward_beside if self.forward else None)
+
     def history(self, kind: str) -> History:
         return self.prices if kind == "price" else self.generation
 
-    def source_of(self, name: str, value: Any) -> Source | None:
-        """A value that is not the one that was written is the user's."""
+    def source_of(self, name: str, market: Market) -> Source | None:
+        """Where a field came from. A value that is not the one that was written is the user's."""
         if name not in self.sources:
             return None
         source = Source(self.sources[name].split()[0])
-        return source if self.sources[name] == signed(source, value) else Source.USER
+        unedited = self.sources[name] == signed(source, getattr(market, name))
+        return source if unedited else Source.USER
 
 
 def signed(source: Source, value: Any) -> str:
@@ -65,37 +72,23 @@ def signed(source: Source, value: Any) -> str:
 
 def read_comments(path: Path) -> tuple[dict[str, str], dict[str, list[str]]]:
     """By field: the note on its source, which follows its description, and the user's own lines."""
-    text, notes, own = decode_text(path.read_bytes(), path), {}, {}
-    lines: list[str] = []
+    text = decode_text(path.read_bytes(), path)
+    notes: dict[str, str] = {}
+    own: dict[str, list[str]] = {}
+    above: list[str] = []  # the comments since the last line of another kind
     for line in text.splitlines():
         key = re.match(r"(?:# )?(\w+) *=", line)
-        if key and (field := Market.model_fields.get(name := key[1])):
-            if text.startswith("# An srec-gym market."):
-                at = lines.index(field.description) if field.description in lines else 0
-                notes[name], lines = "".join(lines[at + 1 : at + 2]), lines[:at] + lines[at + 2 :]
-            own[name], lines = lines, []
+        if key and key[1] in Market.model_fields:
+            name = key[1]
+            if text.startswith(_FIRST_LINE):
+                description = Market.model_fields[name].description
+                at = above.index(description) if description in above else 0
+                notes[name] = "".join(above[at + 1 : at + 2])
+                del above[at : at + 2]
+            own[name] = above
+            above = []
+        elif line.startswith("#"):
+            above.append(line[1:].strip())
         else:
-            lines = [*lines, line[1:].strip()] if line.startswith("#") else []
+            above = []
     return notes, own
-
-
-def record_from_notes(notes: Mapping[str, str], values: Mapping[str, Any], rules: bool) -> Record:
-    """Files of formats 1 and 2 say only in their comments where each field came from.
-
-    Nothing shows whether such a field was edited since. So the `rules` of its state and role are
-    taken as the user's, which keeps them as they stand.
-    """
-    text = "\n".join(notes.values())
-    state = next((code for code, one in states().items() if f"{one.name}: http" in text), None)
-    role = None
-    if "cannot generate at will" in text or "in hand can be sold" in text:
-        role = Role.SELLER if "A seller owes nothing" in text else Role.BUYER
-    sources = {name: Source.PRICES for name in ["drift"] if state or role}
-    for name, note in notes.items():
-        from_preset = name in _RULES and note and not note.startswith("Not estimated")
-        if note == AS_GIVEN or (rules and from_preset):
-            sources[name] = Source.USER
-        elif note.startswith(("From ", "The pull")) and name in _PRICE_FIELDS + _GENERATION_FIELDS:
-            sources[name] = Source.PRICES if name in _PRICE_FIELDS else Source.GENERATION
-    signatures = {name: signed(source, values[name]) for name, source in sources.items()}
-    return Record(state=state, role=role, sources=signatures)

@@ -1,12 +1,15 @@
 """The work of `srec calibrate`: from a firm's files to a market file."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from experiments.analyst.calibrate.calibration import Calibration, calibrate
+from experiments.analyst.calibrate.checks import age_warnings
 from experiments.analyst.calibrate.draft import Kept
-from experiments.analyst.calibrate.expected_prices import Forward, compliance_years, parse_forward
+from experiments.analyst.calibrate.forwards import Forwards, compliance_years, parse_forward
+from experiments.analyst.calibrate.plant import OUTPUT_FIELDS
 from experiments.analyst.calibrate.presets import Role, Source, State, state_named
 from experiments.analyst.calibrate.record import AS_GIVEN, Record, signed
 from experiments.analyst.calibrate.summary import changed_fields, summary, update_warnings
@@ -30,14 +33,21 @@ def calibrate_files(
     year_start: int | None = None,
     state: State | None = None,
     role: Role | None = None,
+    load: float | None = None,
+    last_year: int | Literal["none"] | None = None,
     whole_history: bool = False,
     forward: list[str] | None = None,
+    day: date | None = None,
     out: Path,
     page: Path | None = None,
 ) -> Findings:
+    """Write the market file `out`, and say what went into it. The keywords are the command's flags.
+
+    A flag that is left out keeps the value that the file `market` remembers.
+    """
     earlier = Earlier.load(market, new_preset=bool(state or role))
     before = earlier.record
-    if not (prices or generation or state or role or forward or before.sources):
+    if not (prices or generation or state or role or forward or load or before.sources):
         raise InputError("give --prices, --generation, or both; or --state and --role")
     _check_outputs([*prices, *generation], out, page)
     same_state = state is None and earlier.market.start_date is not None
@@ -51,40 +61,47 @@ def calibrate_files(
         kind: earlier.history_after(kind, read.get(kind), flags[kind], out) for kind in files
     }
 
-    own = _still_set(earlier, read, bool(forward)) | fixed
+    own = _still_set(earlier, read, new_forward=bool(forward), new_load=bool(load)) | fixed
+    role = role or before.role
+    if load:
+        _check_load(role, fixed)
+        role = Role.BUYER
+    elif "requirement" not in own and role is Role.BUYER:
+        load = before.load
     record = Record(
         state=state.code if state else None,
-        role=role or before.role,
+        role=role,
+        load=load,
+        last_year=None if last_year == "none" else last_year or before.last_year,
         whole_history=whole_history or before.whole_history,
-        forward=parse_forward(forward) if forward else _still_expected(earlier, own),
         prices=histories["price"],
         generation=histories["generation"],
     )
+    kept = _still_estimated(earlier, read)
     fitted = calibrate(
         # Profiles that the user wrote go on beginning in the same month.
         earlier.fields_from(None) | {"profile_start_month": earlier.market.profile_start_month},
         own,
-        read.get("price"),
-        read.get("generation"),
-        year_start,
-        flags["generation"].allow_gaps,
-        state,
-        record.role,
-        record.whole_history,
-        record.forward,
-        _still_estimated(earlier, read)._replace(calendar=same_state),
+        prices=read.get("price"),
+        generation=read.get("generation"),
+        allow_gaps=flags["generation"].allow_gaps,
+        whole_history=record.whole_history,
+        year_start=year_start,
+        state=state,
+        role=record.role,
+        load=record.load,
+        last_year=record.last_year,
+        forwards=Forwards(parse_forward(forward)) if forward else _still_expected(earlier, own),
+        day=day,
+        kept=kept._replace(calendar=same_state, price_is_new="initial_price" in fixed),
     )
-    record.sources = {
-        name: signed(source, value)
-        for name, value in fitted.market
-        if (source := fitted.draft.source_of(name))
-        if name != "start_date" or source is Source.USER  # so an update leaves the horizon alone
-    }
+    _remember(record, fitted)
     with writing_beside(out) as folder:
         stored = record.model_dump(mode="json", exclude_defaults=True)
         fitted.market.save(folder / out.name, _notes(fitted, earlier, fixed), stored)
 
     warnings = doubts_about(read) + fitted.warnings + update_warnings(earlier, fitted, fixed)
+    warnings += age_warnings(record.forwards, fitted.draft.today)
     parts = [*map(account_of, read.values()), *summary(fitted, earlier, record), f"Market: {out}"]
     if page:
         from experiments.analyst.calibrate.page import write_calibration_page
@@ -107,30 +124,72 @@ def _check_outputs(files: list[Path], out: Path, page: Path | None) -> None:
         raise InputError(f"--out must name a new market file, but {out} is a folder or an input")
 
 
-def _still_set(earlier: Earlier, read: dict[str, Series], new_forward: bool) -> dict[str, Any]:
-    """What the user set or edited stays, but for a price or a drift that newer input replaces."""
-    own, last = earlier.fields_from(Source.USER), earlier.record.prices.last
+def _check_load(role: Role | None, fixed: dict[str, Any]) -> None:
+    if role is Role.SELLER:
+        raise InputError("--load is a supplier's, but a seller owes nothing: give --role buyer")
+    if "requirement" in fixed:
+        raise InputError("--load gives the requirement, so leave out --set requirement")
+
+
+def _still_set(
+    earlier: Earlier, read: dict[str, Series], *, new_forward: bool, new_load: bool
+) -> dict[str, Any]:
+    """What the user set or edited stays, unless newer input takes its place."""
+    own = earlier.fields_from(Source.USER)
+    last = earlier.record.prices.last
     if "price" in read and (last is None or read["price"].dates[-1].date() > last):
         own.pop("initial_price", None)
     if new_forward:
         own.pop("drift", None)
+    if new_load:
+        own.pop("requirement", None)
     if own.get("price_reversion"):  # the prices then give no level to go with it
         own["long_run_price"] = earlier.market.long_run_price
     return own
 
 
-def _still_expected(earlier: Earlier, own: dict[str, Any]) -> Forward:
+def _still_expected(earlier: Earlier, own: dict[str, Any]) -> Forwards:
+    """The earlier forward prices, but for those of years before the market's first."""
     if "drift" in own:
-        return {}
-    first = compliance_years(Market(start_date=own.get("start_date", earlier.market.start_date)))
-    return {year: price for year, price in earlier.record.forward.items() if [year] >= first}
+        return Forwards()
+    forwards = earlier.record.forwards
+    years = compliance_years(Market(start_date=own.get("start_date", earlier.market.start_date)))
+    first = min(years, default=0)
+    prices = {year: price for year, price in forwards.prices.items() if year >= first}
+    return forwards._replace(prices=prices) if prices else Forwards()
 
 
 def _still_estimated(earlier: Earlier, read: dict[str, Series]) -> Kept:
     """The estimates from each history that was not read again in full."""
-    prices_kept = "price" not in read or earlier.is_continued_by("price", read["price"])
-    sources = [Source.PRICES] * prices_kept + [Source.GENERATION] * ("generation" not in read)
-    return Kept(earlier.estimates_from(*sources), earlier.record.prices.last, prices_kept)
+    of_prices = "price" not in read or earlier.is_continued_by("price", read["price"])
+    sources = []
+    if of_prices:
+        sources.append(Source.PRICES)
+    if "generation" not in read:
+        sources.append(Source.GENERATION)
+    return Kept(
+        estimates=earlier.estimates_from(*sources),
+        quoted_on=earlier.record.prices.last,
+        spot=earlier.record.spot,
+        of_prices=of_prices,
+    )
+
+
+def _remember(record: Record, fitted: Calibration) -> None:
+    """Add to the record what the calibration found out."""
+    draft = fitted.draft
+    record.forward = dict(draft.forwards.prices)
+    record.forward_beside = draft.forwards.beside
+    if draft.source_of("initial_price") is not Source.PRICES:
+        record.spot = draft.spot
+    if fitted.market != fitted.uncut:
+        record.plant = {name: getattr(fitted.uncut, name) for name in OUTPUT_FIELDS}
+    record.sources = {
+        name: signed(source, value)
+        for name, value in fitted.uncut
+        if (source := draft.source_of(name))
+        if name != "start_date" or source is Source.USER  # so an update leaves the horizon alone
+    }
 
 
 def _notes(fitted: Calibration, earlier: Earlier, typed: dict[str, Any]) -> dict[str, str]:

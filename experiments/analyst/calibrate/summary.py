@@ -1,11 +1,11 @@
 """What `srec calibrate` says about the market that it made, and about how that changed."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
-from experiments.analyst.calendar import add_months, days_of_period
+from experiments.analyst.calendar import add_months, days_of_period, spelt
 from experiments.analyst.calibrate.calibration import Calibration
 from experiments.analyst.calibrate.presets import Source
 from experiments.analyst.calibrate.record import Record
@@ -24,7 +24,8 @@ def summary(fitted: Calibration, earlier: Earlier, record: Record) -> list[Table
         ),
     }
     if earlier.record.sources:
-        parts += [f"Kept with the market: {flags}" for flags in [_flags(record)] if flags]
+        if flags := _flags(record):
+            parts.append(f"Kept with the market: {flags}")
         own = [name for name in values if fitted.draft.source_of(name) is Source.USER]
         overruled = [name for name in own if name in fitted.draft.estimates]
         title = "As you set them, not as estimated (to change that, delete the field's line under "
@@ -37,7 +38,8 @@ def summary(fitted: Calibration, earlier: Earlier, record: Record) -> list[Table
         parts.append(f"Changed from {earlier.path}:{''.join(lines)}")
     elif earlier.path:
         parts.append(f"No field differs from {earlier.path}.")
-    return [*parts, _about_the_start(fitted.market, bool(earlier.record.sources))]
+    updated = bool(earlier.record.sources)
+    return [*parts, _about_the_start(fitted.market, fitted.draft.today, updated)]
 
 
 def changed_fields(earlier: Earlier, market: Market) -> dict[str, dict[str, Any]]:
@@ -49,43 +51,80 @@ def changed_fields(earlier: Earlier, market: Market) -> dict[str, dict[str, Any]
 
 
 def update_warnings(earlier: Earlier, fitted: Calibration, typed: dict[str, Any]) -> list[str]:
+    """What the place of the first period may have left out, or put in the wrong year."""
+    return _about_the_closing_year(fitted) + _about_lists(earlier, fitted, typed)
+
+
+def _about_the_closing_year(fitted: Calibration) -> list[str]:
+    start = fitted.market.start_date
+    if start is None:
+        return []
+    after_window = add_months(start, fitted.market.true_up_months)
+    if not start <= fitted.draft.today < after_window:
+        return []
+    return [
+        f"the year that ended on {spelt(start - timedelta(1))} can be met until "
+        f"{spelt(after_window - timedelta(1))}, but the market starts after it. For advice that "
+        f"covers it, give --set start_date={add_months(start, -12)}"
+    ]
+
+
+def _about_lists(earlier: Earlier, fitted: Calibration, typed: dict[str, Any]) -> list[str]:
     """A list by period does not follow the calendar when the first period moves."""
-    before, after = earlier.market.start_date, fitted.market.start_date
+    before = earlier.market.start_date
+    after = fitted.market.start_date
     if before is None or after is None or abs((after - before).days) < 365:
         return []
     return [
         f"{name} still has its first entry for the first period, which now starts on {after}: "
         f"give it anew with --set {name}=..."
-        for name, value in fitted.market
+        for name, value in fitted.uncut
         if is_by_period(name, value) and len(set(value)) > 1 and name not in typed
         if fitted.draft.source_of(name) in (Source.USER, None)
     ]
 
 
-def _about_the_start(market: Market, updated: bool) -> str:
+def _about_the_start(market: Market, today: date, updated: bool) -> str:
     days = days_of_period(market, 0)
-    if not (updated and days and market.period_length == 1 and days[1] < date.today()):
+    if days is None or market.period_length != 1 or today <= days[1]:
         return f"The first period starts on {market.start_date}."
-    start, today = days[0], date.today()
-    years = today.year - start.year - ((today.month, today.day) < (start.month, start.day))
+    start = days[0]
+    settled = 0  # the years whose deadline has passed
+    while add_months(start, 12 * (settled + 1) + market.true_up_months) <= today:
+        settled += 1
+    if settled == 0:
+        deadline = add_months(start, 12 + market.true_up_months) - timedelta(1)
+        return (
+            f"The first period started on {start}. It has ended, but its requirement can be met "
+            f"until {spelt(deadline)}."
+        )
+    if not updated:
+        return f"The first period starts on {start}."
     return (
         f"The first period started on {start}, and is over. To plan as far ahead as before, give "
-        f"--set start_date={add_months(start, 12 * years)}."
+        f"--set start_date={add_months(start, 12 * settled)}."
     )
 
 
 def _flags(record: Record) -> str:
-    forward = ",".join(f"{year}={price:g}" for year, price in record.forward.items())
-    named = {"state": record.state, "role": record.role, "forward": forward}
+    named = {
+        "state": record.state,
+        "role": record.role,
+        "load": record.load and f"{record.load:,.0f}",
+        "last-year": record.last_year,
+        "forward": ",".join(f"{year}={price:g}" for year, price in record.forward.items()),
+    }
     flags = [f"--{name} {value}" for name, value in named.items() if value]
-    flags += ["--whole-history"] * record.whole_history
+    if record.whole_history:
+        flags.append("--whole-history")
     reading = {"prices": record.prices.flags, "generation": record.generation.flags}
     for_files = [f"for {kind}, {as_flags(one)}" for kind, one in reading.items() if as_flags(one)]
     return "; ".join(filter(None, [" ".join(flags), *for_files]))
 
 
 def _change(before: Any, after: Any) -> str:
-    old, new = _text(before), _text(after)
+    old = _text(before)
+    new = _text(after)
     return f"{old} -> {new}" if old != new else f"other values, still {new}"
 
 

@@ -3,14 +3,17 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
-from datetime import timedelta
+from datetime import date, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError
 
+from experiments.analyst.calibrate.migration import record_from_notes, with_dated_forwards
+from experiments.analyst.calibrate.plant import OUTPUT_FIELDS, until_last_year
 from experiments.analyst.calibrate.presets import Setting, Source
-from experiments.analyst.calibrate.record import History, Record, read_comments, record_from_notes
+from experiments.analyst.calibrate.record import History, Record, read_comments
 from experiments.sheets import Choices, Series, read_series
 from srec_gym.errors import InputError
 from srec_gym.market import Market, as_market
@@ -34,26 +37,47 @@ class Earlier:
 
     @classmethod
     def load(cls, name: str, new_preset: bool = False) -> Self:
-        market, path = as_market(name), Path(name)
+        market = as_market(name)
+        path = Path(name)
         if name.removeprefix("srec_gym:") in TASKS or not path.is_file():
             return cls(market)
         stored = read_toml(path, FORMAT_VERSION).get("calibration")
         notes, comments = read_comments(path)
         if stored is None:
-            record = record_from_notes(notes, dict(market), rules=not new_preset)
+            record = record_from_notes(notes, market, keep_rules=not new_preset)
             return cls(market, path, record, notes, comments)
         try:
-            return cls(market, path, Record(**stored), notes, comments)
+            record = Record(**stored)
         except ValidationError as invalid:
             error = invalid.errors()[0]
             key = ".".join(map(str, ["calibration", *error["loc"]]))
             raise InputError(f"{path}: {key}: {error['msg']}; mend or delete that line") from None
+        return cls(market, path, with_dated_forwards(record, market), notes, comments)
+
+    @cached_property
+    def uncut(self) -> Market:
+        """The market before the plant's last year cut its output short. An edit of that stays."""
+        uncut = self.market
+        for name in self.record.plant.keys() & set(OUTPUT_FIELDS):
+            with suppress(InputError):  # an edit of the horizon may have outdated it
+                whole = uncut.replace(**{name: self.record.plant[name]})
+                written = until_last_year(whole, self.record.last_year)
+                if getattr(written, name) == getattr(self.market, name):
+                    uncut = whole
+        return uncut
+
+    @property
+    def priced_on(self) -> date | None:
+        """The day of the initial price, if that is known."""
+        if self.source_of("initial_price") is Source.PRICES:
+            return self.record.prices.last
+        return self.record.spot.day if self.record.spot else None
 
     def source_of(self, name: str) -> Source | None:
-        return self.record.source_of(name, getattr(self.market, name))
+        return self.record.source_of(name, self.uncut)
 
     def fields_from(self, *sources: Source | None) -> dict[str, Any]:
-        return {name: value for name, value in self.market if self.source_of(name) in sources}
+        return {name: value for name, value in self.uncut if self.source_of(name) in sources}
 
     def estimates_from(self, *sources: Source) -> dict[str, Setting]:
         return {
@@ -74,7 +98,8 @@ class Earlier:
 
     def read(self, kind: str, paths: list[Path], choices: Choices) -> Series:
         """Files that hold only the newest part of a history are joined to the earlier ones."""
-        history, given = self.record.history(kind), {path.resolve() for path in paths}
+        history = self.record.history(kind)
+        given = {path.resolve() for path in paths}
         older = [path for path in self._paths(history) if path.is_file() and path not in given]
         older = [Path(_relative(path, Path())) for path in older]  # as messages should name them
         try:
@@ -100,7 +125,8 @@ class Earlier:
 
     def is_continued_by(self, kind: str, series: Series) -> bool:
         """Does the series start about where the earlier history ends?"""
-        history, start = self.record.history(kind), series.dates[0].date()
+        history = self.record.history(kind)
+        start = series.dates[0].date()
         if not (history.first and history.last):
             return False
         return start > max(history.first, history.last - _OVERLAP)
@@ -112,9 +138,8 @@ class Earlier:
         paths = [series.path, *series.more_paths] if series else self._paths(history)
         changes: dict[str, Any] = {"files": [_relative(path, out.parent) for path in paths]}
         if series:
-            first, last = (
-                series.dates[end].date() if series.has_years else None for end in (0, -1)
-            )
+            first = series.dates[0].date() if series.has_years else None
+            last = series.dates[-1].date() if series.has_years else None
             if kind == "price" and self.is_continued_by(kind, series):
                 first = history.first  # the estimates still rest on the earlier prices
             changes |= {"first": first, "last": last, "flags": replace(choices, state_names=())}
@@ -128,9 +153,12 @@ def as_flags(choices: Choices) -> str:
     flags = []
     for one in fields(Choices):
         value = getattr(choices, one.name)
-        for item in value if isinstance(value, list | tuple) else [value] * bool(value):
-            text = "" if item is True else f' "{item}"' if " " in item else f" {item}"
-            flags.append(f"--{one.name.replace('_', '-')}{text}")
+        flag = f"--{one.name.replace('_', '-')}"
+        if value is True:
+            flags.append(flag)
+        elif value:
+            items = value if isinstance(value, list | tuple) else [value]
+            flags += [f'{flag} "{item}"' if " " in item else f"{flag} {item}" for item in items]
     return " ".join(flags)
 
 

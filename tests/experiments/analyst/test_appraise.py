@@ -32,7 +32,8 @@ def test_with_a_forward_curve_the_volatility_does_not_decide(srec, volatility):
         f"start_date=2026-06-01 periods=2 steps_per_period=4 baseline=6 volatility={volatility}"
     )
     given = " ".join(f"--set {field}" for field in [*fields.split(), "initial_price=172"])
-    srec(f"calibrate --state NJ --role seller {given} --forward 2027=172,2028=160 --out m.toml")
+    forward = "--forward 2027=172,2028=160 --date 2026-06-01"
+    srec(f"calibrate --state NJ --role seller {given} {forward} --out m.toml")
     ask = "--market m.toml --step 0 --bank 0 --price 172 --fixed-price 160 --years 2 --json"
     found = srec(f"appraise {ask}")
     assert [year["price"] for year in found["years"]] == pytest.approx([172, 160], rel=0.005)

@@ -39,7 +39,7 @@ def is_the_roof(series, tolerance=0.002):
 
 def fitted(series, **flags):
     """The yearly MWh, and the warnings about the file."""
-    fit = calibrate(dict(Market()), {}, None, series, 1, True, **flags)
+    fit = calibrate(dict(Market()), {}, generation=series, year_start=1, allow_gaps=True, **flags)
     doubts = [one for one in series.warnings + fit.warnings if "out of scale" not in one]
     return np.mean(fit.market.baseline), " ".join(doubts)
 

@@ -17,7 +17,7 @@ MONTHS = months(26, date(2024, 8, 1))
 KWH = [
     round(500 - 200 * np.cos(np.pi * day.month / 6) + 9 * (at % 5)) for at, day in enumerate(MONTHS)
 ]
-PRESET = "--state NJ --role seller --set start_date=2026-06-01 --set periods=2"
+PRESET = "--state NJ --role seller --date 2026-09-25 --set start_date=2026-06-01 --set periods=2"
 FILES = "--prices p.csv --generation g.csv"
 UPDATE = "calibrate --market market.toml --json"
 

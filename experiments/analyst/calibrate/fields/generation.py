@@ -1,17 +1,19 @@
 """The fields that a history of generation gives to a market."""
 
+from datetime import date
+
 from experiments.analyst.calibrate.draft import Draft, rounded
 from experiments.analyst.calibrate.fits.estimates import GenerationFit, fit_generation
 from experiments.analyst.calibrate.fits.growth import at_present_size
 from experiments.analyst.calibrate.plausibility import generation_warnings, without_part_months
-from experiments.analyst.calibrate.presets import Setting, Source
+from experiments.analyst.calibrate.presets import SRECS_A_KILOWATT, Setting, Source
 from experiments.analyst.generation import Month, Reading, months_of
 from experiments.reports.tables import significant
 from experiments.sheets import Series
 from experiments.sheets.cells.dates import MONTHS
 from srec_gym.errors import InputError
 
-_SRECS_A_KILOWATT = 1.25  # a year, roughly: enough to show a wrong unit
+_GROWN = 1.12  # one year's weather differs from another's by less
 
 
 def fit_generation_history(
@@ -25,6 +27,17 @@ def fit_generation_history(
     _set_baseline(draft, series, months, first_month)
     warnings += generation_warnings(months, readings)
     draft.warnings += [f"{series.source}: {warning}" for warning in warnings]
+
+
+def has_grown_since(draft: Draft, day: date) -> bool:
+    """Does the plant make plainly more than it did in its first whole year of data after `day`?"""
+    first: dict[int, float] = {}
+    for month in draft.months:
+        if month.start > day and month.srecs > 0 and month.covered == 1:
+            first.setdefault(month.start.month, month.rate)
+    if len(first) < len(MONTHS):
+        return False
+    return draft.estimates["baseline"].value > _GROWN * sum(first.values())
 
 
 def _set_baseline(draft: Draft, series: Series, months: list[Month], first_month: int) -> None:
@@ -52,14 +65,16 @@ def _set_baseline(draft: Draft, series: Series, months: list[Month], first_month
 
 
 def _describe_plant(fit: GenerationFit) -> str:
-    yearly, rates = fit.yearly.value, [month.value for month in fit.monthly]
-    kilowatts = yearly / _SRECS_A_KILOWATT
+    yearly = fit.yearly.value
+    rates = [month.value for month in fit.monthly]
+    kilowatts = yearly / SRECS_A_KILOWATT
     size = (
         f"{significant(kilowatts, 2)} kW"
         if kilowatts < 1e3
         else f"{significant(kilowatts / 1e3, 2)} MW"
     )
-    peak, trough = (MONTHS[rates.index(end(rates))] for end in (max, min))
+    peak = MONTHS[rates.index(max(rates))]
+    trough = MONTHS[rates.index(min(rates))]
     return (
         f"The plant makes {significant(yearly, 4)} MWh a year, as about {size} of panels would: "
         f"most in {peak}, and least in {trough}."

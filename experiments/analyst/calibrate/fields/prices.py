@@ -1,7 +1,5 @@
 """The fields that a history of prices gives to a market."""
 
-from datetime import date
-
 import numpy as np
 
 from experiments.analyst.calibrate.draft import Draft, file_names
@@ -25,7 +23,8 @@ from experiments.sheets import Series
 from srec_gym.errors import InputError
 
 SCALED = "volatility at the latest price"
-_STALE_DAYS = 92
+STALE_DAYS = 92
+_WORTH_NAMING = 1.05  # as a factor on the volatility
 
 
 def fit_price_history(draft: Draft, prices: Series, preset: bool) -> None:
@@ -42,7 +41,9 @@ def fit_price_history(draft: Draft, prices: Series, preset: bool) -> None:
 
 def take_latest_price(draft: Draft, prices: Series, preset: bool) -> None:
     schedule = draft.schedule()
-    day, latest, cap = prices.dates[-1].date(), prices.values[-1], float(schedule.cap[0])
+    day = prices.dates[-1].date()
+    latest = prices.values[-1]
+    cap = float(schedule.cap[0])
     note = f"From {file_names(prices)}, {day}."
     draft.found["initial_price"] = Setting(min(latest, cap), note, Source.PRICES)
     draft.remarks.append(f"The latest price is {dollars(latest)}, on {day}.")
@@ -54,7 +55,7 @@ def take_latest_price(draft: Draft, prices: Series, preset: bool) -> None:
         raise InputError(f"{above}: give your market's with --set {bound}=...")
     if latest > cap:
         draft.warnings.append(f"{above}: are these the prices of that state, and of this year?")
-    if preset and (date.today() - day).days > _STALE_DAYS:
+    if preset and (draft.today - day).days > STALE_DAYS:
         draft.warnings.append(f"the latest price is from {day}: give today's to srec advise")
 
 
@@ -71,7 +72,7 @@ def _set_reversion(draft: Draft, reversion: Reversion, prices: Series) -> None:
 
 def _set_drift(draft: Draft, drift: Estimate, prices: Series, preset: bool) -> None:
     draft.estimate("drift", drift, prices, Source.PRICES)
-    if not drift.may_be_zero or "drift" in draft.fixed or draft.forward:
+    if not drift.may_be_zero or "drift" in draft.fixed or draft.forwards.prices:
         return
     if preset:
         del draft.found["drift"]
@@ -81,7 +82,8 @@ def _set_drift(draft: Draft, drift: Estimate, prices: Series, preset: bool) -> N
 
 
 def _set_volatility(draft: Draft, fit: Volatility, estimate: Estimate, prices: Series) -> None:
-    draft.volatility, draft.years = fit, by_year(fit.sampled) if fit.sampled else []
+    draft.volatility = fit
+    draft.years = by_year(fit.sampled) if fit.sampled else []
     widened = for_another_year(estimate, draft.years)
     draft.estimate("volatility", widened, prices, Source.PRICES)
     if fit.spacing or fit.scatter:
@@ -108,5 +110,7 @@ def _describe_sampling(fit: Volatility) -> str:
         cause = f"Single prices scatter by about {dollars(fit.scatter)} around the market's level"
     if not fit.spacing:
         return f"{cause}, and the volatility leaves that out."
-    rest = f" Scatter may still add {fit.inflation - 1:.0%} to it." * (fit.inflation > 1.05)
-    return f"{cause}, so the volatility is from the last price of each {fit.spacing}.{rest}"
+    remark = f"{cause}, so the volatility is from the last price of each {fit.spacing}."
+    if fit.inflation > _WORTH_NAMING:
+        remark += f" Scatter may still add {fit.inflation - 1:.0%} to it."
+    return remark
