@@ -45,8 +45,13 @@ class Duplicates(StrEnum):
     SUM = "sum"
 
 
+_OF_GENERATION = "unit", "values", "stamps"
+
+
 @dataclass(frozen=True)
 class Choices:
+    """A field for each of the flags that say how to read a history."""
+
     date_column: str | None = None
     price_column: str | None = None
     generation_column: str | None = None
@@ -62,6 +67,22 @@ class Choices:
     price_series: Sequence[str] | None = None
     generation_series: Sequence[str] | None = None
     state_names: Sequence[str] = ()  # its prices are taken from a file of several states
+
+    def column_of(self, kind: str) -> str | None:
+        return self.price_column if kind == "price" else self.generation_column
+
+    def sheets_of(self, kind: str) -> list[str]:
+        sheets = self.price_sheet if kind == "price" else self.generation_sheet
+        return [sheets] if isinstance(sheets, str) else list(sheets or ())
+
+    def series_of(self, kind: str) -> list[str]:
+        return list((self.price_series if kind == "price" else self.generation_series) or ())
+
+    def given_for(self, kind: str) -> set[str]:
+        """The names of the flags that are set, and that bear on this kind of history."""
+        others = ("generation_", *_OF_GENERATION) if kind == "price" else ("price_",)
+        given = {field.name for field in fields(self) if getattr(self, field.name)}
+        return {name for name in given - {"state_names"} if not name.startswith(others)}
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:

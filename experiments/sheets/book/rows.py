@@ -11,7 +11,7 @@ from experiments.sheets.cells.units import measure_of, says_scale
 from experiments.sheets.cells.vocabulary import key_of, says, says_only
 from experiments.sheets.grid import UNCOMPUTED, Row
 from experiments.sheets.log import row_list
-from experiments.sheets.tables.records import refuse_split_number
+from experiments.sheets.tables.other_rows import refuse_split_number
 
 _FEWEST_NUMBERS = 4  # in a line of text that may be a contract: a date has up to three
 

@@ -53,6 +53,7 @@ def without_duplicates(
             raise InputError(_clash(points, int(again.argmax()), names))
         log.notes.append(f"merged {row_list(points.rows[again])}, repeated by a clock change")
     else:
+        log.applied.add("duplicates")
         log.notes.append(f"{len(np.unique(points.times[again]))} repeated dates merged by {rule}")
     firsts = np.flatnonzero(~again)
     counts, sums = np.diff(firsts, append=len(again)), np.add.reduceat(points.values, firsts)
@@ -71,7 +72,8 @@ def _without_overlap(points: Points, log: ReadLog) -> Points:
         False,
         (np.diff(points.times) == 0) & (np.diff(points.values) == 0) & (np.diff(points.files) != 0),
     )
-    log.notes += [f"{copy.sum():,} rows are in two files, and count once"] * bool(copy.any())
+    if copy.any():
+        log.notes.append(f"{copy.sum():,} rows are in two files, and count once")
     return points.only(~copy)
 
 

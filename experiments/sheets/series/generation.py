@@ -16,8 +16,9 @@ from experiments.sheets.log import ReadLog
 from experiments.sheets.series.running_totals import is_running_total
 from experiments.sheets.series.spans import MONTHLY
 from experiments.sheets.tables.columns import second_arrays
+from experiments.sheets.tables.layout import Table
 from experiments.sheets.tables.overlaps import names_and_sums, wholes_among
-from experiments.sheets.tables.records import Records, Table, without_empty
+from experiments.sheets.tables.records import Records, without_empty
 from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 from srec_gym.errors import InputError
 
@@ -52,22 +53,21 @@ def in_srecs(records: Records, choices: Choices, log: ReadLog) -> tuple[Records,
     table = records.table
     name = table.layout.meaning(table.values[0])
     filled = ~np.isnan(records.values)
-    times, values = records.times[filled], records.values[filled]
-    if filled.any() and not values.any():
-        raise InputError(f"every value under {table.name!r} is zero")
+    values = records.values[filled]
     sign = -1 if -values[values < 0].sum() > 9 * values[values > 0].sum() else 1
     if sign < 0:
         log.warnings.append("the values are negative, and are taken as output all the same")
     running = choices.values is Values.RUNNING_TOTAL
     if choices.values is None:
-        sites = records.sites[filled]
-        one = sites == np.bincount(sites, minlength=1).argmax()  # the site with the most rows
-        running = _is_running(times[one], sign * values[one], says(name, "running"), log)
-    spacing = spacing_of(records.times)
+        main = records.only(filled).of_main_site()
+        running = _is_running(main.times, sign * main.values, says(name, "running"), log)
+    spacing = spacing_of(records.of_main_site().times)
     harmless = records.is_leading_or_trailing() | running | (spacing < SUB_DAILY)
     records = without_empty(records, harmless, choices.allow_gaps, log)
-    scales, measures = _scales(records, running, choices, log)
+    scales, measures = _scales(records, _what_units(name, running, spacing), choices, log)
     per = "" if running else _rate_span(name, measures[0], spacing, choices, log)
+    if per != "hour":  # a power is one, whatever --values says
+        log.applied.add("values")
     if running and measures[0].per == "hour":
         raise InputError(
             f"the column {table.name!r} is a running total, so it cannot be in {measures[0].name}: "
@@ -113,8 +113,18 @@ def _is_running(times: np.ndarray, values: np.ndarray, named: bool, log: ReadLog
     return is_running_total(distinct, np.bincount(places, values) / counts, named, log)
 
 
+def _what_units(name: str, running: bool, spacing: float) -> str:
+    """What to tell the user of a column that states no unit."""
+    energy = "--unit Wh, kWh, MWh or SREC"
+    if running:
+        return f"is a running total, and states no unit: give {energy}"
+    if spacing < SUB_DAILY or says(name, "power"):
+        return f"states no unit: give --unit W or kW if it is power, and {energy} if it is energy"
+    return f"states no unit: give {energy}"
+
+
 def _scales(
-    records: Records, running: bool, choices: Choices, log: ReadLog
+    records: Records, if_no_unit: str, choices: Choices, log: ReadLog
 ) -> tuple[np.ndarray, list[Measure]]:
     """SRECs in one unit of each row. A row's own unit comes first, then the user's."""
     table, layout = records.table, records.table.layout
@@ -138,8 +148,9 @@ def _scales(
     by_text = {text: measure_of(tidy(text)) or shared for text in set(own) or [""]}
     measures = [measure for measure in by_text.values() if measure]
     if len(measures) < len(by_text):
-        what = "is a running total, and states" if running else "states"
-        raise InputError(f"{table.name!r} {what} no unit: give --unit Wh, kWh, MWh or SREC")
+        raise InputError(f"{table.name!r} {if_no_unit}")
+    if not (own and all(measure_of(tidy(text)) for text in by_text)):
+        log.applied.add("unit")
     if len({measure.per for measure in measures}) > 1:
         raise InputError(f"the column {table.name!r} mixes power and energy")
     scales = dict(zip(by_text, (measure.srecs for measure in measures), strict=True))

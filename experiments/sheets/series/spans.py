@@ -49,6 +49,7 @@ def edges_of(
     days = times // DAY * DAY
     if whole_months or spacing >= MONTHLY:
         return _monthly_edges(times, amounts, whole_months, stamps, log)
+    log.applied.add("stamps")
     if stamps is not Stamps.END:
         return days, days + _lengths(days, True)
     # A day's own date, or "week ending Sunday", includes that day. A stamp at midnight does not.
@@ -83,6 +84,8 @@ def _monthly_edges(
     days, firsts = times // DAY * DAY, add_months(times, 0)
     months = _months_a_row(firsts)
     on_firsts, on_lasts = (days == firsts).all(), (add_months(times, 1) - days <= 3 * DAY).all()
+    if not (whole_months or on_lasts):
+        log.applied.add("stamps")
     if whole_months or on_firsts or on_lasts:
         if on_lasts:
             return add_months(times, 1 - months), add_months(times, 1)
@@ -130,6 +133,7 @@ def _covers_gap(ends: np.ndarray, lengths: np.ndarray, amounts: np.ndarray) -> n
 
 
 def _is_regular(times: np.ndarray) -> bool:
+    """Are most of these sorted times as far apart as their neighbours are?"""
     gaps = np.diff(times)
     usual = median_filter(gaps, _NEIGHBOURS, mode="mirror")
     return bool(np.mean(np.abs(gaps - usual) <= 0.1 * usual) > 0.7)

@@ -17,11 +17,12 @@ from experiments.sheets.tables.overlaps import (
     names_and_sums,
     wholes_among,
 )
+from experiments.sheets.tables.price_columns import price_columns
 from srec_gym.errors import InputError
 
 _DC = r"\b(dc|input|ppv)\b"  # certificates are for AC
 _MOST_FORMS = 8  # more columns than this are devices, not forms of one output
-_SHORT = 0.8  # of another column's moves
+_FLOWS = r"\b(to|from|ins|vom|aus|vers|naar|van|al|alla)\b"
 
 
 def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None) -> list[int]:
@@ -35,7 +36,9 @@ def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None)
         return [layout.named(one.strip()) for one in name.split("+")]
     numeric = [c for c in range(len(layout.names)) if c not in dates and _is_numeric(layout, c)]
     numeric = [column for column in numeric if not _numbers_sites(layout, column, dates)]
-    likely = _generation(layout, numeric) if kind == "generation" else _price(layout, numeric)
+    likely = (
+        _generation(layout, numeric) if kind == "generation" else price_columns(layout, numeric)
+    )
     if len(likely) == 1:
         return likely
     if likely:
@@ -46,14 +49,11 @@ def value_columns(layout: Layout, dates: list[int], kind: str, name: str | None)
         ]
         problem = f"none of {layout.listed(others)} holds numbers named as the {kind}"
         problem = problem if others else "no column beside the dates holds numbers"
-    addable = (
-        kind == "generation"
-        and len(likely) > 1
-        and not wholes_among(*names_and_sums(layout, likely))
-    )
-    raise InputError(
-        f"{problem}: choose with --{kind}-column" + ", or add several as 'A+B'" * addable
-    )
+    remedy = f"choose with --{kind}-column"
+    several = kind == "generation" and len(likely) > 1
+    if several and not wholes_among(*names_and_sums(layout, likely)):
+        remedy += ", or add several as 'A+B'"
+    raise InputError(f"{problem}: {remedy}")
 
 
 def _is_numeric(layout: Layout, column: int) -> bool:
@@ -77,7 +77,7 @@ def _numbers_sites(layout: Layout, column: int, dates: list[int]) -> bool:
     if not says(name, "plant", "device") or _is_named(name) or says(name, "reading", "running"):
         return False
     moments = list(zip(*(layout.grid.column(one, layout.start) for one in dates), strict=True))
-    return len(set(moments)) < 0.6 * len(moments) and not np.any(_filled(layout, column) % 1)
+    return len(set(moments)) < 0.6 * len(moments) and not np.any(layout.filled_numbers(column) % 1)
 
 
 def _is_named(name: str) -> bool:
@@ -154,6 +154,7 @@ def second_arrays(layout: Layout, chosen: int) -> list[int]:
         # A plant includes its devices. Beside any other name, a device may be a second array.
         if (not is_named_whole(read) if says(name, "device") else not says(name, "production"))
         if not says(name, "running") and not re.search(_DC, key_of(name))
+        if not re.search(_FLOWS, key_of(name))  # such as what a battery gives back
         if (other := np.nan_to_num(layout.numbers(at))).std()
         and np.corrcoef(own, other)[0, 1] > 0.9
     ]
@@ -165,7 +166,7 @@ def is_something_else(name: str) -> bool:
         return True
     if re.search(r"\b(previous|last|prior) year", key_of(name)):
         return True
-    flows = re.search(r"\b(to|from|ins|vom|aus|vers|naar|van|al|alla)\b", key_of(name))
+    flows = re.search(_FLOWS, key_of(name))
     return says(name, "elsewhere") and bool(flows or not says(name, "production"))
 
 
@@ -180,50 +181,3 @@ def _assumptions_needed(name: str, values: np.ndarray) -> int:
     if says(name, "running") or (rises >= 10 and falls <= rises / 4):
         return 2 if falls else 1
     return 0
-
-
-def _price(layout: Layout, numeric: list[int]) -> list[int]:
-    names = {column: layout.meaning(column) for column in numeric}
-    plausible = [
-        column
-        for column, name in names.items()
-        if not says(name, "volume", "not_price", "series")
-        and not re.search(r"(?<!/)(?<!per )\b[kmg]?wh\b", key_of(name))
-    ]
-    priced = [
-        column
-        for column, name in names.items()
-        if says(name, "price") or (column in plausible and says(name, "main_price"))
-    ]
-    likely = priced or plausible
-    central = [column for column in likely if not says(names[column], "side_price")]
-    quotes = [c for c in central if re.search(r"\b(bid|ask|offer)\b", key_of(names[c]))]
-    moves = {c: np.count_nonzero(np.nan_to_num(np.diff(_filled(layout, c)))) for c in numeric}
-    most = max((moves[column] for column in central if column not in quotes), default=0)
-    # A bid that is short, or stands still, gives way to a price that goes on moving.
-    central = [c for c in central if c not in quotes or moves[c] >= _SHORT * most]
-    main = [column for column in central if says(names[column], "main_price")]
-    # "NJ close" beside "MD price" is a choice for the user, but a close beside a bid is not.
-    chosen = main if main and {*central} <= {*main, *quotes} else central or likely
-    fuller = [
-        column
-        for column in plausible
-        if column not in likely and not says(names[column], "side_price")
-        if any(
-            moves[one] < _SHORT * moves[column] and _alike(layout, one, column) for one in chosen
-        )
-    ]
-    return sorted(chosen + fuller)
-
-
-def _filled(layout: Layout, column: int) -> np.ndarray:
-    values = layout.numbers(column)
-    return values[~np.isnan(values)]
-
-
-def _alike(layout: Layout, *columns: int) -> bool:
-    """Are the columns of one order of magnitude?"""
-    low, high = sorted(
-        np.median(_filled(layout, c)) if len(_filled(layout, c)) else 0 for c in columns
-    )
-    return bool(0 < high < 3 * low)

@@ -10,14 +10,23 @@ from experiments.sheets.cells.dates import split_date
 from experiments.sheets.cells.numbers import is_number, rough_value
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import key_of, says
+from experiments.sheets.choices import Choices
 from experiments.sheets.grid import tidy
 from experiments.sheets.log import ReadLog
 from experiments.sheets.tables.columns import is_something_else
 from experiments.sheets.tables.layout import Layout
 from experiments.sheets.tables.overlaps import named_whole
+from experiments.sheets.tables.sites import (
+    Labels,
+    is_even,
+    keep_own_clocks,
+    names_sites,
+    repeats,
+    take_turns,
+)
+from experiments.sheets.tables.timeline import SUB_DAILY, spacing_of
 from srec_gym.errors import InputError, unknown_name
 
-Labels = dict[int, np.ndarray]  # by column, each row's label
 _EVERY = "all"
 _STATE_OR_VINTAGE = re.compile(r"(NJ|MD|DC|PA|VA|DE|OH|MA|IL)\b|[ERC]Y ?\d\d")
 _MOST_LABELS = 300
@@ -52,24 +61,19 @@ def _could_label(name: str, cells: list[str], rows: int) -> bool:
     return named or (few and not says(name, "volume"))
 
 
-def sites_of(labels: Labels, times: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Each row's site, and their names: from the columns that tell rows of one time apart."""
-
-    def repeats(names: np.ndarray) -> tuple[int, int]:
-        distinct, codes = np.unique(names, return_inverse=True)
-        return _repeats(times, codes), len(distinct)
-
-    names = np.full(len(times), "")
-    while labels and repeats(names)[0]:
-        finer = min((names + " " + cells.astype(str) for cells in labels.values()), key=repeats)
-        if repeats(finer)[0] > 0.6 * repeats(names)[0]:
-            break
-        names = finer
-    distinct, sites = np.unique(names, return_inverse=True)
-    return sites, [name.strip() for name in distinct.tolist()]
+def picks_of(labels: Labels, kind: str, choices: Choices) -> tuple[list[str], bool]:
+    """The labels of the rows to keep, and whether the user asked for every series."""
+    given = choices.series_of(kind)
+    picks = [pick for pick in given if not _is_every_series(pick, labels)]
+    every = len(picks) < len(given)
+    if not given:
+        picks = _default_picks(labels, kind, choices.state_names)
+    elif not picks and kind == "generation" and len(labels) > 1:
+        picks = _default_picks(labels, kind, ())  # all sites, but not their consumption too
+    return picks, every
 
 
-def default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list[str]:
+def _default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list[str]:
     """The user's own state among others, or production among consumption and export."""
     for cells in labels.values():
         names = set(cells) - {""}
@@ -77,14 +81,14 @@ def default_picks(labels: Labels, kind: str, state_names: Sequence[str]) -> list
             wanted = [name for name in names if key_of(name) in map(key_of, state_names)]
         else:
             wanted = [name for name in names if not is_something_else(name)]
-            wanted *= all(says(name, "production") for name in wanted)
+            wanted = wanted if all(says(name, "production") for name in wanted) else []
         if len(wanted) == 1 < len(names):
             return wanted
     return []
 
 
-def is_every_series(pick: str, labels: Labels) -> bool:
-    """ "all" and "Site=all" are, unless some rows have that very label."""
+def _is_every_series(pick: str, labels: Labels) -> bool:
+    """The picks "all" and "Site=all" are, unless some rows have that very label."""
     label = pick.rpartition("=")[2]
     return label == _EVERY or (
         label.lower() == _EVERY and not any(label in cells for cells in labels.values())
@@ -122,31 +126,35 @@ def refuse_mixture(
     times: np.ndarray,
     values: np.ndarray,
     picks: Sequence[str],
+    log: ReadLog,
 ) -> None:
     """Raise if some column shows that the rows are of more than one series."""
     order = np.argsort(times, kind="stable")
-    if kind == "generation" and np.diff(times[order]).all():
-        return
     picked = {key_of(pick.rpartition("=")[2]) for pick in picks}
     for column, cells in labels.items():
         names, codes = np.unique(cells.astype(str), return_inverse=True)
         shown = [str(name) for name in names if name]
         if len(names) < 2 or picked >= set(map(key_of, shown)):
             continue
-        named = kind == "price" and len(shown) > 1 and _names_series(layout.names[column], shown)
-        if (
-            named
-            or _explains_repeats(times, codes)
-            or (kind == "price" and _explains_jumps(values[order], codes[order]))
-        ):
-            whole = named_whole(names.tolist(), np.bincount(codes, np.nan_to_num(values)))
-            addable = kind == "generation" and not whole
-            raise InputError(
-                f"the column {layout.label(column)!r} tells apart several series "
-                f"({_listed(shown)}), which must not be mixed: pick one, as in --{kind}-series "
-                + _quoted(str(names[whole[0]]) if whole else shown[-1])
-                + ", or add them up with --generation-series all" * addable
-            )
+        name = layout.names[column]
+        if _explains_repeats(times, codes):
+            mixed = True
+        elif kind == "price":
+            named = len(shown) > 1 and _names_series(name, shown)
+            mixed = named or _explains_jumps(values[order], codes[order])
+        else:
+            mixed = len(shown) > 1 and _are_staggered_sites(name, cells, times, codes, log)
+        if not mixed:
+            continue
+        whole = named_whole(names.tolist(), np.bincount(codes, np.nan_to_num(values)))
+        example = _quoted(str(names[whole[0]]) if whole else shown[-1])
+        remedy = f"pick one, as in --{kind}-series {example}"
+        if kind == "generation" and not whole:
+            remedy += ", or add them up with --generation-series all"
+        raise InputError(
+            f"the column {layout.label(column)!r} tells apart several series "
+            f"({_listed(shown)}), which must not be mixed: {remedy}"
+        )
 
 
 def note_single_labels(
@@ -170,18 +178,29 @@ def _names_series(name: str, labels: list[str]) -> bool:
     return (says(name, "series") and not remarks) or all(map(_STATE_OR_VINTAGE.match, labels))
 
 
-def _repeats(times: np.ndarray, codes: np.ndarray) -> int:
-    """How many rows have the time and the label of an earlier one."""
-    return int((np.diff(np.sort(times * (codes.max() + 1) + codes)) == 0).sum())
-
-
 def _explains_repeats(times: np.ndarray, codes: np.ndarray) -> bool:
-    repeats, left = _repeats(times, 0 * codes), _repeats(times, codes)
+    repeated = repeats(times, np.zeros_like(codes))
     return (
-        repeats >= max(2, len(times) / 10)
-        and left <= 0.6 * repeats
+        repeated >= max(2, len(times) / 10)
+        and repeats(times, codes) <= 0.6 * repeated
         and codes.max() < len(times) / 2
     )
+
+
+def _are_staggered_sites(
+    name: str, cells: np.ndarray, times: np.ndarray, codes: np.ndarray, log: ReadLog
+) -> bool:
+    """Are these the rows of loggers whose clocks differ? If they only may be, warn."""
+    if not take_turns(times, codes):
+        return False
+    if names_sites(name, cells) or keep_own_clocks(times, cells):
+        return True
+    if spacing_of(times) < SUB_DAILY and not is_even(times):
+        log.warnings.append(
+            f"the labels under {name!r} take turns, yet the rows are read as one series: if they "
+            "are of several devices, give --generation-series all"
+        )
+    return False
 
 
 def _explains_jumps(prices: np.ndarray, codes: np.ndarray) -> bool:
@@ -194,7 +213,8 @@ def _explains_jumps(prices: np.ndarray, codes: np.ndarray) -> bool:
 
 
 def _listed(labels: list[str]) -> str:
-    return ", ".join(labels[:12]) + f" and {len(labels) - 12:,} more" * (len(labels) > 12)
+    shown = ", ".join(labels[:12])
+    return f"{shown} and {len(labels) - 12:,} more" if len(labels) > 12 else shown
 
 
 def _quoted(label: str) -> str:

@@ -73,6 +73,10 @@ class Layout:
         """The sample's values, roughly, with NaN where a row has none."""
         return np.array([rough_value(row.cell(column)) for row in self.sample])
 
+    def filled_numbers(self, column: int) -> np.ndarray:
+        values = self.numbers(column)
+        return values[~np.isnan(values)]
+
     def named(self, name: str) -> int:
         """The column with this name, or else this number, counting from 1."""
         wanted = key_of(name)
@@ -89,6 +93,23 @@ class Layout:
         if number.isdecimal() and 1 <= int(number) <= len(self.names):
             return int(number) - 1
         raise InputError(unknown_name("column", name, map(self.label, range(len(self.names)))))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Where in a grid the series lies."""
+
+    layout: Layout
+    dates: dict[str, int]
+    values: list[int]
+
+    @property
+    def name(self) -> str:
+        return " + ".join(map(self.layout.label, self.values))
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.layout.label(one) for one in (*sorted(self.dates.values()), *self.values)]
 
 
 def find_layout(grid: Grid) -> Layout:

@@ -104,6 +104,8 @@ def timeline_of(
     if any(day.unordered for day in days):
         order = _settle_order(days, labels, order, needs_a_year, log)
         log.notes.append(f"dates read {order}")
+        log.date_order = order
+        log.applied.add("date_order")
     numbers = _day_numbers(days, order, from_1904)
     if (impossible := np.flatnonzero(np.isnan(numbers))).size:
         row, text = labels[impossible[0]]
