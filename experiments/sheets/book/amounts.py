@@ -36,12 +36,12 @@ def names_a_price(name: str) -> bool:
 
 def names_a_value(name: str) -> bool:
     money = "$" in name or says(name, "book.money", "book.price")
-    return money and not names_a_price(name) and not _names_srecs(name)
+    return money and not names_a_price(name) and not names_srecs(name)
 
 
 def names_a_quantity(name: str) -> bool:
     vague = says(name, "book.amount") or says_only(name, "total", "book.buy", "book.sell")
-    return _names_srecs(name) or (vague and not names_dollars(name))
+    return names_srecs(name) or (vague and not names_dollars(name))
 
 
 def quantity_column(entries: Entries) -> int | None:
@@ -52,14 +52,17 @@ def quantity_column(entries: Entries) -> int | None:
         if names_a_quantity(name) and not any("$" in cell for cell in entries.cells(column))
     }
     columns = _preferred(entries, list(names), _QUANTITY_WORDS)
-    columns = [column for column in columns if _names_srecs(names[column])] or columns
+    columns = [column for column in columns if names_srecs(names[column])] or columns
     columns = [column for column in columns if not says_only(names[column], "total")] or columns
+    columns = [column for column in columns if key_of(names[column]) == "qty"] or columns
     return entries.only_one(columns, "quantity")
 
 
 def money_columns(entries: Entries) -> MoneyColumns:
     prices = [column for column, name in entries.unused().items() if names_a_price(name)]
-    price = entries.only_one(_preferred(entries, prices, _PRICE_WORDS), "price")
+    prices = _preferred(entries, prices, _PRICE_WORDS)
+    prices = [one for one in prices if says(entries.layout.names[one], "book.each")] or prices
+    price = entries.only_one(prices, "price")
     values = [column for column, name in entries.unused().items() if names_a_value(name)]
     values = _preferred(entries, values, _PRICE_WORDS)
     if price is None:
@@ -86,6 +89,8 @@ def read_quantities(entries: Entries, column: int) -> tuple[np.ndarray, np.ndarr
     if stated.srecs != 1 and any(one.srecs != stated.srecs for one in measures):
         raise InputError(f"{entries.quoted(column)} and its rows state different units: keep one")
     _ask_about_thousands(entries, column, numbers.values)
+    if not names_srecs(name) and stated.srecs == 1 and (numbers.values % 1).any():
+        _ask_if_srecs(entries, column, "its fractions are of something else")
     return numbers.values, np.array([one.srecs for one in measures])
 
 
@@ -119,17 +124,26 @@ def check_against_market(
             f"the price in {entries.rows_where(far)} is far from the market's "
             f"${market_price:,.2f}, at ${prices[far][0]:,.2f}: is it in dollars for one SREC?"
         )
+    like_prices = (srecs < _FAR * market_price) & (_FAR * srecs > market_price)
+    if entries.rows and not entries.layout.header and like_prices.all():
+        entries.warnings.append(
+            "the second column is read as the quantity, though it could be the price: add a header"
+        )
 
 
 def check_not_dollars(entries: Entries, column: int, srecs: np.ndarray, prices: np.ndarray) -> None:
     """An "Amount" that is a whole multiple of each row's price is probably a sum of money."""
-    if _names_srecs(entries.layout.names[column]) or not (len(prices) and prices.all()):
+    if names_srecs(entries.layout.names[column]) or not (len(prices) and prices.all()):
         return
     if np.allclose(srecs / prices, np.round(srecs / prices), rtol=0, atol=1e-3):
-        entries.warnings.append(
-            f"{entries.quoted(column)} is read as SRECs: if it holds dollars, add a column named "
-            "'quantity'"
-        )
+        _ask_if_srecs(entries, column, "it holds dollars")
+
+
+def _ask_if_srecs(entries: Entries, column: int, otherwise: str) -> None:
+    entries.warnings.append(
+        f"{entries.quoted(column)} is read as SRECs: if so, name it 'quantity', and if "
+        f"{otherwise}, add a column of that name"
+    )
 
 
 def names_dollars(name: str) -> bool:
@@ -137,7 +151,7 @@ def names_dollars(name: str) -> bool:
     return bool(dollars) or says(name, "book.price")
 
 
-def _names_srecs(name: str) -> bool:
+def names_srecs(name: str) -> bool:
     """Names such as "SREC price" and "Certificate ID" do not, but "No. of SRECs" does."""
     counts = re.search(r"\bof\b|^(#|no\b|num)", key_of(name))
     identifies = says(name, "book.identifier") and not counts

@@ -5,12 +5,13 @@ from datetime import date
 from typing import NamedTuple
 
 from experiments.sheets.book import amounts, labels
-from experiments.sheets.book.deliveries import delivery_texts, is_day, names_a_date, read_days
+from experiments.sheets.book.deliveries import delivery_texts, names_a_date, read_days
 from experiments.sheets.book.entries import Entries
 from experiments.sheets.book.header import Shape, find_entries
 from experiments.sheets.book.rows import check_totals, sort_rows
 from experiments.sheets.book.sides import signed
 from experiments.sheets.book.vintages import names_a_vintage, read_vintages
+from experiments.sheets.cells.dates import has_year
 from experiments.sheets.io.files import Source, read_grids
 from experiments.sheets.log import naming
 from experiments.sheets.tables.timeline import day_text
@@ -120,7 +121,7 @@ def _header_score(names: list[str]) -> int:
     return 2 if any(map(names_a_date, names)) else 1
 
 
-_SHAPE = Shape(("date", "quantity", "price"), _header_score, is_day)
+_SHAPE = Shape(("date", "quantity", "price"), _header_score, has_year)
 
 
 def _contracts_of(
@@ -138,7 +139,7 @@ def _contracts_of(
         found = {"date": dates is not None, "quantity": quantity is not None, "price": bool(priced)}
         lacking = " or ".join(name for name, present in found.items() if not present)
         raise InputError(f"found no {lacking}: the table {_SHAPE.needs}")
-    sort_rows(entries, [quantity, *priced], lambda row: is_day(dates[row.number]))
+    sort_rows(entries, [quantity, *priced], lambda row: has_year(dates[row.number]))
     labels.leave_out_by_status(entries, "book.void")
     labels.leave_out_other_states(entries, state_names)
 

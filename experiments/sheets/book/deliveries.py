@@ -4,12 +4,13 @@ from datetime import date
 
 from experiments.sheets.book.entries import Entries
 from experiments.sheets.book.vintages import names_a_vintage
-from experiments.sheets.cells.dates import NO_YEAR, split_date
+from experiments.sheets.cells.dates import has_year
 from experiments.sheets.cells.numbers import is_number
 from experiments.sheets.cells.vocabulary import other_words, says, says_only
 from experiments.sheets.grid import tidy
 from experiments.sheets.tables.date_columns import date_columns, date_texts
 from experiments.sheets.tables.layout import NoTable
+from srec_gym.errors import InputError
 
 _DATE_WORDS = "date", "month", "day"
 _DELIVERY_WORDS = *_DATE_WORDS, "book.delivery"
@@ -18,11 +19,6 @@ _ADDING_NOTHING = {"of", "on", "by", "expected", "scheduled", "srec", "rec", "yy
 
 def names_a_date(name: str) -> bool:
     return says(name, *_DELIVERY_WORDS) and not names_a_vintage(name)
-
-
-def is_day(text: str) -> bool:
-    parts = split_date(text)
-    return parts is not None and parts[0].year != NO_YEAR
 
 
 def delivery_texts(entries: Entries) -> dict[int, str] | None:
@@ -44,7 +40,12 @@ def delivery_texts(entries: Entries) -> dict[int, str] | None:
 
 def read_days(entries: Entries, texts: dict[int, str]) -> list[date]:
     kept = {row.number: texts[row.number] for row in entries.rows}
-    return entries.days(kept, "a delivery takes a date")
+    for number, text in kept.items():
+        if not has_year(text):
+            raise InputError(
+                f"row {number}: a delivery takes a date such as 2027-03-15, not {text!r}"
+            )
+    return entries.days(kept)
 
 
 def _delivery_column(entries: Entries) -> int | None:
@@ -81,7 +82,7 @@ def _may_be_dates(entries: Entries, column: int) -> bool:
     if names_a_vintage(name) or says(name, "book.remark"):
         return False
     cells = entries.filled(column)
-    days = [cell for cell in cells if is_day(cell)]
+    days = [cell for cell in cells if has_year(cell)]
     if any(not is_number(cell) for cell in days) and 2 * len(days) >= len(cells):
         return True
     if not says(name, *_DATE_WORDS) and name.lower() != "delivery":

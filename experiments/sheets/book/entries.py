@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from experiments.sheets.cells.dates import NO_YEAR, is_range, split_date
+from experiments.sheets.cells.dates import is_range, split_date
 from experiments.sheets.cells.numbers import (
     Numbers,
     UnclearNumber,
@@ -14,6 +14,7 @@ from experiments.sheets.cells.numbers import (
     proven_mark,
     read_numbers,
 )
+from experiments.sheets.cells.vocabulary import key_of
 from experiments.sheets.choices import DateOrder, DecimalMark
 from experiments.sheets.grid import RECOMPUTE, UNCOMPUTED, Row
 from experiments.sheets.log import ReadLog, row_list
@@ -43,6 +44,11 @@ class Entries:
         """The names of the columns that are not yet accounted for."""
         return {at: name for at, name in enumerate(self.layout.names) if at not in self.used}
 
+    def titles(self) -> list[str]:
+        """The words that may hold for every row: the names in use, and the text around them."""
+        names = [self.layout.names[column] for column in sorted(self.used)]
+        return [*names, self.layout.grid.sheet, *(row.text for row in self.remarks)]
+
     def quoted(self, column: int) -> str:
         name = self.layout.names[column]
         return repr(name) if name else f"column {column + 1}"
@@ -65,12 +71,13 @@ class Entries:
 
     def only_one(self, columns: list[int], what: str) -> int | None:
         """Take the one column that is `what`, if there is any."""
-        if len(columns) > 1:
+        columns = [one for one in columns if key_of(self.layout.names[one]) == what] or columns
+        if len({tuple(self.cells(column)) for column in columns}) > 1:
             raise InputError(
                 f"{self.layout.listed(columns)} could each be the {what}: name the right one "
-                f"{what!r}, and delete or rename the others"
+                f"{what!r}, and no other"
             )
-        self.used.update(columns)
+        self.used.update(columns[:1])
         return columns[0] if columns else None
 
     def numbers(self, column: int, what: str) -> Numbers:
@@ -92,12 +99,8 @@ class Entries:
                 raise InputError(f"row {row.number}: the {what} must be a number, not {cell!r}")
         return numbers
 
-    def days(self, texts: dict[int, str], what: str) -> list[date]:
+    def days(self, texts: dict[int, str]) -> list[date]:
         """The dates of these texts, which are given by the numbers of their rows."""
-        for number, text in texts.items():
-            parts = split_date(text)
-            if parts is None or parts[0].year == NO_YEAR:
-                raise InputError(f"row {number}: {what} such as 2027-03-15, not {text!r}")
         if not texts:
             return []
         if ranges := [number for number, text in texts.items() if is_range(text)]:

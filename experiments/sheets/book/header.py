@@ -106,5 +106,5 @@ def _holds_values(row: Row) -> bool:
 
 def _gives_units(row: Row) -> bool:
     """Is it a second row of the header, such as ",kWh,$/MWh"?"""
-    units = (measure_of(cell) or re.match(r"[(\[$]|USD", cell) for cell in _filled(row))
+    units = (measure_of(cell) or re.match(r"[(\[$]|USD|-$", cell) for cell in _filled(row))
     return _is_text(row) and any(row.cells[1:]) and all(units)

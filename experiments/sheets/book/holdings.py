@@ -69,7 +69,7 @@ def _holdings_of(
         raise InputError(
             f"{entries.quoted(quantity)} is not a balance: name the SRECs that you hold 'quantity'"
         )
-    sort_rows(entries, [quantity], lambda row: any(is_vintage(row.cell(at)) for at in dating))
+    sort_rows(entries, [quantity], lambda row: _is_dated([row.cell(at) for at in dating]))
     labels.leave_out_by_status(entries, "book.void", "book.gone")
     labels.leave_out_other_states(entries, state_names)
 
@@ -96,6 +96,11 @@ def _holdings_of(
     for vintage, srecs in zip(vintages, (written * srecs_in_unit).tolist(), strict=True):
         held[vintage] = held.get(vintage, 0.0) + srecs
     return held
+
+
+def _is_dated(cells: list[str]) -> bool:
+    """A year with "Total" for its month is no batch."""
+    return any(map(is_vintage, cells)) and not any(says(cell, "total") for cell in cells)
 
 
 def _holds_vintages(entries: Entries, column: int) -> bool:

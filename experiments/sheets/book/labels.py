@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from experiments.sheets.book.amounts import names_srecs
 from experiments.sheets.book.entries import Entries
 from experiments.sheets.book.sides import sign_of
 from experiments.sheets.book.vintages import names_only_a_product
@@ -11,8 +12,8 @@ from experiments.sheets.cells.products import states_in, vintage_in
 from experiments.sheets.cells.vocabulary import says, says_only
 
 _HARMLESS = "book.party", "book.identifier", "book.remark"
-_BESIDE_HARMLESS = "book.filler", "book.paperwork", "book.quantity", "unit"
-_TELLING = "book.buy", "book.sell", "book.void", "book.gone", "book.doubtful"
+_BESIDE_HARMLESS = "book.filler", "book.paperwork"
+_TELLING = "book.sell", "book.void", "book.gone", "book.doubtful", "book.terms"
 _MOST_SHOWN = 3  # of a column's cells
 
 
@@ -77,9 +78,7 @@ def ask_about_unused(entries: Entries, remedy: str) -> None:
 
 
 def _ask_about_titles(entries: Entries, own: set[str]) -> None:
-    layout = entries.layout
-    read = [layout.names[column] for column in sorted(entries.used)]
-    for text in *read, layout.grid.sheet, *(row.text for row in entries.remarks):
+    for text in entries.titles():
         named = states_in(text) - {"IN"}  # as in "PRICE IN USD"
         if own and named and not named & own:
             entries.warnings.append(
@@ -92,26 +91,34 @@ def _ask_about_titles(entries: Entries, own: set[str]) -> None:
 def _doubtful_cells(entries: Entries, column: int) -> list[str]:
     name = entries.layout.names[column]
     cells = entries.filled(column)
-    if _counts_rows(cells) and (column == 0 and (not name or name.startswith("Unnamed"))):
+    unnamed = not name or name.startswith("Unnamed")  # as pandas calls its index
+    if column == 0 and unnamed and _counts_rows(cells):
+        return []
+    if says(name, "date") and all(map(clock_of, cells)):
         return []
     if says(name, "book.remark"):
-        return [cell for cell in cells if _is_telling(cell) or is_number(cell) or split_date(cell)]
-    names_a_deal = name.lower() in ("contract", "deal", "trade")
-    if names_a_deal or (says(name, *_HARMLESS) and says_only(name, *_HARMLESS, *_BESIDE_HARMLESS)):
+        return [cell for cell in cells if _is_telling(cell)]
+    if _names_a_party_or_reference(name):
         return [cell for cell in cells if _is_a_term(cell)]
-    return [cell for cell in cells if not (says_only(cell, "book.product") or _is_a_clock(cell))]
+    return [cell for cell in cells if not says_only(cell, "book.product")]
+
+
+def _names_a_party_or_reference(name: str) -> bool:
+    if says(name, "book.identifier"):  # "Certificate ID" is one, and "No. of SRECs" is not
+        words = *_HARMLESS, *_BESIDE_HARMLESS, "book.quantity", "unit", "book.generation"
+        return says_only(name, *words) and not names_srecs(name)
+    if says(name, "book.party"):
+        return says_only(name, *_HARMLESS, *_BESIDE_HARMLESS)
+    return name.lower() in ("contract", "deal", "trade")
 
 
 def _counts_rows(cells: list[str]) -> bool:
     return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
 
 
-def _is_a_clock(cell: str) -> bool:
-    return clock_of(cell) is not None
-
-
 def _is_telling(remark: str) -> bool:
-    return says(remark, *_TELLING, "book.delivery") or bool(states_in(remark) or vintage_in(remark))
+    has_figures = any(map(str.isdecimal, remark))
+    return has_figures or says(remark, *_TELLING, "book.buy") or bool(states_in(remark))
 
 
 def _is_a_term(cell: str) -> bool:
@@ -122,7 +129,7 @@ def _is_a_term(cell: str) -> bool:
         return True
     product = names_only_a_product(cell) and (states_in(cell) or vintage_in(cell))
     dated = split_date(cell) and any(map(str.isdecimal, cell))
-    return bool(product or dated) or says(cell, "book.void") or says_only(cell, *_TELLING)
+    return bool(product or dated) or says(cell, *_TELLING)
 
 
 def _shown(cells: list[str], chosen: Sequence[object]) -> str:

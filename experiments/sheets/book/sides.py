@@ -57,7 +57,9 @@ def _holds_sides(entries: Entries, column: int) -> bool:
         return True
     sides = [cell for cell in cells if sign_of(cell)]
     spelt_out = any(len(cell) > 1 for cell in sides)
-    return len(sides) == len(entries.rows) and (spelt_out or _names_own_side(name))
+    if len(sides) == len(entries.rows):
+        return spelt_out or _names_own_side(name)
+    return _names_own_side(name) and any(says_only(cell, "book.sell") for cell in cells)
 
 
 def _names_own_side(name: str) -> bool:

@@ -1,13 +1,15 @@
 """The compliance year of each row's certificates, from a year, a month or a product's name."""
 
 from experiments.sheets.book.entries import Entries
-from experiments.sheets.cells.dates import NO_YEAR, month_number, split_date
-from experiments.sheets.cells.numbers import is_blank
+from experiments.sheets.cells.dates import has_year, month_number
+from experiments.sheets.cells.numbers import is_blank, is_number, possible_values
 from experiments.sheets.cells.products import vintage_in, vintage_of, without_state_and_vintage
 from experiments.sheets.cells.vocabulary import other_words, says, says_only
+from experiments.sheets.log import row_list
 from srec_gym.errors import InputError
 
 Vintages = list[int | None]
+_YEARS = range(2000, 2100)
 _TIMES = "year", "month", "date"
 _VINTAGE_WORDS = *_TIMES, "book.vintage", "book.compliance", "book.generation", "book.filler"
 
@@ -22,9 +24,7 @@ def names_a_vintage(name: str) -> bool:
 
 def is_vintage(cell: str) -> bool:
     """Does the cell name a compliance year, or a month in one?"""
-    parts = split_date(cell)
-    dated = parts is not None and parts[0].year != NO_YEAR
-    return dated or _named_year(cell) is not None
+    return has_year(cell) or _named_year(cell) is not None
 
 
 def names_only_a_product(cell: str) -> bool:
@@ -46,11 +46,31 @@ def read_vintages(entries: Entries, columns: list[int], year_start: int) -> Vint
             stated[column] = _from_months(entries, column, months[0], year_start)
         else:
             stated[column] = _from_column(entries, column, year_start)
-    return _agreed(entries, stated | _in_products(entries))
+    stated |= _in_products(entries)
+    if not stated:
+        _ask_about_titles(entries)
+    return _agreed(entries, stated)
+
+
+def _ask_about_titles(entries: Entries) -> None:
+    for text in entries.titles():
+        if vintage_in(text) and says(text, "book.vintage", "book.compliance", "book.quantity"):
+            entries.warnings.append(
+                f"{text[:60]!r} may name a vintage, but the rows are read as having none: if they "
+                "have one, add a column named 'vintage'"
+            )
+            return
 
 
 def _named_year(cell: str) -> int | None:
+    for value in possible_values(cell):  # a spreadsheet may write a year as 2,027
+        if value in _YEARS:
+            return int(value)
     return vintage_of(cell) or (vintage_in(cell) if names_only_a_product(cell) else None)
+
+
+def _is_bare_year(cell: str) -> bool:
+    return is_number(cell) and _named_year(cell) is not None
 
 
 def _compliance_year(year: int, month: int, year_start: int) -> int:
@@ -62,7 +82,7 @@ def _holds_bare_months(entries: Entries, column: int) -> bool:
 
 
 def _holds_calendar_years(entries: Entries, column: int) -> bool:
-    plain = all(cell.isdecimal() and len(cell) == 4 for cell in entries.filled(column))
+    plain = all(map(_is_bare_year, entries.filled(column)))
     return plain and not says(entries.layout.names[column], "book.compliance")
 
 
@@ -82,14 +102,20 @@ def _from_column(entries: Entries, column: int, year_start: int) -> Vintages:
     vintages = {number: _named_year(cell) for number, cell in cells.items()}
     name = entries.layout.names[column]
     calendar = says(name, "book.generation") or says_only(name, "year")
-    if calendar and year_start > 1 and any(cell.isdecimal() for cell in cells.values()):
+    calendar = calendar and any(map(_is_bare_year, cells.values()))
+    if year_start > 1 and (calendar or any(cell.startswith("CY") for cell in cells.values())):
         entries.warnings.append(
-            f"{name!r} is read as the compliance year: if it is, name it 'vintage', and if it is "
-            "the calendar year, add a column named 'month of generation'"
+            f"{name!r} is read as the compliance year: if it is, write it as in EY2027, and if it "
+            "is the calendar year, add a column named 'month of generation'"
         )
     dated = {at: cell for at, cell in cells.items() if not (vintages[at] or is_blank(cell))}
-    days = entries.days(dated, "a vintage takes a year such as 2027 or 2026-27, or a date")
-    for number, day in zip(dated, days, strict=True):
+    if unread := [number for number, cell in dated.items() if not has_year(cell)]:
+        entries.warnings.append(
+            f"no vintage is read from {row_list(unread)}, such as {cells[unread[0]]!r}: write a "
+            "year such as 2027 or 2026-27, or a month of generation"
+        )
+        dated = {number: cell for number, cell in dated.items() if number not in unread}
+    for number, day in zip(dated, entries.days(dated), strict=True):
         vintages[number] = _compliance_year(day.year, day.month, year_start)
     return list(vintages.values())
 

@@ -95,6 +95,12 @@ def split_date(text: str) -> tuple[Day, Clock] | None:
     return (day, clock) if day and clock else None
 
 
+def has_year(text: str) -> bool:
+    """Is the text a date, and one that says its year?"""
+    parts = split_date(text)
+    return parts is not None and parts[0].year != NO_YEAR
+
+
 def is_range(text: str) -> bool:
     return _RANGE.search(text) is not None and split_date(text) is not None
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import zip_longest
 
-from experiments.sheets.cells.dates import NO_YEAR, clock_of, month_number, split_date
+from experiments.sheets.cells.dates import clock_of, has_year, month_number
 from experiments.sheets.cells.numbers import is_blank, is_number
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import says, says_only, without_brackets
@@ -101,9 +101,7 @@ def _by_time(grid: Grid, index: int, across: dict[int, str], days_across: bool) 
 
 
 def _is_dated(cell: str) -> bool:
-    return (
-        not is_number(cell) and (parts := split_date(cell)) is not None and parts[0].year != NO_YEAR
-    )
+    return not is_number(cell) and has_year(cell)
 
 
 def _transposed(grid: Grid, rows: list[Row]) -> Grid:

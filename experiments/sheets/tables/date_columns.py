@@ -5,7 +5,14 @@ from collections import Counter
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
-from experiments.sheets.cells.dates import NO_YEAR, clock_of, day_of, month_number, split_date
+from experiments.sheets.cells.dates import (
+    NO_YEAR,
+    clock_of,
+    day_of,
+    has_year,
+    month_number,
+    split_date,
+)
 from experiments.sheets.cells.numbers import is_number
 from experiments.sheets.cells.units import measure_of
 from experiments.sheets.cells.vocabulary import is_just, key_of, says
@@ -29,9 +36,9 @@ def date_columns(layout: Layout, name: str | None) -> dict[str, int]:
     if "month" not in parts and not name:
         if counts := _counts_in_the_year(layout, parts):
             return counts
-        if not any(_mostly(layout.cells(column), _has_year) for column in dated):
+        if not any(_mostly(layout.cells(column), has_year) for column in dated):
             parts = _unnamed_parts(layout) or parts
-    whole = [column for column in dated if _mostly(layout.cells(column), _has_year)]
+    whole = [column for column in dated if _mostly(layout.cells(column), has_year)]
     if "month" in parts and not (whole or (name and dated[0] not in parts.values())):
         found = parts
     elif name or whole or dated:
@@ -88,7 +95,7 @@ def _counts_in_the_year(layout: Layout, parts: dict[str, int]) -> dict[str, int]
     """A column that counts the days or the hours of a year, if no other column holds dates."""
     columns = range(len(layout.names))
     if any(
-        _mostly(layout.cells(c), lambda one: _has_year(one) and not is_number(one)) for c in columns
+        _mostly(layout.cells(c), lambda one: has_year(one) and not is_number(one)) for c in columns
     ):
         return {}
     for column, name in enumerate(layout.names):
@@ -168,10 +175,6 @@ def _mostly(cells: list[str], test: Test) -> bool:
     return bool(cells) and sum(n for cell, n in counts.items() if test(cell)) >= 0.6 * len(cells)
 
 
-def _has_year(cell: str) -> bool:
-    return (parts := split_date(cell)) is not None and parts[0].year != NO_YEAR
-
-
 def _holds_dates(layout: Layout, column: int) -> bool:
     """Bare numbers are dates only under a name that says so, or first in the row."""
     cells, name = layout.cells(column), layout.names[column]
@@ -182,7 +185,7 @@ def _holds_dates(layout: Layout, column: int) -> bool:
     if measure_of(name) or (says(name, "production", "energy", "price") and not says(name, "date")):
         return False
     first = not any(layout.cells(before) for before in range(column))
-    if _mostly(cells, _has_year):
+    if _mostly(cells, has_year):
         return first or says(name, "date", "month", "day")
     return says(name, "month") or (first and list(map(month_number, cells)) == [*range(1, 13)])
 

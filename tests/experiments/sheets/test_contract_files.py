@@ -67,7 +67,7 @@ CLEAR = {
     "German": "Datum;Menge;Preis\n15.3.2027;20.000;168\n20.7.2027;-500;175,50",
     "parts of a date": "Year,Month,Day,Qty,Price\n2027,3,15,20000,168\n2027,7,20,-500,175.5",
     "row numbers": ",date,quantity,price\n0,2027-03-15,20000,168\n1,2027-07-20,-500,175.5",
-    "a comma in a note": beside("Notes", "by phone", "as usual"),
+    "notes": beside("Notes", "by phone", "as usual"),
     "references": beside("Contract No.", "10442", "A-7"),
     "firm deals": beside("Status", "Confirmed", "executed"),
     "the market's state": beside("State", "NJ", "New Jersey"),
@@ -87,6 +87,7 @@ def test_a_clear_file_is_read_with_no_warning(read, case):
     ("name", "first", "second"),
     [
         ("Vintage", "2027", "2028"),
+        ("Vintage", '"2,027"', "2028.0"),
         ("Energy Year", "EY27", "EY 2028"),
         ("Vintage", "2026-27", "2027/2028"),
         ("Month of Generation", "05/2027", "Jun 2027"),
@@ -111,6 +112,11 @@ def test_vintages(read, name, first, second):
             beside("Total", "3360000", "-8775"),
             "'Total' is not the quantity times the price in row 3",
         ),
+        (beside("Vintage", "any", ""), "no vintage is read from row 2, such as 'any'"),
+        (beside("Notes", "", "monthly for a year"), "'Notes' .'monthly for a year'"),
+        (beside("Contract", "A-7", "Sale 14"), "'Contract' .'Sale 14'"),
+        (beside("Contract quantity", 40_000, 500), "nothing is read from 'Contract quantity'"),
+        ("EY2028 deals\n" + PLAIN, "'EY2028 deals' may name a vintage"),
         (sided("Dealer side"), "the other party's side"),
         (PLAIN.replace("date", "Trade date"), "'Trade date' is read as the day of delivery"),
         (PLAIN.replace("quantity", "Quantity (lots)"), "no regard to 'lots'"),
@@ -138,6 +144,7 @@ def test_what_may_change_the_book_is_named(read, text, doubt):
         ("date,qty,price\n2027-03-15,20.000,168", (MARCH, 20, 168, None), "if it means 20000"),
         ("date,amount,price\n2027-03-15,336,168", (MARCH, 336, 168, None), "if it holds dollars"),
         ("date,qty,price\n3/4/2027,2,168", (date(2027, 3, 4), 2, 168, None), "as in 2027-04-03"),
+        ("2027-03-15,168,200", (MARCH, 168, 200, None), "though it could be the price"),
         ("date,qty,sale price\n2027-03-15,20000,168", BOUGHT, "'sale price' speaks of selling"),
     ],
 )
@@ -173,7 +180,7 @@ def test_one_date_shows_the_order_of_all(read):
         ("date,quantity,bid price,ask price\n2026-07-01,5,5,6", "could each be the price"),
         ("date,Volume (MW),price\n2026-07-01,5,170", "is a rate, in MW"),
         ("date;quantity;price\n2026-07-01;5;170\n2026-07-01;1.500;170", "write it plainly"),
-        (beside("Vintage", "2027", "old"), "row 3: a vintage takes a year"),
+        (sided("Type", "Transfer", "Sell"), "row 2: the side must be buy or sell"),
     ],
 )
 def test_what_cannot_be_read_is_refused(read, text, cause):

@@ -28,6 +28,7 @@ def read(tmp_path):
         "NON1,Total Wine,NJ,06/2026,78 - 1 to 700,700,Active\n"
         "NON2,Barn,NJ,01/2027,79 - 1 to 500,500,Active",
         "Vintage Year,Vintage Month,RECs\n2026,5,40\n2026,June,700\n2027,1,500",
+        "Year,Month,Qty\n2026,5,40\n2026,6,1200\n2026,Total,1240",
         "Energy Year,Month,RECs\n2026,7,40\n2027,7,1200",
         "Product,Available\nNJ SREC EY26,40\nNJ SREC EY27,1200",
         "Vintage,Site,Total\n2026,A,40\n2026 Total,,40\n2027,A,1200\n2027 Total,,1200",
