@@ -53,7 +53,8 @@ class NominalPlan:
 
     def __init__(self, market: Market, backend: Backend = NUMPY, task: Task | None = None) -> None:
         """The units and the limits are those of `task`, by default the market itself."""
-        self.market, self.backend = market, backend
+        self.market = market
+        self.backend = backend
         self.schedule = schedule = schedule_of(market)
         self.scaling = scaling_of(task or market)
         self.supply = linear_supply_of(market, backend.ops)
@@ -66,8 +67,8 @@ class NominalPlan:
         means = output / years, trend / years, schedule.long_run_price
         rows = np.stack([years, gap, variance, schedule.penalty_at, schedule.cap, *means], axis=1)
         self._current = [Interval(*row) for row in rows.tolist()]
-        whole = rows[:: market.steps_per_period]
-        self._later = [_joined(whole[period:]) for period in range(1, market.periods)]
+        periods = self._current[:: market.steps_per_period]
+        self._later = [_joined(periods[period:]) for period in range(1, market.periods)]
 
     def for_members(self, values: Mapping[str, Any]) -> Self:
         """The plans of the members of a family that drew these fields."""
@@ -89,7 +90,8 @@ class NominalPlan:
         return self._later[period] if period < len(self._later) else None
 
     def shadow_prices(self, step: int, bank: Any, price: Any) -> ShadowPrices:
-        current, later = self.current(step), self.later(step)
+        current = self.current(step)
+        later = self.later(step)
         now = self.shadow_price(current.gap - bank, current.years, price)
         if later is None or self.market.certificate_life == 1:
             return ShadowPrices(now, now)
@@ -102,6 +104,16 @@ class NominalPlan:
         return gap * (1 / (years * self.supply.slope)) + price * self.supply.price_share
 
 
-def _joined(periods: np.ndarray) -> Interval:
-    sums, highest = periods[:, :3].sum(axis=0), periods[:, 3:5].max(axis=0)
-    return Interval(*np.concatenate([sums, highest, periods[:, 5:].mean(axis=0)]).tolist())
+def _joined(periods: list[Interval]) -> Interval:
+    """Several whole periods as one interval."""
+    by_period = Interval(*np.transpose(periods))
+    return Interval(
+        years=float(np.sum(by_period.years)),
+        gap=float(np.sum(by_period.gap)),
+        variance=float(np.sum(by_period.variance)),
+        penalty=float(np.max(by_period.penalty)),
+        price_cap=float(np.max(by_period.price_cap)),
+        baseline=float(np.mean(by_period.baseline)),
+        drift=float(np.mean(by_period.drift)),
+        long_run_price=float(np.mean(by_period.long_run_price)),
+    )

@@ -11,17 +11,26 @@ from srec_gym.tasks import Task
 
 
 class Learner(ABC):
-    """One training run, advanced a little at a time, that can be stored between any two."""
+    """One training run, advanced a little at a time, that can be stored after any `advance`.
+
+    Attributes:
+        market: the task's one market: under hidden weather the equivalent one, and over a family
+            the widest member.
+        horizon: the steps of an episode.
+        steps: the env steps trained so far.
+        total: the env steps at which the run ends.
+        squash: what brings the policy's last layer into [−1, 1]: "tanh", "clip" or "none".
+    """
 
     squash: str = "tanh"
     uses_torch: ClassVar[bool] = False
 
     def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
-        # Under hidden weather, the equivalent market; over a family, the widest member.
-        self.task, self.market = task, scaling_of(task).market
-        self.settings, self.horizon = settings, task.steps
+        self.task = task
+        self.market = scaling_of(task).market
+        self.settings = settings
+        self.horizon = task.steps
         self.steps = 0
-        # The env steps at which the run ends.
         self.total: int = settings.get("steps") or settings["episodes"] * task.steps
 
     @property

@@ -13,6 +13,7 @@ from agents.model_free.inputs import Inputs
 from agents.model_free.network import Network, Shape, Weights
 
 _SHORT_EPISODE = 50  # steps
+_NEGLIGIBLE_WEIGHT = 1e-6  # in a discounted sum of float32 numbers
 
 
 class Method(ABC):
@@ -24,7 +25,9 @@ class Method(ABC):
     _target_critic: Weights  # a running mean of that output's weights, free of Adam's jitter
 
     def __init__(self, box: Box, settings: Mapping[str, Any], rng: np.random.Generator) -> None:
-        self.actor, self._settings, self._rng = Actor(box, settings), settings, rng
+        self.actor = Actor(box, settings)
+        self._settings = settings
+        self._rng = rng
         self._progress = 0.0
         self._reward_unit = 0.0  # until the first batch
 
@@ -38,7 +41,8 @@ class Method(ABC):
 
     def explore(self, step: int, observations: np.ndarray) -> np.ndarray:
         """Random actions, which may lie outside the box."""
-        outputs, controls = self.actor.outputs(step, observations), self.actor.controls
+        outputs = self.actor.outputs(step, observations)
+        controls = self.actor.controls
         noise = self._rng.standard_normal((controls, len(observations)), np.float32)
         noise *= self._std(step, outputs[controls:])
         return self.actor.to_env(outputs[:controls] + noise)
@@ -56,7 +60,8 @@ class Method(ABC):
         else:  # the first batch only shows the horizon and the scales
             if not self.actor.built:
                 self.actor.build(Inputs.found_in(observations), self._rng)
-            self._reward_unit = float(np.sqrt(rewards[::-1].cumsum(axis=0).var(axis=1).mean())) or 1
+            returns_to_go = rewards[::-1].cumsum(axis=0)
+            self._reward_unit = float(np.sqrt(returns_to_go.var(axis=1).mean())) or 1
             self._build_critic(self._rng)
         self._progress = progress
 
@@ -86,7 +91,8 @@ class Method(ABC):
     def _critic_outputs(self) -> int: ...
 
     def _build_critic(self, rng: np.random.Generator | None) -> None:
-        inputs, settings = self.actor.inputs, self._settings
+        inputs = self.actor.inputs
+        settings = self._settings
         sizes = settings["critic_units"], self._critic_outputs(), settings["critic_width"]
         shape = Shape(inputs.size, *sizes, settings["depth"], self._critic_gain)
         self._critic = Network(inputs.clock, shape, rng)
@@ -107,9 +113,10 @@ class Method(ABC):
 
     @property
     def _horizon_factor(self) -> float:
-        """Below 1 in a long episode, where an action tells later, and a change adds up for longer.
+        """1 for a short episode, and less in proportion for a longer one.
 
-        It is the power on each λ, and a factor on the actor's learning rate.
+        In a long episode an action's effect shows later, so each λ is raised to this power. A
+        change of policy also acts on more steps, so this multiplies the actor's learning rate.
         """
         return min(_SHORT_EPISODE / len(self.actor.inputs.left), 1.0)
 
@@ -128,14 +135,16 @@ class Method(ABC):
 
 
 def discounted_sums(errors: np.ndarray, decay: float) -> np.ndarray:
-    """Σⱼ decayʲ·errors[t + j] at each step t, in as many passes as the horizon has bits."""
-    total, reach = errors.copy(), 1
-    while reach < len(total) and decay > 1e-6:
+    """Σⱼ decayʲ·errors[t + j] at each step t. Each pass doubles the number of terms summed."""
+    total = errors.copy()
+    reach = 1
+    while reach < len(total) and decay > _NEGLIGIBLE_WEIGHT:
         total[:-reach] += decay * total[reach:]
-        reach, decay = 2 * reach, decay * decay
+        reach *= 2
+        decay *= decay
     return total
 
 
 def centred(values: np.ndarray) -> np.ndarray:
-    """Less each step's mean over the copies, which no action changes and no critic need learn."""
+    """Subtract each step's mean over the copies. No action changes it, so no critic needs it."""
     return values - values.mean(axis=-1, keepdims=True)

@@ -55,7 +55,8 @@ def stored_run(path: Path) -> dict[str, Any]:
 
 def _pack(value: Any, arrays: Arrays) -> Any:
     """`value` as JSON, with its arrays and tensors moved to `arrays`."""
-    name, torch = str(len(arrays)), loaded_torch()
+    name = str(len(arrays))
+    torch = loaded_torch()
     if torch and isinstance(value, torch.Tensor):
         arrays[name] = value.detach().cpu().numpy()
         return {"tensor": name}

@@ -7,10 +7,14 @@ import pytest
 import agents
 import oracle
 from agents.agent import SHIPPED, shipped_for
+from agents.registry import AGENTS
+from experiments.runner.scorer import SCORING_OFFSET
 from srec_gym import TASKS
-from srec_gym.tasks import id_of
+from srec_gym.tasks import as_task, held_out_markets, id_of
 
 RUNS = publish.published()
+IDS = publish.IDS
+FAMILIES = "SRECFamily-v0", "SRECHiddenFamily-v0"
 
 
 def published(name, task):
@@ -23,18 +27,38 @@ def test_the_pages_are_made_from_the_raw_results():
         assert page.read_text("utf-8") == text
 
 
-@pytest.mark.parametrize("task", TASKS)
-def test_shipped_policies_lose_what_was_published(task, solved):
-    best = solved(task)
-    assert len(shipped_for(best.market)) >= 6
-    for name in shipped_for(best.market):
-        agent, (run, *_) = agents.pretrained(name, task), published(name, task)
-        assert (agent.market, agent.provenance.seed, run.seed) == (best.market, 0, 0)
-        assert agent.provenance.settings == agents.default_settings(name, task)
-        assert agent.provenance.track == run.track
-        score = oracle.evaluate(agent, best, 300)
+def shipped_with_runs(task):
+    """Each learner that has published runs on the task: its shipped policy, and that one's run."""
+    runs = [run for run in RUNS if (run.task, run.seed, run.budget) == (task, 0, None)]
+    runs = [run for run in runs if run.name in AGENTS]
+    assert {run.name for run in runs} == set(shipped_for(as_task(task))) and len(runs) >= 2
+    return [(agents.pretrained(run.name, task), run) for run in runs]
+
+
+@pytest.mark.parametrize("task", [task for task in IDS if task not in FAMILIES])
+def test_shipped_policies_lose_what_was_published(task):
+    best = oracle.solve(task, resolution=0.7)  # a regret is far surer than the optimum is
+    for agent, run in shipped_with_runs(task):
+        score = oracle.evaluate(agent, best, 300, task=task)
         margin = 4 * run.regret_stderr * (run.paths / 300) ** 0.5 + 0.05 * run.regret
-        assert score.regret == pytest.approx(run.regret, abs=margin), name
+        assert score.regret == pytest.approx(run.regret, abs=margin), run.name
+
+
+@pytest.mark.parametrize("task", FAMILIES)
+def test_shipped_policies_of_a_family_lose_what_was_published(task):
+    """On the first test market, with the very noise of the published runs."""
+    policies, runs = zip(*shipped_with_runs(task), strict=True)
+    markets = held_out_markets("test")[:1]
+    scores = oracle.evaluate_family(policies, task, markets, runs[0].paths, SCORING_OFFSET)
+    published_regrets = [run.regret_by_market[0] for run in runs]
+    assert [score.regret for score in scores] == pytest.approx(published_regrets, rel=0.01)
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_core_suites_policies_have_the_default_settings(task):
+    assert len(shipped_with_runs(task)) >= 6
+    for agent, run in shipped_with_runs(task):
+        assert agent.provenance.settings == agents.default_settings(run.name, task)
 
 
 def test_every_shipped_policy_has_its_published_run():
@@ -44,6 +68,9 @@ def test_every_shipped_policy_has_its_published_run():
         agent, (run, *_) = agents.load(path), published(path.stem, path.parent.name)
         assert (id_of(agent.task), agent.provenance.name) == (run.task, run.name)
         assert (agent.provenance.seed, agent.provenance.track) == (run.seed, run.track)
+
+
+# The tests above tie the policies to the published runs, and those below hold the runs to targets.
 
 
 @pytest.mark.parametrize("task", TASKS)

@@ -21,6 +21,7 @@ from agents.tuned.ppo import TunedPPO
 from agents.tuned.risk import RiskAversePPO, risk_premium
 from agents.tuned.sac import TunedSAC
 from srec_gym import Family, InputError, Market
+from srec_gym.rules import Constant
 from srec_gym.sb3 import SRECVecEnv
 
 SHORT = Market(steps_per_period=4)
@@ -44,19 +45,21 @@ def finished(name, task, **settings):
     return learner
 
 
-QUICK_PPO = {"episodes": 16_000, "rollouts": 32, "gradient_steps": 8}
+QUICK_PPO = {"episodes": 8_000, "rollouts": 48, "gradient_steps": 8}
 QUICK_SAC = {"episodes": 6_000, "rollouts": 30, "gradient_steps": 14, "batch_size": 128}
 QUICK_SAC |= {"n_steps": 1, "tau": 0.8, "learning_rate": 0.02}
 QUICK_SAC |= {"narrowing": 1, "final_target_entropy": -3}
 
 
 @pytest.mark.parametrize(
-    ("name", "settings", "limit"), [("sb3-ppo", QUICK_PPO, 500), ("sb3-sac", QUICK_SAC, 1_000)]
+    ("name", "settings", "limit"), [("sb3-ppo", QUICK_PPO, 200), ("sb3-sac", QUICK_SAC, 1_100)]
 )
 def test_it_learns(name, settings, limit, solved):
-    """Each starts from a policy that loses $9,200."""
-    agent = agents.train(name, SHORT, **settings)
-    assert oracle.evaluate(agent, solved(SHORT), 300).regret < limit
+    """From a random start, only feedback will do. Seeds 0 to 3 lose $129–156 and $365–849."""
+    market = SHORT.replace(initial_bank=[0, 500], initial_price=[100, 200])
+    agent = agents.train(name, market, **settings)
+    assert oracle.evaluate(agent, solved(market), 300).regret < limit
+    assert oracle.evaluate(Constant(market), solved(market), 300).regret > 4 * limit
 
 
 @pytest.mark.parametrize("name", LEARNERS)
