@@ -9,10 +9,11 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+from experiments.reports.scratch import abandon, scratch_folder
 from srec_gym.errors import InputError
 from srec_gym.storage import back_up, same_content, set_aside, write_atomically
 
@@ -82,28 +83,22 @@ def earlier_outputs(out: Path, kind: str | None) -> list[str]:
 
 @contextmanager
 def _staged(out: Path, publish: Callable[[Path, Path, list[str]], None]) -> Iterator[Path]:
-    scratch = Path(tempfile.mkdtemp(dir=writable_folder(out), prefix=".partial-"))
-    try:
-        yield scratch
-    except BaseException as error:
-        if isinstance(error, OSError) and isinstance(error.filename, str):
-            error.filename = error.filename.replace(f"{scratch.name}{os.sep}", "")
-        # The earlier results stay as they are, but a policy that took an hour must not go.
-        if any(scratch.glob("*.safetensors")):
-            with suppress(OSError):
-                scratch = scratch.rename(out / scratch.name.replace(".partial", "unfinished"))
-            _say(f"What was finished is in {scratch}.")
-        else:
-            shutil.rmtree(scratch, ignore_errors=True)
-        raise
-    files = (path for path in scratch.rglob("*") if path.is_file())
-    try:
-        publish(scratch, out, sorted(path.relative_to(scratch).as_posix() for path in files))
-    except OSError as error:
-        raise InputError(
-            f"cannot put the results into {out}, so they are in {scratch}: {error}"
-        ) from None
-    shutil.rmtree(scratch)
+    with scratch_folder(writable_folder(out)) as scratch:
+        try:
+            yield scratch
+        except BaseException as error:
+            if isinstance(error, OSError) and isinstance(error.filename, str):
+                error.filename = error.filename.replace(f"{scratch.name}{os.sep}", "")
+            abandon(scratch)
+            raise
+        files = (path for path in scratch.rglob("*") if path.is_file())
+        try:
+            publish(scratch, out, sorted(path.relative_to(scratch).as_posix() for path in files))
+        except OSError as error:
+            raise InputError(
+                f"cannot put the results into {out}, so they are in {scratch}: {error}"
+            ) from None
+        shutil.rmtree(scratch)
 
 
 def _replace_results(scratch: Path, out: Path, names: list[str]) -> None:

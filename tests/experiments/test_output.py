@@ -30,6 +30,20 @@ def run(out, kind, **contents):
             write_atomically(folder / name, text)
 
 
+def test_the_next_run_clears_up_after_one_that_was_killed(tmp_path):
+    with writing_into(tmp_path / "a") as folder:
+        write_atomically(folder / "table", "half")
+        shutil.copytree(tmp_path / "a", tmp_path / "killed")  # nobody holds the copy's lock
+        write_atomically(folder / "ppo.safetensors", "an hour's work")
+        shutil.copytree(tmp_path / "a", tmp_path / "killed later")
+        run(tmp_path / "a", "sweep")
+        assert (folder / "table").exists()  # its owner is alive
+    for name in "killed", "killed later":
+        run(tmp_path / name, "sweep")
+    assert not list(tmp_path.rglob(".partial*"))
+    assert [path.parts[-3] for path in tmp_path.glob("*/unfinished-*/ppo*")] == ["killed later"]
+
+
 def test_only_what_differs_is_kept_and_no_copy_replaces_another(tmp_path, capsys):
     for text in "one", "one", "two", "three":
         run(tmp_path, "sweep", table=text, same="always")
