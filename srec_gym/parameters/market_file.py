@@ -20,6 +20,8 @@ FORMAT_3_FIELDS = frozenset({"risk_aversion", "price_cap", "sell_lapsing"})
 FORMAT_4_FIELDS = frozenset({"deliveries", "true_up_months"})
 SHOWN_ONLY_IF_USED = FORMAT_3_FIELDS | FORMAT_4_FIELDS
 BY_PERIOD_OR_STEP = "requirement_noise", "long_run_price", "price_cap"  # by step since format 4
+TITLE = "# An srec-gym market."
+CALIBRATION_TITLE = "# What srec calibrate remembers for the next update."
 
 
 def read_market(path: Path) -> dict[str, Any]:
@@ -57,7 +59,7 @@ def format_market(
     version = oldest_format({name: fields[name] for name in used})
     if calibration:
         version = max(version, 3)
-    blocks = [f"# An srec-gym market.\nformat_version = {version}"]
+    blocks = [f"{TITLE}\nformat_version = {version}"]
     for name, value in fields.items():
         if name in unused and name in SHOWN_ONLY_IF_USED:
             continue
@@ -67,8 +69,7 @@ def format_market(
             assignment = f"# {assignment}"
         blocks.append(comment + assignment)
     if calibration:
-        title = "# What srec calibrate remembers for the next update."
-        blocks.append("\n".join([title, *_dotted("calibration", calibration)]))
+        blocks.append("\n".join([CALIBRATION_TITLE, *_dotted("calibration", calibration)]))
     return "\n\n".join(blocks) + "\n"
 
 

@@ -1,9 +1,7 @@
 """What a market file keeps of its calibration, so that the next one can go on from it."""
 
-import re
 import zlib
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,10 +10,8 @@ from experiments.analyst.calibrate.forwards import Forwards, Spot
 from experiments.analyst.calibrate.presets import Role, Source
 from experiments.sheets import Choices
 from srec_gym.market import Market
-from srec_gym.storage import decode_text
 
 AS_GIVEN = "As given."
-_FIRST_LINE = "# An srec-gym market."  # of every file that `Market.save` has written
 
 
 class History(BaseModel):
@@ -68,27 +64,3 @@ def signed(source: Source, value: Any) -> str:
     if source is Source.USER:
         return source.value
     return f"{source} {zlib.crc32(str(value).encode()):08x}"
-
-
-def read_comments(path: Path) -> tuple[dict[str, str], dict[str, list[str]]]:
-    """By field: the note on its source, which follows its description, and the user's own lines."""
-    text = decode_text(path.read_bytes(), path)
-    notes: dict[str, str] = {}
-    own: dict[str, list[str]] = {}
-    above: list[str] = []  # the comments since the last line of another kind
-    for line in text.splitlines():
-        key = re.match(r"(?:# )?(\w+) *=", line)
-        if key and key[1] in Market.model_fields:
-            name = key[1]
-            if text.startswith(_FIRST_LINE):
-                description = Market.model_fields[name].description
-                at = above.index(description) if description in above else 0
-                notes[name] = "".join(above[at + 1 : at + 2])
-                del above[at : at + 2]
-            own[name] = above
-            above = []
-        elif line.startswith("#"):
-            above.append(line[1:].strip())
-        else:
-            above = []
-    return notes, own

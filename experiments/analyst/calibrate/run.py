@@ -14,7 +14,7 @@ from experiments.analyst.calibrate.presets import Role, Source, State, state_nam
 from experiments.analyst.calibrate.record import AS_GIVEN, Record, signed
 from experiments.analyst.calibrate.summary import changed_fields, summary, update_warnings
 from experiments.analyst.calibrate.update import Earlier
-from experiments.analyst.histories import account_of, doubts_about
+from experiments.analyst.histories import account_of, doubts_about, idle_flag_warnings
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_beside
 from experiments.reports.results import results
@@ -99,8 +99,10 @@ def calibrate_files(
     with writing_beside(out) as folder:
         stored = record.model_dump(mode="json", exclude_defaults=True)
         fitted.market.save(folder / out.name, _notes(fitted, earlier, fixed), stored)
+        earlier.comments.keep_in(folder / out.name)
 
-    warnings = doubts_about(read) + fitted.warnings + update_warnings(earlier, fitted, fixed)
+    warnings = doubts_about(read) + idle_flag_warnings(choices, read)
+    warnings += fitted.warnings + update_warnings(earlier, fitted, fixed)
     warnings += age_warnings(record.forwards, fitted.draft.today)
     parts = [*map(account_of, read.values()), *summary(fitted, earlier, record), f"Market: {out}"]
     if page:
@@ -195,14 +197,14 @@ def _remember(record: Record, fitted: Calibration) -> None:
 def _notes(fitted: Calibration, earlier: Earlier, typed: dict[str, Any]) -> dict[str, str]:
     """Each field's source, and then the user's own comments on it."""
     notes = dict(fitted.notes)
-    for name, note in earlier.notes.items():
+    for name, note in earlier.comments.notes.items():
         source = fitted.draft.source_of(name)
         if source is Source.USER and name not in typed:
             unedited = earlier.record.sources.get(name) == Source.USER
             notes[name] = note if unedited else "Edited in this file."
         elif source is None and not earlier.source_of(name):
             notes[name] = note
-    for name, lines in earlier.comments.items():
+    for name, lines in earlier.comments.own.items():
         if lines:
             notes[name] = "\n".join([notes.get(name) or AS_GIVEN, *lines])
     return notes

@@ -10,11 +10,13 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
+from experiments.analyst.calibrate.comments import Comments, read_comments
 from experiments.analyst.calibrate.migration import record_from_notes, with_dated_forwards
 from experiments.analyst.calibrate.plant import OUTPUT_FIELDS, until_last_year
 from experiments.analyst.calibrate.presets import Setting, Source
-from experiments.analyst.calibrate.record import History, Record, read_comments
+from experiments.analyst.calibrate.record import History, Record
 from experiments.sheets import Choices, Series, read_series
+from experiments.sheets.tables.finding import files_in
 from srec_gym.errors import InputError
 from srec_gym.market import Market, as_market
 from srec_gym.parameters.market_file import FORMAT_VERSION
@@ -22,7 +24,6 @@ from srec_gym.parameters.toml import read_toml
 from srec_gym.tasks import TASKS
 
 _OVERLAP = timedelta(100)  # the most by which the newest part of a history repeats the rest
-_OF_GENERATION = "unit", "values", "stamps"
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ class Earlier:
     market: Market
     path: Path | None = None
     record: Record = field(default_factory=Record)
-    notes: dict[str, str] = field(default_factory=dict)  # on each field's source
-    comments: dict[str, list[str]] = field(default_factory=dict)  # the user's own
+    comments: Comments = field(default_factory=Comments)
 
     @classmethod
     def load(cls, name: str, new_preset: bool = False) -> Self:
@@ -42,17 +42,17 @@ class Earlier:
         if name.removeprefix("srec_gym:") in TASKS or not path.is_file():
             return cls(market)
         stored = read_toml(path, FORMAT_VERSION).get("calibration")
-        notes, comments = read_comments(path)
+        comments = read_comments(path)
         if stored is None:
-            record = record_from_notes(notes, market, keep_rules=not new_preset)
-            return cls(market, path, record, notes, comments)
+            record = record_from_notes(comments.notes, market, keep_rules=not new_preset)
+            return cls(market, path, record, comments)
         try:
             record = Record(**stored)
         except ValidationError as invalid:
             error = invalid.errors()[0]
             key = ".".join(map(str, ["calibration", *error["loc"]]))
             raise InputError(f"{path}: {key}: {error['msg']}; mend or delete that line") from None
-        return cls(market, path, with_dated_forwards(record, market), notes, comments)
+        return cls(market, path, with_dated_forwards(record, market), comments)
 
     @cached_property
     def uncut(self) -> Market:
@@ -81,25 +81,20 @@ class Earlier:
 
     def estimates_from(self, *sources: Source) -> dict[str, Setting]:
         return {
-            name: Setting(value, self.notes.get(name, ""), source)
+            name: Setting(value, self.comments.notes.get(name, ""), source)
             for source in sources
             for name, value in self.fields_from(source).items()
         }
 
     def choices_for(self, kind: str, typed: Choices) -> Choices:
         """The flags that were kept for this kind of file, unless others are typed."""
-        other = ("generation_", *_OF_GENERATION) if kind == "price" else ("price_",)
-        given = {
-            one.name: value
-            for one in fields(Choices)
-            if (value := getattr(typed, one.name)) and not one.name.startswith(other)
-        }
-        return replace(self.record.history(kind).flags, **given)
+        given = {name: getattr(typed, name) for name in typed.given_for(kind)}
+        return replace(self.record.history(kind).flags, state_names=typed.state_names, **given)
 
     def read(self, kind: str, paths: list[Path], choices: Choices) -> Series:
         """Files that hold only the newest part of a history are joined to the earlier ones."""
         history = self.record.history(kind)
-        given = {path.resolve() for path in paths}
+        given = {path.resolve() for path in files_in(paths) if isinstance(path, Path)}
         older = [path for path in self._paths(history) if path.is_file() and path not in given]
         older = [Path(_relative(path, Path())) for path in older]  # as messages should name them
         try:

@@ -83,6 +83,29 @@ def test_one_more_reading_of_a_meter(srec):
     assert srec(f"{UPDATE} --generation g2.csv")["market"]["baseline"] == whole
 
 
+def test_a_comment_stays_wherever_it_stands(srec):
+    histories()
+    srec("calibrate --prices p.csv --set penalty=250")
+    edit("# An srec-gym market.", "# Mine 1\n# An srec-gym market.")
+    edit("penalty = 250.0", "# penalty = 240 was mine 2\npenalty = 250.0  # Mine 3\n\n# Mine 4\n")
+    edit("calibration.prices.first", "# Mine 5\ncalibration.prices.first")
+    with Path("market.toml").open("a") as file:
+        file.write("# Mine 6\nprice_cap = 240\n\n# Mine 7\n")
+    srec(f"{UPDATE} --prices p.csv")
+    text = Path("market.toml").read_text()
+    assert [text.lower().count(f"mine {number}") for number in range(1, 8)] == [1] * 7
+    assert "# Mine 3\npenalty = 250" in text and text.endswith("\n# Mine 7\n")
+    srec(f"{UPDATE} --prices p.csv")
+    assert Path("market.toml").read_text() == text
+
+
+def test_a_flag_with_no_effect_is_named_when_typed_but_not_when_kept(srec):
+    histories()
+    first = srec("calibrate --prices p.csv --duplicates mean --json")
+    assert "--duplicates has no effect on p.csv: no date appears twice" in first["warnings"]
+    assert "no effect" not in str(srec(f"{UPDATE} --prices p.csv")["warnings"])
+
+
 def test_what_the_user_set_edited_or_wrote_stays(srec):
     histories()
     first = srec(f"calibrate {PRESET} --prices p.csv --set drift=0 --set initial_price=150 --json")
