@@ -13,15 +13,14 @@ from agents.aids.choices import Aids
 from agents.divergence import divergence
 from agents.registry import AGENTS, AgentSpec, require_trainable, spec_named, spec_of_stored
 from agents.tracks import MODEL_FREE
+from srec_gym.adapters.run_info import made_for
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.market import Market, require_same_market
 from srec_gym.model.ledger import Ledger
 from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import MarketPolicy, Rates
-from srec_gym.rules import BayesPolicy
 from srec_gym.storage import Arrays, StrPath, load_arrays, save_arrays
-from srec_gym.tasks import Family, HiddenWeather, Task, TaskLike, as_task, id_of
+from srec_gym.tasks import Task, TaskLike, as_task, id_of, posed
 
 FORMAT_VERSION = 3  # the newest that `load` reads
 SHIPPED = Path(__file__).with_name("shipped")
@@ -97,37 +96,17 @@ class Agent(MarketPolicy):
         """Write the weights as safetensors, with the market and the provenance as JSON."""
         details = {"market": self.task.to_dict(), **asdict(self.provenance)}
         needs_format_3 = (
-            not isinstance(self.task, Market)
+            self.task != self.market
             or FORMAT_3_FIELDS & details["market"].keys()
             or self.provenance.squash == "none"
         )
         version = 3 if needs_format_3 else self.format_version
         save_arrays(path, "policy", version, self.arrays(), details)
 
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[np.ndarray, Any]:
-        """The actions for its task's observations, and a state to give back with the next ones."""
-        if isinstance(self.task, HiddenWeather):
-            return self._filtered.predict(observation, state, episode_start)
-        return super().predict(observation)
-
-    @cached_property
-    def _filtered(self) -> BayesPolicy:
-        return BayesPolicy(self.task, self)
-
     @cached_property
     def _aids(self) -> Aids:
         settings = self.provenance.settings
-        return Aids(
-            self.task if isinstance(self.task, Family) else self.market,
-            settings["features"],
-            settings["actions"],
-        )
+        return Aids(posed(self.task).reduced, settings["features"], settings["actions"])
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         return self._aids.act(step, bank, price, self._network)
@@ -159,7 +138,7 @@ class ObservationAgent(Agent):
     @property
     def needs_observations(self) -> bool:  # type: ignore[override]
         """Whether the step, bank and price are too little for it to act on."""
-        return self.has_memory or not isinstance(self.task, Market)
+        return self.has_memory or self.task != self.market
 
     @abstractmethod
     def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
@@ -247,8 +226,5 @@ def shipped_for(task: Task) -> list[str]:
 
 
 def _require_same(path: StrPath, saved: Task, wanted: Task) -> None:
-    if isinstance(saved, Market) and isinstance(wanted, Market):
-        require_same_market(path, saved, wanted)
-    elif saved != wanted:
-        made_for = id_of(saved) or f"a {type(saved).__name__}"
-        raise InputError(f"{path} was made for another task, {made_for}")
+    if saved != wanted:
+        raise InputError(f"{path} was made for another task: {made_for(saved, wanted)}")

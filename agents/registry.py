@@ -6,7 +6,7 @@ from typing import Any
 
 from agents.tracks import MODEL_AIDED, MODEL_BASED, MODEL_FREE, UNAIDED
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.tasks import Family, Task
+from srec_gym.tasks import Task, posed
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class AgentSpec:
         track: what it knows of the market.
         learner: the class that trains it.
         policy: the class of the trained policy.
-        family_policy: that class on a family, if it is another.
+        family_policy: that class where it must infer or read drawn fields, if it is another.
         needs_one_market: True if it is built on one market's parameters, and so takes no family.
         risk_sensitive: False if it maximises expected profit whatever the `risk_aversion`.
         based_on: the agent whose hyperparameters it has, apart from those of its own table.
@@ -52,10 +52,10 @@ class AgentSpec:
         return self.stored_as or self.name
 
     def takes(self, task: Task) -> bool:
-        return not (self.needs_one_market and isinstance(task, Family))
+        return not (self.needs_one_market and posed(task).ranges)
 
     def policy_for(self, task: Task) -> str:
-        if self.family_policy and isinstance(task, Family):
+        if self.family_policy and (posed(task).ranges or posed(task).observe_last_step):
             return self.family_policy
         return self.policy
 

@@ -24,7 +24,7 @@ from srec_gym.errors import (
     require_positive,
     unknown_name,
 )
-from srec_gym.tasks import Family, Task, TaskLike, as_task
+from srec_gym.tasks import Task, TaskLike, as_task, posed
 
 Settings = dict[str, Any]
 
@@ -146,8 +146,7 @@ def resolve_agent(
 def _defaults(spec: AgentSpec, task: Task, aids_off: bool) -> Settings:
     table = _TABLES[spec.based_on or spec.name] | _TABLES.get(spec.name, {})
     defaults = {key: value for key, value in table.items() if not isinstance(value, dict)}
-    if isinstance(task, Family):
-        defaults |= table.get("family", {})
+    defaults |= table.get(posed(task).noun, {})  # such as the table `family`
     if aids_off:
         defaults |= {key: value for key, value in UNAIDED.items() if key in defaults}
         defaults |= table.get("unaided", {})

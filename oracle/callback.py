@@ -1,19 +1,17 @@
 """Regret during a user's own stable-baselines3 training."""
 
 import warnings
-from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from oracle.scoring import Score, evaluate
+from oracle.scoring import Score, runner_against, score_runner
 from oracle.solution import Solution
 from oracle.solver import solve
 from srec_gym.adapters.run_info import PolicyWarning
-from srec_gym.adapters.task_choice import one_market, require_posed
-from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.adapters.runner import RunOptions, Wrap
 from srec_gym.errors import InputError, require_count
-from srec_gym.policy import prepare
-from srec_gym.tasks import TaskLike, as_task
+from srec_gym.running import as_runner
+from srec_gym.tasks import TaskLike, as_task, posed
 
 
 class RegretCallback(BaseCallback):
@@ -41,9 +39,9 @@ class RegretCallback(BaseCallback):
         super().__init__()
         self._market = market
         self._every = require_count("every", every)
-        self._paths, self._seed = require_count("paths", paths, 2), require_count("seed", seed, 0)
-        transfer = market is not None
-        self._options: Any = {"wrap": wrap, "deterministic": deterministic, "transfer": transfer}
+        self._paths = require_count("paths", paths, least=2)
+        self._seed = require_count("seed", seed, least=0)
+        self._options = RunOptions(wrap, deterministic, transfer=market is not None)
         self.history: list[tuple[int, Score]] = []
 
     def _on_training_start(self) -> None:
@@ -52,14 +50,12 @@ class RegretCallback(BaseCallback):
             if not self.training_env.has_attr("task"):
                 raise InputError("the training env has no market: give RegretCallback one")
             source = self.training_env.get_attr("task", 0)[0]
-        task = (
-            (source.weather or source.market) if isinstance(source, Solution) else as_task(source)
-        )
+        task = source.task if isinstance(source, Solution) else as_task(source)
         self._task = task
-        market = one_market(task, "RegretCallback")
-        runner, _ = prepare(self.model, task, **self._options)
-        require_posed(runner.task, market, extrapolate=True)
-        self._solution = source if isinstance(source, Solution) else solve(market)
+        market = posed(task).one_market("RegretCallback")
+        runner = as_runner(self.model, task, self._options)
+        posed(runner.task).require_poses(market, extrapolate=True)
+        self._solution = source if isinstance(source, Solution) else solve(task)
         self._scored_at = self.num_timesteps
 
     def _on_step(self) -> bool:
@@ -76,14 +72,8 @@ class RegretCallback(BaseCallback):
     def _score(self) -> None:
         self._scored_at = self.num_timesteps
         try:
-            score = evaluate(
-                self.model,
-                self._solution,
-                self._paths,
-                self._seed,
-                task=self._task,
-                **self._options,
-            )
+            runner = runner_against(self.model, self._solution, self._options, self._task)
+            score = score_runner(runner, self._solution, self._paths, self._seed)
         except InputError as error:
             message = f"no regret at {self.num_timesteps:,} steps: {error}"
             warnings.warn(message, PolicyWarning, stacklevel=1)

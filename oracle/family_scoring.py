@@ -1,28 +1,27 @@
 """Scoring over a family of markets, each against its own optimum."""
 
-import inspect
 from collections import deque
 from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from oracle.dp.threads import thread_count
-from oracle.scoring import OVERSTATED, Score, score_prepared
+from oracle.scoring import Score, overstated, score_runner
 from oracle.solution import Solution
 from oracle.solver import Progress, solve
-from srec_gym.adapters.predict_call import owner_of, takes_observations
-from srec_gym.adapters.task_choice import require_posed
-from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.adapters.runner import Runner, RunOptions, Wrap
+from srec_gym.adapters.signatures import is_factory, owner_of, takes_one_argument
 from srec_gym.errors import InputError, require_count
 from srec_gym.market import Market, MarketLike, as_market
 from srec_gym.model.risk import sample_mean
 from srec_gym.notes import Note, ScoreNote, without
-from srec_gym.policy import acts_on_observations, own_task, prepare
-from srec_gym.tasks import Family, TaskLike, as_task, held_out_markets
+from srec_gym.running import acts_on_observations, as_runner, own_task
+from srec_gym.tasks import Family, TaskLike, held_out_markets, posed
+from srec_gym.tasks.lookup import as_family
 
 _SOLVES_AT_ONCE = 8  # bounds the memory; on more cores, each solve takes several
 _RESOLUTION = 0.6  # a third of the time, for an error far below the scatter between markets
@@ -74,14 +73,15 @@ def evaluate_family(
         threads: by default, one per core.
         progress: called with the markets scored and their total.
     """
-    if not isinstance(task := as_task(family), Family):
-        raise InputError("evaluate_family() takes the policy, then a family, then its markets")
+    task = as_family(family, "evaluate_family() takes the policy, then a family, then its markets")
     members = _members(task, markets, extrapolate)
-    paths, seed = require_count("paths", paths, least=2), require_count("seed", seed, least=0)
+    paths = require_count("paths", paths, least=2)
+    seed = require_count("seed", seed, least=0)
     several = isinstance(policy, Mapping | list | tuple)
-    given = policy.values() if isinstance(policy, Mapping) else policy if several else [policy]
-    options: dict[str, Any] = {"wrap": wrap, "deterministic": deterministic, "transfer": transfer}
-    options["statistics"] = statistics
+    given = policy if several else [policy]
+    if isinstance(policy, Mapping):
+        given = policy.values()
+    options = RunOptions(wrap, deterministic, transfer, statistics)
     entrants = [_Entrant(one, task, members[0], options) for one in given]
     with closing(_solutions(members, tolerance, thread_count(threads))) as solutions:
         for index, solution in enumerate(solutions):
@@ -106,7 +106,7 @@ def _members(family: Family, markets: Any, extrapolate: bool) -> tuple[Market, .
         raise InputError("markets is empty: give at least one, as from family.sample(64)")
     for index, market in enumerate(members):
         try:
-            require_posed(family, market, extrapolate)
+            family.require_poses(market, extrapolate)
         except InputError as error:
             raise InputError(f"markets[{index}]: {error}{hint}") from None
     return members
@@ -130,7 +130,8 @@ def _solutions(
     if workers == 1:
         yield from map(solved, range(len(markets)))
         return
-    executor, waiting = ThreadPoolExecutor(workers), deque[Future[Solution]]()
+    executor = ThreadPoolExecutor(workers)
+    waiting = deque[Future[Solution]]()
     try:
         for index in range(len(markets)):
             waiting.append(executor.submit(solved, index))
@@ -145,33 +146,38 @@ def _solutions(
 class _Entrant:
     """One policy on its way through the markets."""
 
-    def __init__(self, policy: Any, family: Family, first: Market, options: dict[str, Any]) -> None:
-        self._policy, self._family, self._options = policy, family, options
+    def __init__(self, policy: Any, family: Family, first: Market, options: RunOptions) -> None:
+        self._policy = policy
+        self._family = family
+        self._options = options
         self._scores: list[Score] = []
         self._is_factory = is_factory(policy, first)
-        self._may_be_mistaken = not self._is_factory and _takes_one_argument(policy)
+        self._may_be_mistaken = not self._is_factory and takes_one_argument(policy)
         if self._is_factory:
             return
-        if not isinstance(own_task(policy), Market):
-            self._policy, _ = prepare(policy, family, **options)
-        elif not acts_on_observations(owner_of(policy)):
-            # Physical units mean the same in every member.
-            self._options = {**options, "transfer": True}
+        own = own_task(policy)
+        if isinstance(policy, Runner) or acts_on_observations(owner_of(policy)):
+            # A model that was trained on one market observes each market's own env.
+            if own in (None, family) or posed(own or family).ranges:
+                self._policy = as_runner(policy, family, options)
+        elif own is not None:  # physical units mean the same in every member
+            self._options = replace(options, transfer=True)
 
     def score(self, solution: Solution, paths: int, seed: int) -> None:
-        policy, market = self._policy, solution.market
+        policy = self._policy
         if self._is_factory:
-            policy = solution if policy is solve else policy(market)
-        policy, _ = prepare(policy, market, **self._options)
+            policy = solution if policy is solve else policy(solution.market)
+        runner = as_runner(policy, solution.market, self._options)
         try:
-            self._scores.append(score_prepared(policy, solution, paths, seed))
+            self._scores.append(score_runner(runner, solution, paths, seed))
         except Exception as error:
             if self._may_be_mistaken:
                 error.add_note("If this function takes a market, name its argument `market`.")
             raise
 
     def summary(self, markets: tuple[Market, ...]) -> FamilyScore:
-        scores, hidden = self._scores, self._family.hidden
+        scores = self._scores
+        hidden = self._family.hidden
 
         def mean(name: str) -> float:
             return float(np.mean([getattr(score, name) for score in scores]))
@@ -183,9 +189,8 @@ class _Entrant:
         if self._is_factory:
             given = "each market, hidden fields too" if hidden else "each market"
             notes.append(Note(ScoreNote.SETUP, f"the policy is given {given}"))
-        overstated = bool(hidden) and not self._is_factory
-        if overstated:
-            notes.append(OVERSTATED)
+        else:
+            notes += overstated(self._family)
         if beyond := sum(market not in self._family for market in markets):
             text = f"{beyond} of the markets lie beyond the family's ranges"
             notes.append(Note(ScoreNote.BEYOND, text, markets=beyond))
@@ -196,32 +201,8 @@ class _Entrant:
             optimum=mean("optimum"),
             profit=mean("profit"),
             compliance_rate=mean("compliance_rate"),
-            overstated=overstated,
+            overstated=bool(hidden) and not self._is_factory,
             notes=tuple(dict.fromkeys(notes)),
             markets=markets,
             scores=tuple(scores),
         )
-
-
-def is_factory(policy: Any, market: Market) -> bool:
-    """A function of a market and one of observations both take one argument.
-
-    Its name or its annotation usually tells which. Failing that, it is tried on a market.
-    """
-    if inspect.isclass(policy):
-        return True
-    if not _takes_one_argument(policy):
-        return False
-    argument = str(next(iter(inspect.signature(policy).parameters.values()))).lower()
-    if "market" in argument or argument.startswith("obs"):
-        return not argument.startswith("obs")
-    try:
-        made = policy(market)
-    except Exception:
-        return False
-    return callable(made) or hasattr(made, "predict")
-
-
-def _takes_one_argument(policy: Any) -> bool:
-    is_function = owner_of(policy) is policy and not hasattr(policy, "predict")
-    return is_function and takes_observations(policy)

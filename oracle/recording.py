@@ -12,12 +12,13 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from oracle.regret.counterexample import ScoreWarning
 from oracle.regret.meter import OUTCOME, RegretMeter, has_moved, stacked
+from oracle.scoring import overstated
 from oracle.solution import Solution
 from oracle.solver import solve
 from srec_gym.adapters.run_info import warn_caller
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.tasks import Family
+from srec_gym.tasks import Task, posed
 
 _IN_USE: WeakValueDictionary[Market, Solution] = WeakValueDictionary()
 
@@ -57,7 +58,8 @@ class RecordRegret(gym.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> Any:
         before = stacked([self._base.state])
         observation, reward, terminated, truncated, info = self.env.step(action)
-        after, ended = stacked([self._base.state]), np.array([terminated or truncated])
+        after = stacked([self._base.state])
+        ended = np.array([terminated or truncated])
         regret = self._meter.of_infos(before, after, [info], ended)[0]
         return observation, reward, terminated, truncated, {**info, "regret": regret}
 
@@ -87,27 +89,28 @@ class RecordVectorRegret(VectorWrapper):
         outcome = {
             name: np.where(restarted, final.get(name, 0.0), info.get(name, 0.0)) for name in OUTCOME
         }
-        after, ended = stacked(_of_each_env(self.env, "state")), terminated | truncated
+        after = stacked(_of_each_env(self.env, "state"))
+        ended = terminated | truncated
         regret = self._meter.of_columns(before, after, outcome, informed, ended)
         info = {**info, "regret": regret, "_regret": has_moved(before, after, ended)}
         if final:
-            info["final_info"] = {**final, "regret": regret * restarted, "_regret": restarted}
+            lost = np.where(restarted, regret, 0.0)
+            info["final_info"] = {**final, "regret": lost, "_regret": restarted}
         return observation, reward, terminated, truncated, info
 
 
 def _meter(env: Any, solution: Solution | None) -> RegretMeter:
     if not isinstance(solution, Solution | None):
         raise InputError("RecordRegret takes an env, and then the result of solve()")
-    if any(isinstance(task, Family) for task in _of_each_env(env, "task")):
-        raise InputError(
-            "RecordRegret needs one market, and a family has many: use oracle.evaluate_family"
-        )
-    markets = _of_each_env(env, "market")
-    if not all(isinstance(market, Market) for market in markets):
+    tasks = _of_each_env(env, "task")
+    if not all(isinstance(task, Task) for task in tasks):
         raise InputError("RecordRegret needs one of srec_gym's envs, wrapped or not")
+    markets = [posed(task).one_market("RecordRegret") for task in tasks]
     if solution is None:
         solution = _IN_USE[markets[0]] = _IN_USE.get(markets[0]) or solve(markets[0])
-    meter = RegretMeter(solution, markets)
+    meter = RegretMeter(solution, tasks)
+    for note in overstated(tasks[0]):
+        warn_caller(note, ScoreWarning)
     if solution.market.risk_aversion:
         warn_caller(
             "under risk_aversion, the mean of an episode's summed regret L is not the policy's "

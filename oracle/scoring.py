@@ -1,7 +1,7 @@
 """How many dollars a policy loses against the optimum, and where."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import nan
 from typing import Any
 
@@ -12,24 +12,20 @@ from oracle.regret.counterexample import ScoreWarning, counterexample_among
 from oracle.regret.losses import step_regret
 from oracle.regret.totals import Totals
 from oracle.solution import Solution
-from srec_gym.adapters.predict_call import owner_of
-from srec_gym.adapters.run_info import RunInfo, warn_caller
-from srec_gym.adapters.task_choice import require_posed
-from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.adapters.run_info import warn_caller
+from srec_gym.adapters.runner import Runner, RunOptions, Wrap
+from srec_gym.adapters.signatures import owner_of
 from srec_gym.errors import InputError, require_count
 from srec_gym.formatting import significant
 from srec_gym.model import risk
 from srec_gym.model.schedule import schedule_of
 from srec_gym.notes import Note, ScoreNote
-from srec_gym.policy import AnyPolicy, acts_on_observations, own_task, prepare
+from srec_gym.policy import AnyPolicy
+from srec_gym.running import acts_on_observations, as_runner
 from srec_gym.simulation import complied, require_room, rollout
-from srec_gym.tasks import Family, TaskLike, as_task
+from srec_gym.tasks import Task, TaskLike, as_task, posed
 
-OVERSTATED = Note(
-    ScoreNote.OVERSTATED,
-    "the regret is overstated: it is measured from the optimum of a firm that knows the fields "
-    "that are hidden",
-)
+OVERSTATED = "the regret is overstated: it is measured from the optimum of a firm that knows"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +39,7 @@ class Score:
     regret: float  # the optimum less this policy's expected profit
     regret_stderr: float
     regret_by_step: np.ndarray  # sums to `regret`
-    generation_regret: float  # with `trading_regret` and `expiry_regret`, sums to `regret`
+    generation_regret: float  # with the other causes, sums to `regret`
     trading_regret: float
     profit: float  # the sample mean over the paths
     profit_stderr: float
@@ -59,13 +55,17 @@ class Score:
     certainty_equivalent_stderr: float = nan
     worst_profit_stderr: float = nan
     compliance_stderr: float = nan
+    # By cause, any further parts of the regret that only this kind of task has.
+    added_regret: dict[str, float] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A score from before 0.3 is of a firm that ignores risk."""
-        vars(self).update(
-            certainty_equivalent=state["profit"], certainty_equivalent_stderr=state["profit_stderr"]
-        )
-        vars(self).update(state)
+        later_fields = {
+            "certainty_equivalent": state["profit"],
+            "certainty_equivalent_stderr": state["profit_stderr"],
+            "added_regret": {},
+        }
+        vars(self).update(later_fields | state)
 
 
 def evaluate(
@@ -97,46 +97,68 @@ def evaluate(
     `statistics` normalise the observations of a policy that does not hold its own: a
     `VecNormalize`, or a by-step normaliser or the path of its file.
 
-    `task` is the `HiddenWeather` or the `Family` whose env the policy sees, where the solution is
-    that of its equivalent market or of a member. It is needed only if the policy does not show it.
+    `task` is the task whose env the policy sees, such as a `Family` of which the solution's market
+    is a member. It is needed only if neither the solution nor the policy shows it.
+
+    >>> from oracle import solve
+    >>> best = solve({"steps_per_period": 2})
+    >>> round(evaluate(best, best, paths=10).regret, 6)
+    0.0
     """
     if not isinstance(solution, Solution):
         raise InputError("evaluate() takes the policy first, and then the result of solve()")
     paths = require_count("paths", paths, least=2)
+    options = RunOptions(wrap, deterministic, transfer, statistics)
+    runner = runner_against(policy, solution, options, task)
+    return score_runner(runner, solution, paths, seed, threads)
+
+
+def runner_against(
+    policy: AnyPolicy, solution: Solution, options: RunOptions, task: TaskLike = None
+) -> Runner:
+    """A policy made ready to be measured against this solution, in `task` or the solution's."""
     market = solution.market
-    task = (solution.weather or market) if task is None else as_task(task)
-    require_posed(task, market, extrapolate=transfer)
-    if isinstance(task, Family) and not acts_on_observations(owner_of(policy)):
-        task = market
-    policy, _ = prepare(policy, task, wrap, deterministic, transfer, statistics=statistics)
-    require_posed(own_task(policy), market, extrapolate=transfer)
-    return score_prepared(policy, solution, paths, seed, threads)
+    task = solution.task if task is None else as_task(task)
+    posed(task).require_poses(market, extrapolate=options.transfer)
+    if not (isinstance(policy, Runner) or acts_on_observations(owner_of(policy))):
+        task = posed(task).given(market)
+    runner = as_runner(policy, task, options)
+    posed(runner.task).require_poses(market, extrapolate=options.transfer)
+    return runner
 
 
-def score_prepared(
-    policy: Any, solution: Solution, paths: int, seed: int, threads: int | None = None
+def score_runner(
+    runner: Runner, solution: Solution, paths: int, seed: int, threads: int | None = None
 ) -> Score:
-    """`evaluate`, for what `prepare` has returned."""
-    market, theta = solution.market, solution.market.risk_aversion
+    """`evaluate`, for a policy that is ready to run."""
+    market = solution.market
+    theta = market.risk_aversion
     if theta:
         require_room(market, paths)
-    totals, (profit, compliance), proof = Totals(market, paths), np.zeros((2, paths)), None
+    task = posed(runner.task)
+    is_deadline = schedule_of(market).deadline
+    totals = Totals(market, paths)
+    profit = np.zeros(paths)
+    compliance = np.zeros(paths)
+    proof = None  # that the solution is wrong
     with ThreadPool(solution.threads if threads is None else threads) as pool:
-        for step, bank, price, *_, result in rollout(market, policy, paths, seed):
-            totals.add(step, lost := step_regret(solution, step, bank, price, result, pool))
-            proof = proof or counterexample_among(
-                solution, step, bank, price, result, lost.decision
-            )
-            profit += result.profit
-            if schedule_of(market).deadline[step]:
-                compliance += complied(market, result.shortfall)
-    run_info = getattr(policy, "run_info", RunInfo())
+        for move in rollout(market, runner, paths, seed):
+            state = task.reduce(move.before)
+            decision = state.step, state.bank, state.price, move.result
+            lost = step_regret(solution, *decision, pool)
+            totals.add(state.step, lost, task.added_losses(state, move.result))
+            proof = proof or counterexample_among(solution, *decision, lost.decision)
+            profit += move.result.profit
+            if is_deadline[state.step]:
+                compliance += complied(market, move.result.shortfall)
+    run_info = runner.run_info
     too_few = risk.too_few_paths(profit, theta) or risk.too_few_paths(profit + totals.losses, theta)
     alarms = [Note(ScoreNote.UNRELIABLE, text) for text in (proof, too_few) if text]
     for text in alarms:
         warn_caller(text, ScoreWarning)
-    regret, by_step, (generation, trading, expiry) = totals.regret(profit)
-    mean, worst = risk.sample_mean(profit), risk.worst_mean(profit)
+    regret, by_step, by_cause = totals.regret(profit)
+    mean = risk.sample_mean(profit)
+    worst = risk.worst_mean(profit)
     equivalent = risk.certainty_equivalent(profit, theta)
     compliant = risk.sample_mean(compliance / market.periods)
     return Score(
@@ -144,9 +166,10 @@ def score_prepared(
         regret=regret.value,
         regret_stderr=regret.stderr,
         regret_by_step=by_step,
-        generation_regret=generation,
-        trading_regret=trading,
-        expiry_regret=expiry,
+        generation_regret=by_cause.pop("generation"),
+        trading_regret=by_cause.pop("trading"),
+        expiry_regret=by_cause.pop("expiry"),
+        added_regret=by_cause,
         profit=mean.value,
         profit_stderr=mean.stderr,
         profit_std=float(profit.std(ddof=1)),
@@ -159,14 +182,20 @@ def score_prepared(
         paths=paths,
         deterministic=run_info.deterministic,
         transfer=run_info.transfer,
-        notes=(*run_info.notes, *_out_of_reach(policy, solution), *alarms),
+        notes=(*run_info.notes, *_out_of_reach(runner.task, solution), *alarms),
     )
 
 
-def _out_of_reach(policy: Any, solution: Solution) -> Iterator[Note]:
+def overstated(task: Task) -> list[Note]:
+    """A note if the optimum knows what no policy in this task can, and otherwise none."""
+    if (known := posed(task).why_overstated) is None:
+        return []
+    return [Note(ScoreNote.OVERSTATED, f"{OVERSTATED} {known}")]
+
+
+def _out_of_reach(task: Task, solution: Solution) -> Iterator[Note]:
     """Notes on any part of the regret that no policy could avoid."""
-    if isinstance(task := own_task(policy), Family) and task.hidden:
-        yield OVERSTATED
+    yield from overstated(task)
     if solution.expiry_width and (forced := solution.optimum - solution.expiry_bounds[1]) > 0:
         text = f"expiry forces at least ${significant(forced)} of this regret on any policy"
         yield Note(ScoreNote.UNAVOIDABLE, text, dollars=forced)

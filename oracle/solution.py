@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,35 +16,51 @@ from oracle.dp.tolerance import AccuracyError
 from oracle.dp.value_function import ValueFunction
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
-from srec_gym.market import Market, MarketLike, require_same_market
+from srec_gym.market import Market, require_same_market
 from srec_gym.model.ledger import Ledger
 from srec_gym.model.risk import certainty_equivalent_of
 from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
-from srec_gym.tasks import HiddenWeather, as_task
+from srec_gym.tasks import Task, TaskLike, as_task, posed
+from srec_gym.tasks.lookup import fullest
 
 __all__ = ["AccuracyError", "Solution", "load"]
 
 FORMAT_VERSION = 3
+_TASK_KEY = "weather"  # it holds any task, and is named after the first kind that was stored
+_START_NODES = 200  # of the quadrature over each range of a random start
 
 
 class Solution(ValueFunction):
     """The optimal policy and its value, with their error and their file."""
 
-    weather: HiddenWeather | None = None  # the task, if `market` is only equivalent to it
+    @cached_property
+    def task(self) -> Task:
+        """What was solved: `market` itself, or a task that reduces to it."""
+        return self.__dict__.get("weather") or self.market  # as release 0.3.0 pickled it
+
+    @property
+    def weather(self) -> Any:
+        """`task`, or None if that is only the market."""
+        return None if self.task == self.market else self.task
+
+    @weather.setter
+    def weather(self, task: Task | None) -> None:
+        self.task = task or self.market
 
     @cached_property
     def optimum(self) -> float:
         """The value at the market's start. A random start counts as noise like any other."""
-        nodes, weights = np.polynomial.legendre.leggauss(200)
+        nodes, weights = np.polynomial.legendre.leggauss(_START_NODES)
         bank, price = (
             np.interp(nodes, [-1, 1], np.broadcast_to(start, 2))
             for start in (self.market.initial_bank, self.market.initial_price)
         )
         if not (np.ptp(bank) or np.ptp(price)):
             return float(self.value(0, bank[0], price[0]))
-        values, chances = self.value(0, bank[:, None], price), np.outer(weights, weights)
+        values = self.value(0, bank[:, None], price)
+        chances = np.outer(weights, weights)
         return certainty_equivalent_of(values, self.market.risk_aversion, chances)
 
     @cached_property
@@ -93,10 +110,10 @@ class Solution(ValueFunction):
         }
         if _expires_at_once(self.market):
             details["expiry_solved"] = True
-        if self.weather is not None:
-            details["weather"] = self.weather.to_dict()
+        if self.task != self.market:
+            details[_TASK_KEY] = self.task.to_dict()
         # The oldest format that holds it, so that earlier releases can read it.
-        new = {"expiry_solved", "weather"} & details.keys() or FORMAT_3_FIELDS & fields.keys()
+        new = {"expiry_solved", _TASK_KEY} & details.keys() or FORMAT_3_FIELDS & fields.keys()
         save_arrays(path, "solution", FORMAT_VERSION if new else 2, arrays, details)
 
     def _rates_by_vintage(
@@ -107,7 +124,7 @@ class Solution(ValueFunction):
 
 def load(
     path: StrPath,
-    market: MarketLike = None,
+    market: TaskLike = None,
     *,
     memory_limit: float = MEMORY_LIMIT,
     threads: int | None = None,
@@ -116,13 +133,15 @@ def load(
 
     `memory_limit` and `threads` bound any later work with it, as they do in `solve`.
     """
-    memory_limit, threads = require_positive("memory_limit", memory_limit), thread_count(threads)
+    memory_limit = require_positive("memory_limit", memory_limit)
+    threads = thread_count(threads)
     arrays, details = load_arrays(path, "solution", FORMAT_VERSION)
     saved = Market(**details["market"])
-    asked = None if market is None else as_task(market)
-    require_same_market(
-        path, saved, asked.equivalent if isinstance(asked, HiddenWeather) else market
-    )
+    task = as_task(details.get(_TASK_KEY, saved))
+    if market is not None:
+        asked = as_task(market)
+        require_same_market(path, saved, posed(asked).one_market("load"))
+        task = fullest([asked, task]) or task
     if _expires_at_once(saved) and not details.get("expiry_solved"):
         warnings.warn(f"the values in {path} ignore expiry, so it is solved again", stacklevel=2)
         resolution = max(details["resolution"], 1.0)
@@ -140,8 +159,7 @@ def load(
     solution = Solution(saved, stages, details["resolution"], details["rough"])
     if details["error"] is not None:
         solution.grid_error = details["error"]
-    if isinstance(task := as_task(details.get("weather")), HiddenWeather):
-        solution.weather = task
+    solution.task = task
     return solution
 
 

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from oracle.solution import Solution
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
-from srec_gym.market import Market, as_market
+from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.tasks import HiddenWeather, TaskLike, as_task
+from srec_gym.tasks import TaskLike, as_task, posed
 
 Progress = Callable[[int, int], None]
 
@@ -46,8 +45,8 @@ def solve(
     """Solve a market's Bellman equation, on a grid that adapts to it.
 
     Args:
-        market: a `Market`, a dict of its fields, an env id or a TOML path. For hidden weather,
-            it solves the equivalent market.
+        market: a `Market`, a dict of its fields, an env id or a TOML path. For another task,
+            such as hidden weather, it solves the market that the task reduces to.
         tolerance: refine until `Solution.error` is at most this many dollars. Without it the
             grid meets `default_tolerance(market)`, or warns with the error that it could reach.
         resolution: scales the number of knots on each axis, before any refinement.
@@ -61,18 +60,7 @@ def solve(
             because certificates expire.
     """
     task = as_task(market)
-    if isinstance(task, HiddenWeather):
-        equivalent = solve(
-            task.equivalent,
-            tolerance,
-            resolution=resolution,
-            memory_limit=memory_limit,
-            threads=threads,
-            progress=progress,
-        )
-        equivalent.weather = task
-        return equivalent
-    market = as_market(cast(Market, task))  # a family is refused there, by name
+    market = posed(task).one_market("solve")
     resolution = require_positive("resolution", resolution)
     memory = Memory(require_positive("memory_limit", memory_limit), market.steps)
     if tolerance is None:
@@ -85,14 +73,23 @@ def solve(
     with ThreadPool(threads) as pool:
         passes = _Passes(market, resolution, memory, pool, progress)
         if tolerance is not None:
-            return _refined(passes, resolution, target, with_expiry=True)
-        solution = passes.run(resolution) if _smooth(market) else None
-        if solution is None or solution.rough:
-            del solution
-            solution = _best_in_reach(passes, resolution, target)
-    if solution.expiry_width > target:
+            solution = _refined(passes, resolution, target, with_expiry=True)
+        else:
+            solution = _in_one_pass(passes, resolution) or _best_in_reach(
+                passes, resolution, target
+            )
+    if tolerance is None and solution.expiry_width > target:
         warnings.warn(_expiry_bounds(solution), stacklevel=2)
+    solution.task = task
     return solution
+
+
+def _in_one_pass(passes: "_Passes", resolution: float) -> Solution | None:
+    """The solution, if the market is smooth enough that its error need not be measured."""
+    if not _smooth(passes.market):
+        return None
+    solution = passes.run(resolution)
+    return None if solution.rough else solution
 
 
 def _best_in_reach(passes: "_Passes", resolution: float, tolerance: float) -> Solution:

@@ -63,7 +63,8 @@ def verify(
     gain = largest_gain(solution, states, seed)
     if proof := counterexample(solution, gain):
         warn_caller(proof, ScoreWarning)
-    score, averse = evaluate(solution, solution, paths, seed), solution.market.risk_aversion > 0
+    score = evaluate(solution, solution, paths, seed, task=solution.market)
+    averse = solution.market.risk_aversion > 0
     return Verification(
         error=solution.error,
         max_residual=max(*residuals, gain.dollars),
@@ -96,7 +97,8 @@ def _sample_states(
     """
     market, rng = solution.market, np.random.default_rng(seed)
     steps = np.append(0, rng.integers(market.steps, size=require_count("states", count) - 1))
-    for step, bank, price, *_ in rollout(market, solution, _PATHS, seed):
+    for move in rollout(market, solution, _PATHS, seed):
+        step, bank, price, _ = move.before
         kind = np.flatnonzero(steps == step) % 4
         if size := len(kind):
             knots, path = solution.stages.grids[step].bank, rng.integers(_PATHS, size=size)

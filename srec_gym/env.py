@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from math import isfinite
-from types import MappingProxyType
 from typing import Any
 
 import gymnasium as gym
@@ -11,17 +10,15 @@ from gymnasium.error import ResetNeeded
 from numpy import array, ndarray  # by name, because a lookup in `np` is slow beside a step
 from numpy.typing import ArrayLike
 
-from srec_gym.dynamics import FLOATS, Transition, transition
+from srec_gym.dynamics import FLOATS, Transition
 from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
-from srec_gym.envs.batch import State, draw_start, opening_ledger
-from srec_gym.envs.rendering import Renderer
-from srec_gym.envs.scaling import Extras
+from srec_gym.envs.pickles import state_from_pickle
+from srec_gym.envs.rendering import Renderer, as_shown
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.model.ledger import Ledger
-from srec_gym.model.schedule import Terms, schedule_of
-from srec_gym.tasks import Family, MemberTerms, TaskLike
+from srec_gym.tasks import State, TaskLike, posed
+from srec_gym.tasks.state import TaskState
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -57,7 +54,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     `spec.max_episode_steps` is the length of a whole episode.
 
     ## Arguments
-    - `market`: a `Market`, a dict of its fields, an env id or a TOML path.
+    - `market`: a `Market` or any other task, a dict of its fields, an env id or a TOML path.
     - `family`: a `Family`, in its place. Or `weather_sd`, which gives the market hidden weather.
     - Any field of `Market`, which overrides that of `market`.
     - `reward_scale`: by default 150 over the largest penalty times requirement.
@@ -65,9 +62,6 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     """
 
     metadata = {"render_modes": validation.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
-    _one_market = True
-    _values: Mapping[str, float] = MappingProxyType({})  # the fields that a family drew
-    _extras: Extras = ()
 
     def __init__(
         self,
@@ -81,14 +75,9 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         self.render_mode = validation.checked_render_mode(render_mode, validation.RENDER_MODES)
         self.observation_space = self._scaling.observation_space()
         self.action_space = self._scaling.action_space()
-        schedule = schedule_of(self._scaling.market)
-        self._steps, self._draws = self.task.steps, schedule.shocks
-        self._terms: list[Terms] | MemberTerms = schedule.terms
-        self._one_market = isinstance(self.task, Market)
-        self._renderer = Renderer(self._scaling, self.metadata["render_fps"])
-        self._step = self._steps
-        self._bank = self._price = 0.0
-        self._ledger: Ledger = ()
+        self._take_up_task()
+        self._state: TaskState = self._state._replace(step=self._steps)  # no episode is running
+        self._renderer = Renderer(self._posed, self.metadata["render_fps"])
         self._shocks: list[list[float]] = []
         self._shocks_from: object = None  # the generator; in a fresh copy, its state
         self._start: State | None = None
@@ -96,82 +85,66 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def state(self) -> State:
-        """The step, bank, price and ledger, unscaled and unrounded."""
-        return State(self._step, self._bank, self._price, self._ledger)
+        """The step, bank, price and ledger in `market`, unscaled and unrounded."""
+        return self._posed.reduce(self._state)
 
     def use_shocks(self, shocks: ArrayLike) -> None:
         """Replace the noise of the steps left: a row for each, like a column of `Move.shocks`."""
         shocks = np.asarray(shocks, float)
-        shape = self._steps - self._step, self._draws
+        shape = self._shape_of_shocks()
         if shocks.shape != shape:
             raise InputError(f"shocks must have shape {shape}, not {shocks.shape}")
-        self._shocks, self._shocks_from = shocks.tolist(), self.np_random
+        self._shocks = shocks.tolist()
+        self._shocks_from = self.np_random
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        task, market = self._scaling.task, self._scaling.market
-        checked = validation.checked_reset(task, options, 1) if options else {}
-        member = checked.pop("market", None)
-        start = {name: values[0] for name, values in checked.items()}
+        task = self._posed
+        fixed = _of_one_episode(validation.checked_reset(task, options, 1)) if options else {}
         super().reset(seed=seed)
-        positions = self._enter_member(task, member) if isinstance(task, Family) else ()
-        self._extras = self._scaling.first_extras(0.0, positions)
-        bank, price = draw_start(market, self.np_random, None, start, self._values)
-        self._step, self._bank, self._price = int(start.get("step", 0)), float(bank), float(price)
-        self._ledger = tuple(map(float, opening_ledger(market, bank, start)))
-        self._start = self.state
+        return self._begin(task.start(self.np_random, None, fixed))
+
+    def _begin(self, state: TaskState) -> tuple[np.ndarray, dict[str, Any]]:
+        task = self._posed
+        self._enter(state)
         self._draw_shocks()
+        self._start = task.shown(state)
         self._history = []
         if self.render_mode == "human":
             self.render()
-        info = Transition.before_any_step(self._bank, self._price, self._ledger).info()
-        columns = self._scaling.features(*self._start, FLOATS, self._extras)
-        return array(columns, _FLOAT32), info if self._one_market else self._shown(info, self._step)
+        nothing_yet = Transition.before_any_step(state.bank, state.price, state.ledger)
+        return array(task.features(state, FLOATS), _FLOAT32), task.info(state, nothing_yet, FLOATS)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        step, scaling = self._step, self._scaling
-        if step == self._steps:
+        task = self._posed
+        step = self._state[0]
+        steps_left = self._steps - step
+        if not steps_left:
             raise ResetNeeded("no episode is running: call reset() before step()")
-        if type(action) is not ndarray or action.dtype is not _FLOAT32 or action.shape != (2,):
-            action = validation.checked_action(action, (2,))
-        generate, trade = action.tolist()
-        if not (-1.0 <= generate <= 1.0 and -1.0 <= trade <= 1.0):
-            if not (isfinite(generate) and isfinite(trade)):
-                validation.checked_action(action, (2,))
-            generate, trade = min(max(generate, -1.0), 1.0), min(max(trade, -1.0), 1.0)
+        shape = self._action_shape
+        if type(action) is not ndarray or action.dtype is not _FLOAT32 or action.shape != shape:
+            action = validation.checked_action(action, shape)
+        numbers = action.tolist()
+        for number in numbers:
+            if not -1.0 <= number <= 1.0:
+                numbers = self._clipped(numbers)
+                break
 
         if self._np_random is not self._shocks_from:
             self._follow_generator()
-        generation, trading = scaling.rates(generate, trade)
-        shocks = self._shocks[step - self._steps]
-        moved = transition(
-            self._terms[step],
-            self._bank,
-            self._price,
-            generation,
-            trading,
-            shocks[0],
-            shocks[1],
-            FLOATS,
-            shocks[-1],
-            self._ledger,
+        shocks = self._shocks[-steps_left]
+        state, moved = task.advance(
+            self._state, task.rates(numbers), shocks, self._terms_at(step), FLOATS
         )
-        info = moved.info()
-        if not self._one_market:
-            outcome = (generation, trading), shocks[0], moved.profit
-            self._extras = scaling.next_extras(self._extras, step, *outcome, FLOATS)
-            info = self._shown(info, step + 1)
-        self._step = step = step + 1
-        bank, price, ledger = moved.bank, moved.price, moved.ledger
-        self._bank, self._price, self._ledger = bank, price, ledger
+        self._state = state
+        info = task.info(state, moved, FLOATS)
         if self.render_mode is not None:
-            self._history.append(moved._replace(bank=info["bank"]))
+            self._history.append(as_shown(moved, info))
             if self.render_mode == "human":
                 self.render()
-        reward = moved.profit * self.reward_scale
-        columns = scaling.features(step, bank, price, ledger, FLOATS, self._extras)
-        return array(columns, _FLOAT32), reward, step == self._steps, False, info
+        observation = array(task.features(state, FLOATS), _FLOAT32)
+        return observation, moved.profit * self.reward_scale, steps_left == 1, False, info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -179,22 +152,53 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             return None
         if self._start is None:
             raise ResetNeeded("there is nothing to draw: call reset() before render()")
-        drawn = self._values.get("requirement")
+        drawn = self._posed.drawn_in(self._state).get("requirement")
         return self._renderer.render(self.render_mode, self._start, self._history, drawn)
 
     def close(self) -> None:
         self._renderer.close()
 
     def __getstate__(self) -> dict[str, Any]:
+        stored = dict(self.__dict__)
+        del stored["_posed"], stored["_terms_at"]  # they follow from the task and the state
         # A copy's generator may also be reseeded in place, which only its state reveals.
         if self._np_random is not None and self._np_random is self._shocks_from:
-            return {**self.__dict__, "_shocks_from": str(self._np_random.bit_generator.state)}
-        return self.__dict__
+            stored["_shocks_from"] = str(self._np_random.bit_generator.state)
+        return stored
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        for name, value in stored.items():
+            object.__setattr__(self, name, value)
+        self._take_up_task()
+        if "_state" in stored:
+            self._enter(stored["_state"])
+        else:
+            fields = {name.removeprefix("_"): value for name, value in stored.items()}
+            self._enter(state_from_pickle(self._state, fields))
+
+    def _take_up_task(self) -> None:
+        self._posed = posed(self.task)
+        self._steps = self.task.steps
+        self._action_shape = (self._posed.action_size,)
+        # Any state will do until the first reset, and this leaves the env's generator alone.
+        self._enter(self._posed.start(np.random.default_rng(0), None, {}))
+
+    def _enter(self, state: TaskState) -> None:
+        self._state = state
+        self._terms_at = self._posed.terms_in(state)
+
+    def _clipped(self, numbers: list[float]) -> list[float]:
+        if not all(map(isfinite, numbers)):
+            validation.checked_action(numbers, self._action_shape)
+        return [min(max(number, -1.0), 1.0) for number in numbers]
+
+    def _shape_of_shocks(self) -> tuple[int, int]:
+        return self._steps - self._state.step, self._posed.shocks
 
     def _draw_shocks(self) -> None:
         """The rest of the episode's noise at once, which is faster than step by step."""
-        rng = self._shocks_from = self.np_random
-        self._shocks = rng.standard_normal((self._steps - self._step, self._draws)).tolist()
+        self._shocks_from = self.np_random
+        self._shocks = self.np_random.standard_normal(self._shape_of_shocks()).tolist()
 
     def _follow_generator(self) -> None:
         """Draw again, unless this is a copy whose generator was left as it was."""
@@ -203,16 +207,12 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         else:
             self._draw_shocks()
 
-    def _enter_member(self, family: Family, given: Mapping[str, Any] | None) -> tuple[Any, ...]:
-        """Take up the market that is given, or draw one. Returns what is observed of it."""
-        drawn = family.draw(self.np_random, 1) if given is None else given
-        self._values = {name: column.item() for name, column in drawn.items()}
-        self._terms = MemberTerms(self._scaling.market, self._values)
-        return family.positions(self._values)
+    def _episode_market(self) -> Market:
+        if self._start is None:
+            return self._posed.oracle_market
+        return self._posed.market_with(self._posed.drawn_in(self._state))
 
-    def _member(self, family: Family) -> Market:
-        return family.member(self._values) if self._values else family.center
 
-    def _shown(self, info: dict[str, Any], step: int) -> dict[str, float]:
-        shown = self._scaling.shown(info, step, self._extras)
-        return {name: float(value) for name, value in shown.items()}
+def _of_one_episode(start: Mapping[str, Any]) -> dict[str, Any]:
+    """What `checked_start` returned for one copy, with numbers in place of its arrays."""
+    return {name: values if name == "market" else values[0] for name, values in start.items()}

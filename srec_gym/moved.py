@@ -18,7 +18,7 @@ MOVED_MODULES = {
     "srec_gym.costs": "srec_gym.model.costs",
     "srec_gym.env_base": "srec_gym.envs.base",
     "srec_gym.rendering": "srec_gym.envs.rendering",
-    "srec_gym.scaling": "srec_gym.envs.scaling",
+    "srec_gym.scaling": "srec_gym.tasks.scaling",
     "srec_gym.schedule": "srec_gym.model.schedule",
 }
 # By old module: a name that it had, and what stands for it now.

@@ -1,20 +1,21 @@
 """Simple policies in closed form: the baselines that a learner has to beat."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from srec_gym.envs.scaling import WeatherScaling
-from srec_gym.errors import InputError, InputWarning
+from srec_gym.adapters.in_env import RatesInEnv
+from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.model.supply import supply_of
-from srec_gym.policy import AnyPolicy, MarketPolicy, Rates, as_policy
+from srec_gym.policy import AnyPolicy, MarketPolicy, Rates
+from srec_gym.running import as_policy
 from srec_gym.simulation import rollout
-from srec_gym.tasks import HiddenWeather, TaskLike, as_task
+from srec_gym.tasks import TaskLike
+from srec_gym.tasks.lookup import as_weather
 
 __all__ = ["RULES", "Baseline", "BayesPolicy", "CertaintyEquivalent", "Constant"]
 
@@ -80,17 +81,16 @@ class BayesPolicy:
     """
 
     def __init__(self, weather: TaskLike, policy: AnyPolicy) -> None:
-        self.task = task = as_task(weather)
-        if not isinstance(task, HiddenWeather):
-            raise InputError("BayesPolicy takes a task with hidden weather, and then a policy")
+        complaint = "BayesPolicy takes a task with hidden weather, and then a policy"
+        task = as_weather(weather, complaint)
         if isinstance(policy, MarketPolicy) and policy.market != task.equivalent:
             raise InputError("BayesPolicy needs a policy that was made for weather.equivalent")
-        self._scaling = scaling = WeatherScaling(task)
+        self.task = task
         self._policy = (
             policy if isinstance(policy, MarketPolicy) else as_policy(policy, task.equivalent)
         )
-        self.observation_space = scaling.observation_space()
-        self.action_space = scaling.action_space()
+        self.observation_space = task.scaling.observation_space()
+        self.action_space = task.scaling.action_space()
 
     def predict(
         self,
@@ -100,25 +100,8 @@ class BayesPolicy:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, tuple[np.ndarray]]:
         """The actions, and the state to give back with the next observations."""
-        scaling, rows = self._scaling, np.atleast_2d(observation)
-        step, bank, price = scaling.state(rows)
-        if state is None and rows[:, -1].any():
-            forgot = "BayesPolicy was given no state within an episode, so it forgets the weather"
-            warnings.warn(f"{forgot}: pass back the state that it returns", InputWarning, 2)
-        belief = np.zeros(len(rows)) if state is None else state[0]
-        if episode_start is not None:
-            belief = np.where(episode_start, 0.0, belief)
-        # At step 0 this reads the horizon's last step, which like any deadline clears the belief.
-        belief = scaling.filter.update(step - 1, belief, rows[:, -1] * scaling.surprise_unit)
-        bank = bank + scaling.filter.still_expected(step, belief)
-        # Vector envs ask for an action on the final observation too, and ignore it.
-        step = step.clip(0, self.task.steps - 1)
-        price = price.clip(0, schedule_of(scaling.market).cap[step])
-        rates = np.empty((2, len(rows)))
-        for one in np.unique(step).tolist():
-            now = step == one
-            rates[:, now] = self._policy(one, bank[now], price[now])
-        return scaling.action(*rates).reshape(*np.shape(observation)[:-1], 2), (belief,)
+        in_env = RatesInEnv(self.task, lambda believed: self._policy.rates_at(*believed))
+        return in_env.predict(observation, state, episode_start)
 
 
 RULES: dict[str, Callable[[Market], MarketPolicy]] = {

@@ -12,10 +12,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from srec_gym.dynamics import Transition
 from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
-from srec_gym.envs.batch import Batch, State
+from srec_gym.envs.batch import Batch
 from srec_gym.envs.normalize_sb3 import VecNormalizeByStep
 from srec_gym.market import Market
-from srec_gym.tasks import TaskLike
+from srec_gym.tasks import State, TaskLike
 
 __all__ = ["SRECVecEnv", "VecNormalizeByStep"]
 
@@ -60,7 +60,7 @@ class SRECVecEnv(MarketEnv, VecEnv):
     @property
     def state(self) -> State:
         """Every copy's step, bank, price and ledger. The step is one int while they agree."""
-        return self.batch.state
+        return self.batch.market_state
 
     @property
     def markets(self) -> list[Market]:
@@ -83,7 +83,8 @@ class SRECVecEnv(MarketEnv, VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         if not self._started:
             raise ResetNeeded("call reset() before step()")
-        self._actions = validation.checked_action(actions, (self.num_envs, 2))
+        shape = self.num_envs, self.batch.task.action_size
+        self._actions = validation.checked_action(actions, shape)
 
     def step_wait(self) -> VecEnvStepReturn:
         reward, infos = self._advance(self._actions)

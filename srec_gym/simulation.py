@@ -1,39 +1,28 @@
 """Sample paths of any policy."""
 
-from collections.abc import Callable, Iterable, Iterator
+import copy
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srec_gym.adapters.checked_policy import CheckedPolicy
-from srec_gym.adapters.model_runner import ModelRunner
-from srec_gym.adapters.task_choice import one_market, require_posed
-from srec_gym.adapters.wrapped_rollout import Wrap
-from srec_gym.dynamics import Transition
-from srec_gym.envs.batch import Batch
-from srec_gym.envs.scaling import scaling_of
-from srec_gym.envs.validation import checked_start
+from srec_gym.adapters.runner import RunOptions, Wrap, policy_rng
+from srec_gym.envs.validation import checked_start, require_ledger_room
 from srec_gym.errors import InputError, require_count
 from srec_gym.market import Market
-from srec_gym.model.ledger import Ledger, vintages_of
+from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import AnyPolicy, MarketPolicy, as_policy, own_task, prepare
-from srec_gym.tasks import Family, HiddenWeather, TaskLike, as_task
+from srec_gym.policy import AnyPolicy
+from srec_gym.running import runner_for_paths
+from srec_gym.tasks import BaseTask, TaskLike, as_task, posed, scaling_of
+from srec_gym.tasks.paths import Move as Move
+from srec_gym.tasks.paths import normal_shocks, step_paths
 
 MAX_STORED_STEPS = 50_000_000  # over all the paths of one simulation: about 8 GB
-
-
-class Move(NamedTuple):
-    """One step of every path: where it began, its noise, and what came of it."""
-
-    step: int
-    bank: np.ndarray
-    price: np.ndarray
-    ledger: Ledger
-    shocks: np.ndarray
-    result: Transition
+_VINTAGES_IN_A_STEP = 5  # so many take the room of all else that a step stores
+_ROUNDING = 1e-6  # of the requirement
 
 
 def _nothing() -> np.ndarray:
@@ -65,14 +54,14 @@ class Paths:
 
 def complied(market: Market, shortfall: np.ndarray) -> np.ndarray:
     """Whether a requirement was met, forgiving a millionth of it as rounding."""
-    return shortfall <= 1e-6 * scaling_of(market).bank_unit
+    return shortfall <= _ROUNDING * scaling_of(market).bank_unit
 
 
 def require_room(market: Market, paths: int, step: int = 0) -> None:
     """Refuse more paths than `simulate` could hold."""
     steps = market.steps - require_count("step", step, least=0)
     life = market.certificate_life or 0
-    size = steps * (5 + life) // 5  # five vintages take the room of a step
+    size = steps + steps * life // _VINTAGES_IN_A_STEP
     if require_count("paths", paths) * size > MAX_STORED_STEPS:
         vintages = f", with a certificate_life of {life:,}," if life else ""
         raise InputError(
@@ -91,36 +80,22 @@ def rollout(
 ) -> Iterator[Move]:
     """Yield each step from `step` on. The noise depends on `seed` and `paths`, not the policy.
 
-    A prepared policy sees its own task's env, but the moves are always `market`'s.
+    `start` may give the `bank`, the `price` and the `vintages`. A `Runner` acts in its own task,
+    which must pose `market`.
     """
-    rng = np.random.default_rng(require_count("seed", seed, least=0))
-    task = policy.task if isinstance(policy, ModelRunner | CheckedPolicy) else None
-    task = task if isinstance(task, Family | HiddenWeather) else market
-    member = {"market": market, "extrapolate": True} if isinstance(task, Family) else {}
-    batch = Batch(task, require_count("paths", paths))
+    runner = runner_for_paths(policy, market)
+    task = posed(runner.task)
+    require_ledger_room(market, require_count("paths", paths))
     given = {name: value for name, value in start.items() if value is not None}
     if require_count("step", step, least=0) >= market.steps:
         raise InputError(f"step must be below {market.steps}, not {step}")
     if step > 0 and not ("price" in given and given.keys() & {"bank", "vintages"}):
         raise InputError("a start after step 0 needs both bank and price")
-    batch.reset(rng, checked_start(task, {**given, **member, "step": step}, paths))
-    noise: Iterable[np.ndarray] = (batch.draw_shocks(rng) for _ in range(step, market.steps))
-    act: Callable[..., Any]
-    if isinstance(policy, ModelRunner) and policy.is_wrapped:
-        noise = np.array(list(noise))
-        rates = policy.rates_behind_wrappers(batch.state, noise, seed, member)
-        act = lambda now, *_: rates[now - step]  # noqa: E731
-    elif isinstance(policy, ModelRunner):
-        act = CheckedPolicy(policy.actor(seed, batch.observe))
-    else:
-        act = as_policy(policy, market, seed)
-    for now, shocks in enumerate(noise, step):
-        state = now, batch.bank, batch.price, batch.ledger
-        bank = batch.bank
-        if isinstance(task, HiddenWeather):
-            bank = bank - task.filter.still_expected(now, batch.extras[0])
-        generation, trading = act(now, bank, batch.price, batch.ledger)
-        yield Move(*state, shocks, batch.advance(generation, trading, shocks))
+    fixed = checked_start(task, {**given, **task.options_for(market), "step": step}, paths)
+    rng = np.random.default_rng(require_count("seed", seed, least=0))
+    first = task.start(rng, paths, fixed)
+    act = runner.begin(first, policy_rng(seed), normal_shocks(task, first, copy.deepcopy(rng)))
+    return step_paths(task, first, act, normal_shocks(task, first, rng))
 
 
 def simulate(
@@ -142,52 +117,52 @@ def simulate(
 
     `vintages` gives the bank by age, newest first, where certificates expire. The last four
     arguments are as in `oracle.evaluate`, except that one of our own policies runs in another
-    market with no warning, since paths claim nothing about it. Under hidden weather, the paths hold
-    the true bank.
+    market with no warning, since paths claim nothing about it. The paths hold the bank and the
+    price that the env would show: under hidden weather, the true bank.
+
+    >>> paths = simulate("SREC-v0", lambda step, bank, price: (600, -100), paths=3)
+    >>> paths.bank.shape
+    (3, 51)
     """
     task = as_task(market)
-    market = one_market(task, "simulate")
+    market = posed(task).one_market("simulate")
     require_room(market, paths, step)
-    ours = isinstance(policy, MarketPolicy) and not policy.needs_observations
-    transfer = transfer or (ours and getattr(own_task(policy), "steps", None) == market.steps)
-    policy, _ = prepare(policy, task, wrap, deterministic, transfer, statistics=statistics)
-    seen = own_task(policy)
-    require_posed(seen, market, transfer)
+    runner = runner_for_paths(policy, task, RunOptions(wrap, deterministic, transfer, statistics))
+    running = posed(runner.task)
+    running.require_poses(market, extrapolate=transfer)
+    moves = rollout(market, runner, paths, seed, step, bank=bank, price=price, vintages=vintages)
+    return _paths_of(running, market, list(moves))
+
+
+def _paths_of(task: BaseTask, market: Market, moves: Sequence[Move]) -> Paths:
+    """`market` is the oracle's market for these moves."""
     schedule = schedule_of(market)
-    moves = list(
-        rollout(market, policy, paths, seed, step, bank=bank, price=price, vintages=vintages)
-    )
+    count = len(moves[0].bank)
+    states = [task.shown(state) for state in (moves[0].before, *(move.after for move in moves))]
     results = [move.result for move in moves]
-    closings = [
-        (move.result, schedule.terms[move.step].due)
-        for move in moves
-        if schedule.deadline[move.step]
-    ]
+    deadlines = [move for move in moves if schedule.deadline[move.step]]
+
+    def surprise(move: Move) -> np.ndarray:
+        return task.output_surprise(move.after, move.shocks, schedule.terms[move.step])
+
+    def closing_bank(move: Move) -> np.ndarray:
+        end = move.result
+        return end.bank + schedule.terms[move.step].due - end.shortfall + end.expired
+
     columns = {
-        "bank": [moves[0].bank, *(result.bank for result in results)],
-        "price": [moves[0].price, *(result.price for result in results)],
+        "bank": [state.bank for state in states],
+        "price": [state.price for state in states],
         "generation": [result.generation for result in results],
         "trading": [result.trading for result in results],
-        "generation_noise": [schedule.bank_sd[move.step] * move.shocks[0] for move in moves],
+        "generation_noise": [surprise(move) for move in moves],
         "step_profit": [result.profit for result in results],
         "penalty": [result.penalty for result in results],
-        "closing_bank": [end.bank + due - end.shortfall + end.expired for end, due in closings],
-        "complied": [complied(market, result.shortfall) for result, _ in closings],
-        "expired": [np.broadcast_to(result.expired, paths) for result, _ in closings],
+        "closing_bank": [closing_bank(move) for move in deadlines],
+        "complied": [complied(market, move.result.shortfall) for move in deadlines],
+        "expired": [np.broadcast_to(move.result.expired, count) for move in deadlines],
     }
-    ledgers = [moves[0].ledger, *(result.ledger for result in results)]
+    ledgers = [state.ledger for state in states]
     ledger = tuple(np.transpose(entry) for entry in zip(*ledgers, strict=True))
-    by_age = vintages_of(ledger) if ledger else np.empty((paths, len(moves) + 1, 0))
+    by_age = vintages_of(ledger) if ledger else np.empty((count, len(states), 0))
     arrays = {name: np.array(rows).T for name, rows in columns.items()}
-    if weather := next((one for one in (task, seen) if isinstance(one, HiddenWeather)), None):
-        _reveal(weather, moves, arrays["bank"], arrays["generation_noise"])
-    return Paths(weather.market if weather else market, vintages=by_age, **arrays)
-
-
-def _reveal(weather: HiddenWeather, moves: list[Move], bank: np.ndarray, noise: np.ndarray) -> None:
-    """Put the true bank and the surprises in output in place of the equivalent market's."""
-    belief = np.zeros(len(bank))
-    for column, move in enumerate(moves):
-        noise[:, column] = weather.filter.surprise(move.step, belief, move.shocks[0])
-        belief = weather.filter.update(move.step, belief, noise[:, column])
-        bank[:, column + 1] -= weather.filter.still_expected(move.step + 1, belief)
+    return Paths(posed(task.given(market)).stated_market, vintages=by_age, **arrays)

@@ -10,11 +10,11 @@ from gymnasium.vector.utils import batch_space
 
 from srec_gym.envs import validation
 from srec_gym.envs.base import MarketEnv
-from srec_gym.envs.batch import Batch, State
+from srec_gym.envs.batch import Batch
 from srec_gym.envs.rendering import BatchRenderer
 from srec_gym.errors import InputError, require_count, unknown_name
 from srec_gym.market import Market
-from srec_gym.tasks import TaskLike
+from srec_gym.tasks import State, TaskLike
 
 Info = dict[str, Any]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
@@ -70,7 +70,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
     @property
     def state(self) -> State:
         """Every copy's step, bank, price and ledger. The step is one int while they agree."""
-        return self._batch.state
+        return self._batch.market_state
 
     @property
     def markets(self) -> list[Market]:
@@ -105,7 +105,7 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
     def step(self, actions: np.ndarray) -> Step:
         if not self._started:
             raise ResetNeeded("call reset() before step()")
-        actions = validation.checked_action(actions, (self.num_envs, 2))
+        actions = validation.checked_action(actions, (self.num_envs, self._batch.task.action_size))
         batch = self._batch
         waiting = batch.ended()
         if waiting.any():
@@ -143,7 +143,8 @@ class SRECVectorEnv(MarketEnv, VectorEnv):
                 "options={'reset_mask': mask} before step()"
             )
         if waiting.all():
-            reward, info = np.zeros(self.num_envs), self._reset(waiting)
+            reward = np.zeros(self.num_envs)
+            info = self._reset(waiting)
         else:
             reward, info = self._advance(actions, ~waiting)
             reward[waiting] = 0.0
@@ -172,7 +173,8 @@ def _only(info: Info, mask: np.ndarray) -> Info:
     kept = {}
     for name, values in info.items():
         if not name.startswith("_"):
-            kept[name], kept[f"_{name}"] = np.where(mask, values, 0.0), mask.copy()
+            kept[name] = np.where(mask, values, 0.0)
+            kept[f"_{name}"] = mask.copy()
     return kept
 
 

@@ -8,15 +8,21 @@ from gymnasium.spaces import Box, Discrete
 from gymnasium.utils import RecordConstructorArgs
 
 from srec_gym.envs.normalize import NormalizeByStep
-from srec_gym.envs.scaling import Scaling, scaling_of
 from srec_gym.envs.validation import checked_action
 from srec_gym.errors import InputError, require_count
+from srec_gym.tasks import scaling_of
+from srec_gym.tasks.scaling import Scaling
 
 __all__ = ["DiscreteActions", "NormalizeByStep", "PhysicalActions", "PhysicalObservations"]
 
 
 def _scaling(env: gym.Env) -> Scaling:
     return scaling_of(env.get_wrapper_attr("task"))
+
+
+def _require_two_controls(wrapper: str, size: int) -> None:
+    if size != 2:
+        raise InputError(f"{wrapper} needs an action of two numbers, but this env's has {size}")
 
 
 class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
@@ -26,6 +32,7 @@ class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         scaling = _scaling(env)
+        _require_two_controls("PhysicalActions", scaling.action_size)
         self._high = np.array([scaling.max_generation, scaling.max_trading])
         self._low = np.array([0.0, -scaling.max_trading])
         self.action_space = scaling.stamped(Box(self._low, self._high, dtype=np.float64))
@@ -45,15 +52,16 @@ class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._scaling = scaling = _scaling(env)
-        older = np.full(scaling.ledger_width, scaling.max_bank)
-        more = [*older, *scaling.observation_space().high[4 + len(older) :]]
+        more = [scaling.max_bank] * scaling.ledger_width + list(scaling.added_bounds)
         self._low = np.array([0, -scaling.max_bank, 0, *np.negative(more)])
         self._high = np.array([scaling.market.steps, scaling.max_bank, scaling.price_unit, *more])
         self.observation_space = scaling.stamped(Box(self._low, self._high, dtype=np.float64))
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
-        state, older = self._scaling.state(observation), self._scaling.ledger(observation)[:-1]
-        physical = np.array([*state, *older, *observation[4 + len(older) :]])
+        scaling = self._scaling
+        older = scaling.ledger(observation)[:-1]
+        added = observation[scaling.market_width :]
+        physical = np.array([*scaling.state(observation), *older, *added])
         # Only rounding is cut off: a market beyond its family's ranges does leave the box.
         inside = physical.clip(self._low, self._high)
         return np.where(np.isclose(physical, inside, rtol=1e-6, atol=0), inside, physical)
@@ -69,6 +77,7 @@ class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
         box = env.action_space
         if not isinstance(box, Box):
             raise InputError(f"DiscreteActions needs an env with a box of actions, not {box}")
+        _require_two_controls("DiscreteActions", box.low.size)
         rates = map(np.linspace, box.low, box.high, counts)
         self._grid = np.stack(np.meshgrid(*rates, indexing="ij"), axis=-1).reshape(-1, 2)
         self.action_space = Discrete(len(self._grid))

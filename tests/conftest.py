@@ -52,10 +52,10 @@ def data():
 def solved():
     """`oracle.solve`, remembered between tests."""
     import oracle
-    from srec_gym.market import as_market
+    from srec_gym.tasks import as_task
 
     solve = cache(oracle.solve)
-    return lambda market, tolerance=None: solve(as_market(market), tolerance)
+    return lambda market, tolerance=None: solve(as_task(market), tolerance)
 
 
 @pytest.fixture(scope="session")

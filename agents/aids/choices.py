@@ -8,9 +8,8 @@ from agents.aids.actions import pace_actions, raw_actions
 from agents.aids.features import pace_features, raw_features
 from agents.aids.member_plan import MemberPlan
 from agents.aids.nominal_plan import NUMPY, Backend, NominalPlan
-from srec_gym.envs.scaling import Extras
 from srec_gym.model.ledger import Ledger
-from srec_gym.tasks import Family
+from srec_gym.tasks import posed
 
 # Saved policies hold these names, so an aid never changes: a new idea gets a new name.
 FEATURES = {"plain": raw_features, "pace": pace_features}
@@ -21,8 +20,13 @@ class Aids:
     """Joins a network to a market or a family: features in, rates out."""
 
     def __init__(self, task: Any, features: str, actions: str, backend: Backend = NUMPY) -> None:
-        self.plan = (MemberPlan if isinstance(task, Family) else NominalPlan)(task, backend)
-        self._features, self._actions = FEATURES[features], ACTIONS[actions]
+        self.plan = (
+            MemberPlan(task, backend)
+            if posed(task).ranges
+            else NominalPlan(posed(task).oracle_market, backend)
+        )
+        self._features = FEATURES[features]
+        self._actions = ACTIONS[actions]
 
     def for_members(self, values: Mapping[str, Any]) -> Self:
         aids = copy.copy(self)
@@ -30,12 +34,12 @@ class Aids:
         return aids
 
     def observe(
-        self, step: int, bank: Any, price: Any, ledger: Ledger = (), extras: Extras = ()
+        self, step: int, bank: Any, price: Any, ledger: Ledger = (), added: tuple[Any, ...] = ()
     ) -> Any:
-        """The features, and then the `extras` that end a family's observation."""
+        """The features, and then the `added` ones that end a family's observation."""
         nominal = self.plan.shadow_prices(step, bank, price)
         columns = self._features(self.plan, step, bank, price, nominal, ledger)
-        return self.plan.backend.stack([*columns, *extras], -1)
+        return self.plan.backend.stack([*columns, *added], -1)
 
     def rates(self, step: int, bank: Any, price: Any, action: Any) -> Any:
         nominal = self.plan.shadow_prices(step, bank, price)
@@ -48,10 +52,10 @@ class Aids:
         price: Any,
         network: Callable[[Any], Any],
         ledger: Ledger = (),
-        extras: Extras = (),
+        added: tuple[Any, ...] = (),
     ) -> Any:
         """`observe`, the network and `rates`, with the shadow prices found once."""
         nominal = self.plan.shadow_prices(step, bank, price)
         columns = self._features(self.plan, step, bank, price, nominal, ledger)
-        action = network(self.plan.backend.stack([*columns, *extras], -1))
+        action = network(self.plan.backend.stack([*columns, *added], -1))
         return self._actions(self.plan, step, price, nominal, action)

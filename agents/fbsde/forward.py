@@ -7,9 +7,11 @@ import numpy as np
 
 from agents.fbsde.decision import Decision, decide
 from agents.fbsde.regression import Fit
-from srec_gym.envs.batch import Batch
 from srec_gym.market import Market
-from srec_gym.model.schedule import Terms
+from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks import State, posed
+from srec_gym.tasks.paths import normal_shocks, step_paths
+from srec_gym.tasks.scaling import Rates
 
 _COMPARED = 256  # paths on which the earlier adjoints decide too
 
@@ -32,20 +34,28 @@ def forward(
     paths: int,
     rng: np.random.Generator,
 ) -> Sample:
-    batch, sample, expired = Batch(market, paths), Sample(), 0.0
-    batch.reset(rng)
-    penalties = batch.schedule.penalty_at
-    for terms, penalty, fit, old in zip(
-        batch.schedule.terms, penalties, fits, earlier, strict=True
-    ):
-        bank, price = batch.bank, batch.price
-        decision = decide(terms, fit, bank, price)
-        moved = batch.advance(decision.generation, decision.trading, batch.draw_shocks(rng))
+    schedule = schedule_of(market)
+    decisions: list[Decision] = []
+
+    def act(state: State) -> Rates:
+        step, bank, price, _ = state
+        decisions.append(decide(schedule.terms[step], fits[step], bank, price))
+        return decisions[-1].generation, decisions[-1].trading
+
+    sample = Sample()
+    expired = 0.0
+    start = posed(market).start(rng, paths, {})
+    for move in step_paths(market, start, act, normal_shocks(market, start, rng)):
+        step, bank, price, _ = move.before
+        terms = schedule.terms[step]
+        decision = decisions.pop()
+        moved = move.result
         handled = (moved.generation + np.abs(moved.trading)).mean() * terms.dt + terms.due
         sample.post_states.append(decision.post_state)
         sample.profit += moved.profit.mean()
-        sample.turnover += terms.discount * (penalty or terms.next_cap) * handled
-        sample.change += terms.discount * _change(terms, fit, old, bank, price, decision)
+        sample.turnover += terms.discount * (schedule.penalty_at[step] or terms.next_cap) * handled
+        change = _change(terms, fits[step], earlier[step], bank, price, decision)
+        sample.change += terms.discount * change
         sample.lapsed += terms.discount * (expired * decision.shadow_price).mean()
         expired = moved.expired
     return sample

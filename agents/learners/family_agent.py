@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Layer, ObservationAgent, Provenance
-from srec_gym.envs.scaling import scaling_of
-from srec_gym.tasks import Family, Task
+from srec_gym.tasks import Family, Task, posed, scaling_of
 
 _MEMORY_UNITS = 8
 _MEMORY_RATE = 0.3
@@ -15,16 +14,16 @@ _MEMORY_RATE = 0.3
 
 def memory_units(task: Task) -> int:
     """A memory helps only where there is something to infer, and something to infer it from."""
-    return (
-        _MEMORY_UNITS if isinstance(task, Family) and task.hidden and task.observe_last_step else 0
-    )
+    return _MEMORY_UNITS if posed(task).hidden and posed(task).observe_last_step else 0
 
 
 class Recurrent:
     """A network whose outputs beyond the action update a memory, which it is shown next time."""
 
     def __init__(self, network: Callable[[Any], Any], memory: Any, library: Any = np) -> None:
-        self._network, self.memory, self._library = network, memory, library
+        self._network = network
+        self.memory = memory
+        self._library = library
 
     def __call__(self, features: Any) -> Any:
         outputs = self._network(self._library.hstack([features, self.memory]))
@@ -45,14 +44,14 @@ class FamilyAgent(ObservationAgent):
     def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
         scaling = scaling_of(self.task)
         _, bank, price = scaling.state(observations)
-        extras = tuple(observations.T[4 + scaling.ledger_width :].astype(float))
-        aids = self._aids.for_members(self._values(extras))
+        added = tuple(observations.T[scaling.market_width :].astype(float))
+        aids = self._aids.for_members(self._values(added))
         network: Any = self._network
         if units := memory_units(self.task):
             network = Recurrent(network, np.zeros((len(bank), units)) if memory is None else memory)
-        rates = aids.act(step, bank, price, network, scaling.ledger(observations), extras)
+        rates = aids.act(step, bank, price, network, scaling.ledger(observations), added)
         return scaling.action(*rates), getattr(network, "memory", None)
 
-    def _values(self, extras: tuple[np.ndarray, ...]) -> Mapping[str, np.ndarray]:
-        pairs = zip(self.task.observed[::-1], extras[::-1], strict=False)  # they come last
+    def _values(self, added: tuple[np.ndarray, ...]) -> Mapping[str, np.ndarray]:
+        pairs = zip(self.task.observed[::-1], added[::-1], strict=False)  # they come last
         return {name: self.task.ranges[name].at((position + 1) / 2) for name, position in pairs}

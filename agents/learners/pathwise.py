@@ -7,6 +7,7 @@ the gradient of a mean profit in which each path weighs in proportion to exp(−
 import itertools
 import math
 import warnings
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,15 @@ from torch import nn
 from agents.agent import Agent, Provenance
 from agents.aids.choices import Aids
 from agents.aids.nominal_plan import Backend
-from agents.learners.family_agent import FamilyAgent, Recurrent, memory_units
+from agents.learners.family_agent import Recurrent, memory_units
 from agents.learners.torch_learner import TorchLearner, linears_of
 from agents.settings import Settings
-from srec_gym.dynamics import Ops, post_decision, transition
-from srec_gym.envs.batch import draw_start
-from srec_gym.envs.scaling import scaling_of
+from srec_gym.dynamics import Ops, post_decision
 from srec_gym.model.costs import costs_of
 from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import Terms, schedule_of
-from srec_gym.tasks import Family, MemberTerms, Task
+from srec_gym.tasks import State, Task, posed
+from srec_gym.tasks.state import draw_start
 
 TENSORS = Ops(torch.clamp_min, torch.clamp_max)
 TORCH = Backend(TENSORS, torch.asinh, torch.stack)
@@ -38,19 +38,21 @@ class PathwiseLearner(TorchLearner):
     def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
         super().__init__(task, settings, seed, device)
         torch.manual_seed(seed)
-        self._rng, self._device = np.random.default_rng(seed), device
-        self._family = task if isinstance(task, Family) else None
-        self._scaling = scaling = scaling_of(self._family or self.market)
-        self._aids = Aids(scaling.task, settings["features"], settings["actions"], TORCH)
+        self._rng = np.random.default_rng(seed)
+        self._device = device
+        self._task = posed(posed(task).reduced)
+        self._scaling = self._task.scaling
+        self._aids = Aids(self._task, settings["features"], settings["actions"], TORCH)
         self._averse = self.market.risk_aversion > 0
         # With a hedge, many markets or real firms' costs, the best can lie far from the plan.
         quadratic = all(curve.quadratic for curve in costs_of(self.market))
-        if (self._family or self._averse or not quadratic) and settings["actions"] == "pace":
+        if (self._task.ranges or self._averse or not quadratic) and settings["actions"] == "pace":
             self.squash = "none"
 
-        zero, memory = torch.zeros(1), memory_units(task)
-        extras = (zero,) * (scaling.width - scaling.ledger_width - 4)
-        inputs = self._aids.observe(0, zero, zero, (), extras).shape[-1]
+        zero = torch.zeros(1)
+        memory = memory_units(task)
+        added = (zero,) * len(self._scaling.added_bounds)
+        inputs = self._aids.observe(0, zero, zero, (), added).shape[-1]
         sizes = [inputs + memory, *[settings["width"]] * settings["depth"], 2 + memory]
         layers = [
             one for pair in itertools.pairwise(sizes) for one in (nn.Linear(*pair), nn.Tanh())
@@ -64,7 +66,7 @@ class PathwiseLearner(TorchLearner):
     def advance(self) -> float:
         copies = self.settings["copies"]
         members = _AVERSE_MEMBERS if self._averse else (copies + 1) // 2
-        drawn = self._family.draw(self._rng, members) if self._family else {}
+        drawn = self._task.draw(self._rng, members)
         values = {name: np.resize(column, copies) for name, column in drawn.items()}
         profit = self._simulated_profit(values)
         objective = self._certainty_equivalent(profit, drawn) if self._averse else profit.mean()
@@ -81,7 +83,8 @@ class PathwiseLearner(TorchLearner):
 
     def policy(self, provenance: Provenance) -> Agent:
         agent = super().policy(provenance)
-        return FamilyAgent(self.task, agent.layers, provenance) if self._family else agent
+        form = resolve_name(provenance.spec.policy_for(self.task))
+        return form(self.task, agent.layers, provenance)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -97,44 +100,45 @@ class PathwiseLearner(TorchLearner):
 
     def _simulated_profit(self, drawn: dict[str, np.ndarray]) -> torch.Tensor:
         """Each path's profit. Over a family, `drawn` holds the fields of each path's member."""
-        market, scaling, copies = self.market, self._scaling, self.settings["copies"]
+        task = self._task
+        market = self.market
+        copies = self.settings["copies"]
         schedule = schedule_of(market)
         # Antithetic paths cancel much of the noise in the gradient.
-        half = self._rng.standard_normal((market.steps, schedule.shocks, (copies + 1) // 2))
+        half = self._rng.standard_normal((market.steps, task.shocks, (copies + 1) // 2))
         shocks = self._tensor(np.concatenate([half, -half], axis=-1)[..., :copies])
-        bank, price = map(self._tensor, draw_start(market, self._rng, copies, {}, drawn))
+        start = draw_start(market, self._rng, copies, {}, drawn)
+        bank = self._tensor(start.bank)
+        start = State(0, bank, self._tensor(start.price), new_ledger(market, bank))
         values = {name: self._tensor(column) for name, column in drawn.items()}
-        aids, members = self._aids.for_members(values), MemberTerms(market, values)
-        profit, ledger = torch.zeros_like(bank), new_ledger(market, bank)
-        positions = self._family.positions(values, torch.log) if self._family else ()
-        extras = scaling.first_extras(profit, positions)
+        state = task.first_state(start, values, torch.log)
+        terms_at = task.terms_in(state)
+        aids = self._aids.for_members(values)
         network: Any = self._network
         if units := memory_units(self.task):
             network = Recurrent(network, bank.new_zeros(copies, units), torch)
 
+        profit = torch.zeros_like(bank)
         aversion = values.get("risk_aversion", market.risk_aversion) if self._averse else None
         for step, draws in enumerate(shocks):
-            terms = members[step]
-            generation, trading = aids.act(step, bank, price, network, ledger, extras)
-            rates = generation, trading
-            moved = transition(
-                terms, bank, price, *rates, draws[0], draws[1], TENSORS, draws[-1], ledger
-            )
+            terms = terms_at(step)
+            _, bank, price, ledger = task.reduce(state)
+            added = task.added_features(state, TENSORS)
+            generation, trading = aids.act(step, bank, price, network, ledger, added)
+            state, moved = task.advance(state, (generation, trading), draws, terms, TENSORS)
             profit = profit + moved.profit
             # Under risk aversion a deadline's noise stands alone only if nothing follows it.
             smooth = step == market.steps - 1 if self._averse else terms.deadline
             if smooth and (schedule.bank_sd[step] or schedule.requirement_sd[step]):
                 post_bank, _ = post_decision(terms, bank, price, moved.generation, moved.trading)
                 profit = profit + moved.penalty - smoothed_penalty(terms, post_bank, aversion)
-            extras = scaling.next_extras(extras, step, rates, draws[0], moved.profit, TENSORS)
-            bank, price, ledger = moved.bank, moved.price, moved.ledger
         return profit
 
     def _certainty_equivalent(
         self, profit: torch.Tensor, drawn: dict[str, np.ndarray]
     ) -> torch.Tensor:
         """The mean over the members, whose paths take turns in `profit`."""
-        members = min(_AVERSE_MEMBERS if self._family else 1, len(profit))
+        members = min(_AVERSE_MEMBERS if drawn else 1, len(profit))
         aversions = drawn.get("risk_aversion", [self.market.risk_aversion] * members)
         equivalents, shares = [], []
         for member in range(members):

@@ -14,7 +14,7 @@ from agents.settings import Settings
 from agents.tuned.ppo import TunedPPO
 from srec_gym.errors import InputError
 from srec_gym.model.risk import certainty_equivalent_of
-from srec_gym.tasks import Family, Task
+from srec_gym.tasks import Task, posed
 
 _STEEPEST = 2.0  # u goes on straight beyond a loss of this many 1/θ, so that no one step rules
 _RAMP = 0.6  # the share of the run over which θ rises from 0
@@ -43,7 +43,7 @@ class RiskAversePPO(TunedPPO):
     buffer_class = _RiskAverseBuffer
 
     def __init__(self, task: Task, settings: Settings, seed: int, device: str) -> None:
-        if isinstance(task, Family) and "risk_aversion" in task.fields:
+        if "risk_aversion" in posed(task).ranges:
             raise InputError("sb3-ppo-risk takes one risk_aversion, but this family has a range")
         super().__init__(task, settings, seed, device)
 

@@ -24,13 +24,16 @@ from experiments.reports.labels import LABELS
 from experiments.reports.results import results
 from experiments.reports.tables import dollars, with_margin
 from experiments.runner.solving import solve_with_bar
+from srec_gym.adapters.runner import RatesRunner, Runner
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.market import Market, task_of
-from srec_gym.model.ledger import Ledger, ledger_of
-from srec_gym.policy import AnyPolicy, CheckedPolicy, Policy, as_policy
+from srec_gym.model.ledger import ledger_of
+from srec_gym.policy import AnyPolicy
 from srec_gym.rules import Constant
+from srec_gym.running import as_policy
 from srec_gym.simulation import Paths, require_room, simulate
+from srec_gym.tasks import State
 
 _EPISODE_BYTES, _STEP_BYTES = 16_000, 64  # a little above what Minari's files take
 _FLOOR_PATHS = 2_000
@@ -112,7 +115,7 @@ def _reference_scores(floor: oracle.Score, reward_scale: float) -> dict[str, Any
     return {"ref_min_score": low * reward_scale, "ref_max_score": high * reward_scale}
 
 
-def with_noise(policy: AnyPolicy | None, market: Market, noise: float, seed: int) -> Policy:
+def with_noise(policy: AnyPolicy | None, market: Market, noise: float, seed: int) -> Runner:
     """`policy` as the env sees it: float32 actions in the box, plus Gaussian noise.
 
     With no policy, the actions are uniform over the box.
@@ -120,15 +123,15 @@ def with_noise(policy: AnyPolicy | None, market: Market, noise: float, seed: int
     scaling, rng = scaling_of(market), np.random.default_rng([seed, 1])
     rates = None if policy is None else as_policy(policy, market, seed)
 
-    def act(step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger) -> Any:
+    def act(state: State) -> Any:
         if rates is None:
-            action = rng.uniform(-1, 1, (len(bank), 2))
+            action = rng.uniform(-1, 1, (len(state.bank), 2))
         else:
-            action = scaling.action(*rates(step, bank, price, ledger))
+            action = scaling.action(*rates(*state))
             action = (action + noise * rng.standard_normal(action.shape)).clip(-1, 1)
         return scaling.rates(*action.astype(np.float32).astype(float).T)
 
-    return CheckedPolicy(act)
+    return RatesRunner(market, act)
 
 
 def dataset_folder(dataset_id: str, root: Path | None) -> Path:

@@ -3,30 +3,25 @@
 import json
 import zipfile
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 import agents
 from agents.settings import NAMES
 from experiments.benchmark.loading.own_code import OwnCode
 from experiments.reports.labels import LABELS
-from experiments.runner.scorer import UNTRAINED, Scorer, market_of
+from experiments.runner.scorer import UNTRAINED, Scorer
 from oracle import Solution
 from oracle import load as load_solution
-from oracle.family_scoring import is_factory
-from srec_gym import Family
-from srec_gym.adapters.predict_call import takes_observations
 from srec_gym.adapters.run_info import made_for
+from srec_gym.adapters.signatures import is_factory
 from srec_gym.envs.step_statistics import KIND as STEP_STATISTICS
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.market import Market
-from srec_gym.policy import CheckedPolicy, MarketPolicy, as_policy, prepare
+from srec_gym.running import RunOptions, as_runner
 from srec_gym.storage import stored_kind
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, posed
 
 
 def load_saved(path: Path) -> agents.Agent | Solution:
@@ -47,7 +42,7 @@ def saved_file(name: str) -> Path | None:
 
 def task_of_saved(name: str) -> Task | None:
     """The task of the saved policy that this names, if it names one."""
-    return _task_of(load_saved(path)) if (path := saved_file(name)) else None
+    return load_saved(path).task if (path := saved_file(name)) else None
 
 
 def resolve_policy(
@@ -95,7 +90,7 @@ def prepared(
     statistics: Any = None,
 ) -> Any:
     """A loaded policy, ready to run among its user's own modules."""
-    if isinstance(task, Family) and is_factory(policy, task.center):
+    if posed(task).ranges and is_factory(policy, posed(task).oracle_market):
 
         def make(market: Market) -> Any:
             with code.running(f"{name}, called with a market,"):
@@ -103,11 +98,14 @@ def prepared(
             return prepared(made, name, market, code, wrap, deterministic, transfer)
 
         return make
-    options = {"statistics": statistics, "guard": partial(code.running, name)}
+
+    def guard(step: int | None) -> Any:
+        if step is None:
+            return code.running(name)
+        return code.running(f"step {step}: {name}, called with (step, bank array, price array),")
+
     wrapping = code.load(wrap) if wrap else None
-    if not (isinstance(policy, MarketPolicy) or takes_observations(policy)):
-        policy = _guarded(policy, name, market_of(task), code)
-    return prepare(policy, task, wrapping, deterministic, transfer, **options)[0]
+    return as_runner(policy, task, RunOptions(wrapping, deterministic, transfer, statistics, guard))
 
 
 def step_statistics(path: Path | None) -> StepStatistics | None:
@@ -153,15 +151,13 @@ def _ours(name: str, scorer: Scorer, shipped_for: Task) -> Any:
     return load_saved(path) if path else None
 
 
-def _task_of(policy: agents.Agent | Solution) -> Task:
-    return policy.task if isinstance(policy, agents.Agent) else policy.market
-
-
 def _require_made_for(policy: agents.Agent | Solution, name: str, task: Task) -> None:
     """A policy that only ignores the firm's risk aversion is a baseline, and needs no flag."""
-    own = _task_of(policy)
-    if own not in (task, task.replace(risk_aversion=0)):
-        raise InputError(f"{name}: {made_for(own, task)}; to run it here, give --transfer")
+    # One that acts in physical units is as good for any task that reduces to its market.
+    own = policy.task if policy.needs_observations else policy.market
+    accepted = task, task.replace(risk_aversion=0)
+    if own not in (*accepted, *(posed(one).reduced for one in accepted)):
+        raise InputError(f"{name}: {made_for(policy.task, task)}; to run it here, give --transfer")
 
 
 def _theirs(name: str, code: OwnCode) -> Any:
@@ -170,17 +166,6 @@ def _theirs(name: str, code: OwnCode) -> Any:
     if name.endswith(".py"):
         raise InputError(f"name the function too, as in {name}:policy")
     raise InputError(unknown_name("policy or file", name, LABELS))
-
-
-def _guarded(policy: Any, name: str, market: Market, code: OwnCode) -> Any:
-    """A user's function in physical units, run among the user's own modules."""
-    act = as_policy(policy, market)
-
-    def rates_at(step: int, bank: np.ndarray, price: np.ndarray, ledger: Any = ()) -> Any:
-        with code.running(f"step {step}: {name}, called with (step, bank array, price array),"):
-            return act(step, bank, price, ledger)
-
-    return CheckedPolicy(rates_at)
 
 
 def _sb3_model(path: Path, statistics: Path | None, trust: bool, code: OwnCode) -> tuple[Any, Any]:

@@ -45,7 +45,7 @@ def compare(
     from agents.settings import NAMES
     from experiments.benchmark.comparison.run import compare_agents
     from experiments.runner.scorer import Scoring
-    from srec_gym import Market
+    from srec_gym.tasks import posed
 
     task = options.chosen_task(market, changes)
     if pretrained and (steps or params or plain):
@@ -58,7 +58,8 @@ def compare(
     elif pretrained:
         names = shipped_for(task) or list(NAMES)  # with none, loading one says why
     else:
-        names = ["ppo", "sac"] if isinstance(task, Market) else ["sb3-ppo"]
+        # The aids are built on the oracle's market, so they are the default only in that one.
+        names = ["ppo", "sac"] if task == posed(task).oracle_market else ["sb3-ppo"]
     loaded = options.parse_names(shipped.lower())
     trained = names
     if pretrained:

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 import srec_gym
 from experiments.reports.style import stack_panels, styled
 from experiments.reports.tables import Table
-from srec_gym import Family, HiddenWeather, Market
+from srec_gym import Market
 from srec_gym.storage import write_atomically
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, posed
 
 
 @dataclass(frozen=True)
@@ -63,20 +63,15 @@ def write_page(
 
 
 def _task_section(task: Task) -> Section:
-    if isinstance(task, HiddenWeather):
-        text = (
-            f"Each year's output has a hidden surprise, of s.d. {task.weather_sd:g} SRECs a year."
-        )
-        return Section("The market", [text, _market_table(task.market)])
-    if not isinstance(task, Family):
-        return Section("The market", [_market_table(task)])
-    ranges = {
-        name: f"{span.low:g} to {span.high:g}"
-        + ", log-uniform" * span.log
-        + ", hidden" * (name in task.hidden)
-        for name, span in task.ranges.items()
-    }
-    return Section("The family", [_market_table(task.base, ranges)])
+    task = posed(task)
+    ranges = {}
+    for name, span in task.ranges.items():
+        ranges[name] = f"{span.low:g} to {span.high:g}"
+        if span.log:
+            ranges[name] += ", log-uniform"
+        if name in task.hidden:
+            ranges[name] += ", hidden"
+    return Section(f"The {task.noun}", [*task.remarks, _market_table(task.stated_market, ranges)])
 
 
 def _market_table(market: Market, ranges: dict[str, str] | None = None) -> Table:

@@ -7,9 +7,8 @@ from typing import Any
 import agents
 from experiments.runner.scorer import UNTRAINED, Scorer, Scoring
 from experiments.runner.store import Job, Result, Store, key_of
-from srec_gym import Family
 from srec_gym.errors import InputError
-from srec_gym.tasks import as_task
+from srec_gym.tasks import Task, as_task
 
 
 def score_families(
@@ -33,7 +32,7 @@ def score_families(
 
 
 def _scores(
-    family: Family, trainings: dict[str, Job], scoring: Scoring, store: Store
+    family: Task, trainings: dict[str, Job], scoring: Scoring, store: Store
 ) -> dict[str, Result]:
     jobs = {key: job | {"scoring": asdict(scoring)} for key, job in trainings.items()}
     found = {key: result for key, job in jobs.items() if (result := store.get(job))}

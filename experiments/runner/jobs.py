@@ -5,6 +5,7 @@ A job and its result are plain values, so a worker needs no shared disk.
 
 import tempfile
 import warnings
+from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,14 +18,23 @@ from agents.settings import NAMES
 from agents.tracks import MODEL_BASED
 from experiments.runner.code import loaded_code
 from experiments.runner.curves import curve_logger, training_record
-from experiments.runner.scorer import RULE_NAME, UNTRAINED, Scorer, Scoring, market_of, score_record
+from experiments.runner.scorer import (
+    RULE_NAME,
+    UNTRAINED,
+    Scorer,
+    Scoring,
+    score_record,
+    scoring_markets,
+)
 from experiments.runner.scorer import SCORING_OFFSET as SCORING_OFFSET
 from experiments.runner.store import Job, Result
 from experiments.runner.work import with_warnings
-from srec_gym import Family, Market
 from srec_gym.errors import InputError, unknown_name
+from srec_gym.running import runner_for_paths
 from srec_gym.simulation import rollout
-from srec_gym.tasks import Task, as_task
+from srec_gym.tasks import Task, as_task, posed
+
+_TOTALS_PATHS = 2_000
 
 
 def make_job(
@@ -42,7 +52,7 @@ def make_job(
         raise InputError(unknown_name("agent", policy, (*NAMES, *UNTRAINED)))
     learns = policy in NAMES
     job: Job = {"code": loaded_code(learns), "policy": policy, "market": task.to_dict()}
-    if not isinstance(task, Family):
+    if not scoring_markets(task, 1):
         job |= {"paths": paths, "scoring_seed": scoring_seed}
         job |= {"tolerance": tolerance, "with_rule": with_rule}
     return job | ({"seed": seed, "settings": settings} if learns else {})
@@ -53,7 +63,7 @@ def run_job(job: Job) -> Result:
     task = as_task(job["market"])
     name = job["policy"]
     result: Result = {"name": name, "track": MODEL_BASED}  # a learner's training replaces both
-    solution = None if isinstance(task, Family) else _solve(market_of(task), job["tolerance"])
+    solution = _solve(task, job["tolerance"]) if "scoring_seed" in job else None
     policy = None
     if name in NAMES:
         watch = curve_logger(solution)
@@ -75,9 +85,7 @@ def run_job(job: Job) -> Result:
     if job["with_rule"]:
         rule = regret if name == RULE_NAME else _rule_regret(scorer)
         result |= {"rule_regret": rule, "tolerance": scoring.tolerance}
-    if isinstance(task, Market):
-        result |= _mean_totals(task, policy, min(scored.paths, 2_000), scoring.seed)
-    return result
+    return result | _mean_totals(task, policy, min(scored.paths, _TOTALS_PATHS), scoring.seed)
 
 
 @lru_cache(maxsize=1)
@@ -85,24 +93,30 @@ def _rule_regret(scorer: Scorer) -> float:
     return scorer.score(RULE_NAME, scorer.untrained(RULE_NAME)).score.regret
 
 
-def _solve(market: Market, tolerance: float | None) -> oracle.Solution:
-    solution, messages = _solved(market, tolerance)
+def _solve(task: Task, tolerance: float | None) -> oracle.Solution:
+    solution, messages = _solved(task, tolerance)
     for warning in messages:  # for every job, not only the one that solved
         warnings.warn(warning, stacklevel=2)
     return solution
 
 
 @lru_cache(maxsize=1)
-def _solved(market: Market, tolerance: float | None) -> tuple[oracle.Solution, list[str]]:
-    return with_warnings(oracle.solve, market, tolerance=tolerance, threads=1)
+def _solved(task: Task, tolerance: float | None) -> tuple[oracle.Solution, list[str]]:
+    return with_warnings(oracle.solve, task, tolerance=tolerance, threads=1)
 
 
-def _mean_totals(market: Market, policy: Any, paths: int, seed: int) -> dict[str, float]:
+def _mean_totals(task: Task, policy: Any, paths: int, seed: int) -> dict[str, float]:
     """Mean totals over the horizon, and the mean price."""
-    means = [
-        [np.mean(x) for x in (one.generation, one.trading, one.shortfall, one.penalty, one.price)]
-        for *_, one in rollout(market, policy, paths, seed)
-    ]
-    totals = np.sum(means, axis=0) * [market.dt, market.dt, 1, 1, 1 / market.steps]
-    names = "total_generation", "total_trading", "total_shortfall", "total_penalty", "mean_price"
-    return dict(zip(names, totals.tolist(), strict=True))
+    market = posed(task).oracle_market
+    sums: dict[str, float] = defaultdict(float)
+    for move in rollout(market, runner_for_paths(policy, task), paths, seed):
+        for name, values in move.result.info().items():
+            sums[name] += float(np.mean(values))
+
+    return {
+        "total_generation": sums["generation"] * market.dt,
+        "total_trading": sums["trading"] * market.dt,
+        "total_shortfall": sums["shortfall"],
+        "total_penalty": sums["penalty"],
+        "mean_price": sums["price"] / market.steps,
+    }

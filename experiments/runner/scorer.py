@@ -10,12 +10,11 @@ from experiments.reports.console import progress_bar
 from experiments.reports.results import stored_notes
 from experiments.runner.solving import solve_with_bar
 from experiments.runner.store import Result
-from srec_gym import Family, HiddenWeather, Market
-from srec_gym.adapters.task_choice import solved_market
+from srec_gym import Market
 from srec_gym.errors import InputError
 from srec_gym.notes import ScoreNote, has_kind, without
 from srec_gym.rules import RULES
-from srec_gym.tasks import Task, held_out_markets, id_of
+from srec_gym.tasks import Task, posed
 
 SCORING_OFFSET = 1_000_000  # added to --seed for scoring, so that no score reuses training noise
 PATHS = 10_000
@@ -63,10 +62,9 @@ class Scorer:
 
     @classmethod
     def solving(cls, task: Task, scoring: Scoring) -> "Scorer":
-        if isinstance(task, Family):
-            scoring_markets(task, scoring.members)  # refuses too many before any training
+        if scoring_markets(task, scoring.members):  # which refuses too many before any training
             return cls(task, None, scoring)
-        return cls(task, solve_with_bar(market_of(task), tolerance=scoring.tolerance), scoring)
+        return cls(task, solve_with_bar(task, tolerance=scoring.tolerance), scoring)
 
     def untrained(self, name: str) -> Any:
         """One of `UNTRAINED`. For a family, it is a function from each market to its policy."""
@@ -85,8 +83,8 @@ class Scorer:
 
     def scores(self, policies: Mapping[str, Any]) -> dict[str, Scored]:
         """Every policy meets the same noise."""
-        if isinstance(self.task, Family):
-            return self._family_scores(self.task, policies)
+        if self.solution is None:
+            return self._mean_scores(policies)
         with progress_bar("Scoring") as bar:
             found = {}
             for name, policy in policies.items():
@@ -106,24 +104,24 @@ class Scorer:
     def score(self, name: str, policy: Any) -> Scored:
         assert self.solution is not None
         paths = self.scoring.paths or PATHS
-        weather = self.task if isinstance(self.task, HiddenWeather) else None
         score = oracle.evaluate(
             policy,
             self.solution,
             paths,
             self.scoring.seed,
             threads=self.threads,
-            task=weather,
+            task=self.task,
         )
         return Scored(score, paths, None, self._ignores_risk(name, policy, score.notes))
 
-    def _family_scores(self, family: Family, policies: Mapping[str, Any]) -> dict[str, Scored]:
-        paths, found = self.scoring.paths or FAMILY_PATHS, {}
-        for which, markets in scoring_markets(family, self.scoring.members).items():
+    def _mean_scores(self, policies: Mapping[str, Any]) -> dict[str, Scored]:
+        paths = self.scoring.paths or FAMILY_PATHS
+        found = {}
+        for which, markets in scoring_markets(self.task, self.scoring.members).items():
             with progress_bar(f"Scoring: {which}") as bar:
                 found[which] = oracle.evaluate_family(
                     dict(policies),
-                    family,
+                    self.task,
                     markets,
                     paths,
                     self.scoring.seed,
@@ -149,23 +147,13 @@ class Scorer:
         return name in RULES or has_kind(notes, ScoreNote.RISK_NEUTRAL)
 
 
-def market_of(task: Task) -> Market:
-    """The market that is solved, or the one in the middle of a family."""
-    return task.center if isinstance(task, Family) else solved_market(task)
-
-
 def minds_risk(task: Task) -> bool:
-    return market_of(task).risk_aversion > 0
+    return posed(task).oracle_market.risk_aversion > 0
 
 
-def scoring_markets(family: Family, members: int | None = None) -> dict[str, list[Market]]:
-    """A built-in family has two fixed lists. Any other is sampled, always with the same seed."""
-    count = members or FAMILY_MARKETS
-    if id_of(family) is None:
-        return {"test": family.sample(count, SCORING_OFFSET)}
-    if count > FAMILY_MARKETS:
-        raise InputError(f"--members is {count}, but the fixed lists hold {FAMILY_MARKETS} markets")
-    return {which: list(held_out_markets(which))[:count] for which in ("test", "beyond")}
+def scoring_markets(task: Task, members: int | None = None) -> dict[str, list[Market]]:
+    """The lists of markets that a score is averaged over. A task with one optimum has none."""
+    return posed(task).markets_to_score(members or FAMILY_MARKETS, SCORING_OFFSET)
 
 
 def score_record(scored: Scored, task: Task) -> Result:

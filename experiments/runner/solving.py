@@ -4,10 +4,10 @@ from typing import Any
 
 import oracle
 from experiments.reports.console import progress_bar
-from srec_gym.market import Market
+from srec_gym.tasks import Task
 
 
-def solve_with_bar(market: Market, **settings: Any) -> oracle.Solution:
+def solve_with_bar(task: Task, **settings: Any) -> oracle.Solution:
     """`oracle.solve`, under a bar that shows the time left."""
     with progress_bar("Solving") as bar:
-        return oracle.solve(market, progress=bar, **settings)
+        return oracle.solve(task, progress=bar, **settings)

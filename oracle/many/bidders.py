@@ -9,11 +9,13 @@ import numpy as np
 from oracle.many.best_response import BestResponse
 from oracle.many.distribution import Banks
 from srec_gym.adapters.model_runner import Model
-from srec_gym.adapters.predict_call import checked_actions, owner_of
+from srec_gym.adapters.predict_call import checked_actions
+from srec_gym.adapters.signatures import owner_of
 from srec_gym.errors import InputError
 from srec_gym.many.roster import Firm, Roster
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import AnyPolicy, MarketPolicy, Policy, Rates, acts_on_observations, as_policy
+from srec_gym.policy import AnyPolicy, MarketPolicy, Policy, Rates
+from srec_gym.running import acts_on_observations, as_policy
 
 Policies: TypeAlias = Mapping[str, AnyPolicy] | Sequence[AnyPolicy] | AnyPolicy
 

@@ -11,13 +11,14 @@ from oracle.dp.value_function import ValueFunction
 from oracle.regret.counterexample import ScoreWarning, counterexample_among
 from oracle.regret.losses import step_regret
 from srec_gym.adapters.run_info import warn_caller
-from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
-from srec_gym.market import Market, require_same_market
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State, Task, posed
+from srec_gym.tasks.state import grouped_by_step
 
-OUTCOME = "generation", "trading", "bank", "price", "expired"
+OUTCOME = "generation", "trading", "generation_cost", "trading_cost", "bank", "price", "expired"
 
+_RESTARTED = -1  # in place of the step of a copy that has only begun a new episode
 _THIS_THREAD = ThreadPool(1)  # starts no thread, so it is safe to share and to fork
 
 
@@ -37,10 +38,16 @@ class RegretMeter:
 
     _has_warned = False
 
-    def __init__(self, solution: ValueFunction, markets: Sequence[Market]) -> None:
-        for market in markets:
-            require_same_market("the solution", solution.market, market)
-        self._solution, self._discount = solution, schedule_of(solution.market).discount
+    def __init__(self, solution: ValueFunction, tasks: Sequence[Task]) -> None:
+        for task in tasks:
+            posed(task).require_poses(solution.market)
+        self._task = posed(tasks[0])
+        self._solution = solution
+        self._discount = schedule_of(solution.market).discount
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Releases up to 0.3.0 pickled no task."""
+        vars(self).update({"_task": posed(state["_solution"].market)} | state)
 
     def __deepcopy__(self, memo: Any) -> "RegretMeter":
         return self
@@ -72,25 +79,29 @@ class RegretMeter:
                 "a wrapper makes several of the env's steps in one: put RecordRegret inside it, "
                 "and add up the regret of those steps"
             )
-        steps = set(before.step[moved].tolist())
-        if len(steps) == 1 and moved.all():  # the usual case, which needs no copies
-            return self._of_step(steps.pop(), before.bank, before.price, outcome)
+        # Expiry is valued at the oracle's next state, which `info` may show with an error.
+        goes_on = after.step == before.step + 1
+        outcome = {
+            **outcome,
+            "bank": np.where(goes_on, after.bank, outcome["bank"]),
+            "price": np.where(goes_on, after.price, outcome["price"]),
+        }
         regret = np.zeros(len(moved))
-        for step in steps:
-            rows = moved & (before.step == step)
-            part = {name: column[rows] for name, column in outcome.items()}
-            regret[rows] = self._of_step(step, before.bank[rows], before.price[rows], part)
+        for step, rows in grouped_by_step(np.where(moved, before.step, _RESTARTED)):
+            if step != _RESTARTED:
+                state = State(step, before.bank[rows], before.price[rows])
+                result = SimpleNamespace(**{name: column[rows] for name, column in outcome.items()})
+                regret[rows] = self._of_step(state, result)
         return regret
 
-    def _of_step(
-        self, step: int, bank: np.ndarray, price: np.ndarray, outcome: Mapping[str, np.ndarray]
-    ) -> np.ndarray:
-        move = self._solution, step, bank, price, SimpleNamespace(**outcome)
+    def _of_step(self, state: State, result: Any) -> np.ndarray:
+        move = self._solution, state.step, state.bank, state.price, result
         lost = step_regret(*move, _THIS_THREAD)
         if not self._has_warned and (proof := counterexample_among(*move, lost.decision)):
             self._has_warned = True
             warn_caller(proof, ScoreWarning)
-        return self._discount[step] * lost.total
+        added = self._task.added_losses(state, result)
+        return self._discount[state.step] * lost.total + sum(added.values())
 
 
 def has_moved(before: State, after: State, ended: np.ndarray) -> np.ndarray:

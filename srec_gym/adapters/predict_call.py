@@ -1,43 +1,24 @@
 """Calling a model's `predict`, whichever library's habits it follows."""
 
-import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Discrete
 
 from srec_gym.adapters.run_info import RunInfo
+from srec_gym.adapters.signatures import (
+    HOW_TO_NAME,
+    KEYWORDS,
+    is_torch_module,
+    seems_to_take_a_market,
+    signature_of,
+)
+from srec_gym.adapters.torch_module import call_module
 from srec_gym.errors import InputError
 
 _MEMORY = {"state", "episode_start"}
-_KEYWORDS = {*_MEMORY, "deterministic"}
-
-
-def takes_observations(policy: Any) -> bool:
-    """Whether it has `predict`, or is a function like one rather than of (step, bank, price)."""
-    if hasattr(policy, "predict") or owner_of(policy) is not policy:
-        return True
-    try:
-        signature = inspect.signature(policy)
-    except (TypeError, ValueError):
-        return False
-    if "episode_start" in signature.parameters:
-        return True
-    return _accepts(signature, 1) and not _accepts(signature, 3)
-
-
-def owner_of(policy: Any) -> Any:
-    """`model` for `model.predict`, which alone would hide its statistics and its spaces."""
-    return policy.__self__ if inspect.ismethod(policy) and policy.__name__ == "predict" else policy
-
-
-def _accepts(signature: inspect.Signature, count: int) -> bool:
-    try:
-        signature.bind(*range(count))
-    except TypeError:
-        return False
-    return True
 
 
 class PredictCall:
@@ -47,8 +28,11 @@ class PredictCall:
         self._run_info = run_info
         self._function = getattr(model, "predict", model)
         self.keywords = _keywords_of(self._function)
+        if is_torch_module(self._function):
+            self._function = partial(call_module, self._function)
         self.remembers = False  # known once it has returned a state
-        self._sample, self._exploring = False, None
+        self._sample = False
+        self._exploring = None
         if callable(getattr(model, "reset", None)) and not self.keywords & _MEMORY:
             run_info.warn(
                 "the policy's reset() is not called: if it has a memory, have predict() take "
@@ -61,7 +45,8 @@ class PredictCall:
         elif "deterministic" in self.keywords:
             self._sample = True
         elif hasattr(model, "sample_action"):  # d3rlpy
-            self._function, self.keywords = model.sample_action, set()
+            self._function = model.sample_action
+            self.keywords = set()
         else:
             run_info.cannot_sample()
             return
@@ -74,7 +59,7 @@ class PredictCall:
         def choose(observations: Any, **extras: Any) -> Any:
             offered = {**memory, **extras, "deterministic": not self._sample}
             taken = {name: value for name, value in offered.items() if name in self.keywords}
-            actions, state = _split(self._function(observations, **taken))
+            actions, state = _split(self._call(observations, taken))
             memory.update(state=state, episode_start=np.zeros(count, bool))
             if state is not None:
                 self._note_memory()
@@ -83,6 +68,14 @@ class PredictCall:
             return self._explore(actions, rng)
 
         return choose
+
+    def _call(self, observations: Any, keywords: dict[str, Any]) -> Any:
+        try:
+            return self._function(observations, **keywords)
+        except Exception as error:
+            if not seems_to_take_a_market(self._function):
+                raise
+            raise InputError(f"the policy failed on observations. {HOW_TO_NAME}") from error
 
     def _note_memory(self) -> None:
         self.remembers = True
@@ -102,16 +95,16 @@ class PredictCall:
 
 
 def _keywords_of(function: Callable[..., Any]) -> set[str]:
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except ValueError:  # compiled code
-        return {"deterministic"}
+    if (signature := signature_of(function)) is None:  # compiled code
+        return set() if is_torch_module(function) else {"deterministic"}
+    parameters = list(signature.parameters.values())
     names = {one.name for one in parameters[1:]}
     for one in parameters[1:]:
         needed = one.default is one.empty and one.kind is not one.VAR_POSITIONAL
         if one.kind is one.VAR_KEYWORD:
-            names |= _KEYWORDS
-        elif needed and one.name not in {*_KEYWORDS, "action_masks"}:
+            if not is_torch_module(function):  # torch's own wrappers pass any keyword on
+                names |= {*_MEMORY, "deterministic"}
+        elif needed and one.name not in KEYWORDS:
             raise InputError(
                 f"predict() needs an argument `{one.name}`, but can be given only "
                 "observations, `state`, `episode_start` and `deterministic`"
@@ -132,6 +125,8 @@ def checked_actions(actions: Any, shape: tuple[int, ...], step: int) -> np.ndarr
         array = np.asarray(actions)
     except ValueError:  # ragged
         array = np.empty(0, object)
+    if callable(actions) or hasattr(actions, "predict"):
+        raise InputError(f"the policy returned another policy, and no actions. {HOW_TO_NAME}")
     if array.dtype.kind not in "fiub":
         raise InputError(f"step {step}: the policy's actions are not numeric: {actions!r:.200}")
     if array.shape != shape:

@@ -4,11 +4,8 @@ import inspect
 import warnings
 from dataclasses import dataclass, field
 
-from srec_gym.market import Market
 from srec_gym.notes import Note, ScoreNote
-from srec_gym.tasks import Family, HiddenWeather, Task, id_of
-
-_KINDS = {Market: "one market", Family: "a family of markets", HiddenWeather: "hidden weather"}
+from srec_gym.tasks import Task, id_of, posed
 
 
 class PolicyWarning(UserWarning):
@@ -58,10 +55,11 @@ ASK_FOR_TRANSFER = "give transfer=True or --transfer"
 
 def made_for(source: Task, task: Task) -> str:
     named = f" ({name})" if (name := id_of(source)) else ""
-    if type(source) is not type(task):
-        return f"the policy was made for {_KINDS[type(source)]}{named}, not {_KINDS[type(task)]}"
-    kind, fields = "family" if isinstance(task, Family) else "market", _differences(source, task)
-    return f"the policy was made for another {kind}{named}, which differs in {', '.join(fields)}"
+    theirs, ours = posed(source), posed(task)
+    if theirs.kind != ours.kind:
+        return f"the policy was made for {theirs.kind}{named}, not {ours.kind}"
+    fields = ", ".join(_differences(source, task))
+    return f"the policy was made for another {ours.noun}{named}, which differs in {fields}"
 
 
 def _differences(source: Task, task: Task) -> list[str]:
@@ -71,7 +69,9 @@ def _differences(source: Task, task: Task) -> list[str]:
 
 def warn_caller(text: str, category: type[Warning]) -> None:
     """Warn at the nearest line outside the library."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("srec_gym.", "oracle.")):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(text, category, stacklevel=level)

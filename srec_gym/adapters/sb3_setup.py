@@ -140,7 +140,8 @@ def _read_env(setup: TrainingSetup, env: VecEnv, model: Any) -> None:
         return env.get_attr(name, 0)[0] if env.has_attr(name) else None
 
     setup.observation_space = env.observation_space
-    setup.reward_scale, setup.wrapper_statistics = attribute("reward_scale"), attribute("obs_rms")
+    setup.reward_scale = attribute("reward_scale")
+    setup.wrapper_statistics = attribute("obs_rms")
     # An env that was attached to a loaded model, and never stepped, says less than its spaces.
     task = attribute("task") or attribute("market")
     if isinstance(task, Task) and (model._last_obs is not None or setup.task is None):

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 from gymnasium import Space
 
-from srec_gym.adapters.wrapped_rollout import Wrap
+from srec_gym.adapters.runner import Wrap
 from srec_gym.envs.scaling import MARKET_STAMP
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
-from srec_gym.market import Market
 from srec_gym.tasks import Task, as_task
+from srec_gym.tasks.lookup import fullest
 
 Filter: TypeAlias = Callable[[int], Callable[[Any], Any]]
 """Makes, for episodes that begin at a step, a map from the env's observations to the model's."""
@@ -42,7 +42,4 @@ def declared_setup(model: Any) -> TrainingSetup:
     if stamp := next(filter(None, (getattr(one, MARKET_STAMP, None) for one in spaces)), None):
         with suppress(InputError):  # from a later version
             found.append(as_task(json.loads(stamp)))
-    # The env of a family or of a weather has a `market` too, which says less than its task.
-    tasks = [one for one in found if isinstance(one, Task)]
-    task = min(tasks, key=lambda one: isinstance(one, Market), default=None)
-    return TrainingSetup(task, observation_space=spaces[0], action_space=spaces[1])
+    return TrainingSetup(fullest(found), observation_space=spaces[0], action_space=spaces[1])

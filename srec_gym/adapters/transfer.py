@@ -10,9 +10,11 @@ import numpy as np
 from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
 
 _ROUNDING = 1e-9  # of a step
 _ITERATIONS = 12
+_CONVERGED = 1e-7  # of the SRECs gained
 
 
 def same_clock(first: Market, second: Market) -> bool:
@@ -20,14 +22,14 @@ def same_clock(first: Market, second: Market) -> bool:
     return all(getattr(first, name) == getattr(second, name) for name in names)
 
 
-def transferred_rates(
-    policy: Any, market: Market, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-) -> np.ndarray:
-    """The rates of `policy` at this time, on its own clock.
+def transferred_rates(policy: Any, market: Market, state: State) -> np.ndarray:
+    """The rates of `policy`, which has a market of its own, at a state of `market`.
 
-    Clocks are matched by the years left to the deadline, and by the periods left after it, or else
-    the policy is in its first period. A price above the policy's own cap reads as that cap.
+    Time is matched by the distance to the deadline. With three months left in the last period but
+    one, the policy is asked about its own last period but one, with three months left. If it has
+    too few periods, it is asked about its first. A price above its own cap reads as that cap.
     """
+    step, bank, price, ledger = state
     source = policy.market
     period, within = divmod(step, market.steps_per_period)
     first = max(period + source.periods - market.periods, 0) * source.steps_per_period
@@ -47,17 +49,16 @@ def transferred_rates(
         sold = np.maximum(bank - held, 0.0)  # the oldest go first
         return *(np.maximum(older - sold, 0.0) for older in ledger[:-1]), held
 
-    own, held = max(math.floor(start + _ROUNDING), 0), bank
+    own = max(math.floor(start + _ROUNDING), 0)
+    held = bank
     if abs(start - own) > _ROUNDING:
         share_left = (source.steps_per_period - start) / (source.steps_per_period - own)
         years = (start - own) * source.dt
         held = _earlier_bank(lambda held: years * rates(own, held).sum(axis=0), bank, share_left)
     # Rates are held for the whole step, but the policy is asked again where its baseline changes.
     baseline = schedule_of(source).baseline[first + own : first + math.ceil(end - _ROUNDING)]
-    asked, planned = (
-        [own, *(own + 1 + np.flatnonzero(np.diff(baseline))).tolist()],
-        [rates(own, held)],
-    )
+    asked = [own, *(own + 1 + np.flatnonzero(np.diff(baseline))).tolist()]
+    planned = [rates(own, held)]
     for earlier, later in pairwise(asked):
         held = held + planned[-1].sum(axis=0) * (later - earlier) * source.dt
         planned.append(rates(later, held))
@@ -72,13 +73,16 @@ def _earlier_bank(
     It solves b + gained(b) = bank by the secant method. The slope is 1 for a policy that ignores
     its bank, and `share_left` for one that makes up any shortfall by the deadline.
     """
-    held, slope, slopes = bank, np.ones_like(bank), sorted([1.0, share_left])
+    held = bank
+    slope = np.ones_like(bank)
+    slopes = sorted([1.0, share_left])
     gain = gained(held)
     for _ in range(_ITERATIONS):
         move = (bank - held - gain) / slope
-        if np.abs(move).max() <= 1e-7 * np.abs(gain).max():
+        if np.abs(move).max() <= _CONVERGED * np.abs(gain).max():
             break
-        held, before = held + move, gain
+        held = held + move
+        before = gain
         gain = gained(held)
         slope = (1 + (gain - before) / np.where(move, move, np.inf)).clip(*slopes)
     return held

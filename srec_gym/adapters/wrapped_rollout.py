@@ -1,6 +1,6 @@
 """Running given paths behind Gymnasium wrappers.
 
-A wrapper may hold memory, or repeat an action, so each path needs a real env. The rates that
+A wrapper may hold memory, or repeat an action, so each path needs a real env. The actions that
 reach that env are kept, and all else is worked out from them as for any other policy.
 """
 
@@ -14,38 +14,39 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 from gymnasium.wrappers import NormalizeObservation
 
 from srec_gym.adapters.predict_call import checked_actions
+from srec_gym.adapters.runner import Wrap as Wrap
 from srec_gym.env import SRECEnv
-from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.tasks import Task
+from srec_gym.tasks.state import TaskState, of_path
 
-Wrap: TypeAlias = Callable[[gym.Env], gym.Env]
-Path: TypeAlias = tuple[dict[str, Any], np.ndarray]  # the reset options, and the shocks
+Path: TypeAlias = tuple[TaskState, np.ndarray]  # the start, and the shocks
 
 
 class ReplayEnv(SRECEnv):
-    """Replays the start and the noise of its `path`, and keeps the rates carried out."""
+    """Replays the start and the noise of its `path`, and keeps the actions that it gets."""
 
     def __init__(self, task: Task, reward_scale: float | None) -> None:
         super().__init__(task, reward_scale=reward_scale)
         self.spec = EnvSpec("SREC", "srec_gym.env:SRECEnv", kwargs={"reward_scale": reward_scale})
         self.path: Path | None = None
-        self.rates: list[tuple[float, float]] = []
+        self.actions: list[np.ndarray] = []
         self.ignored_options = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        self.rates = []
+        self.actions = []
         if self.path is None:  # a wrapper tries the env out as it is built
             return super().reset(seed=seed, options=options)
         self.ignored_options |= bool(options)
         start, shocks = self.path
-        first = super().reset(seed=seed, options=start)
+        gym.Env.reset(self, seed=seed)
+        first = self._begin(start)
         self.use_shocks(shocks)
         return first
 
     def step(self, action: np.ndarray) -> Any:
         outcome = super().step(action)
-        self.rates.append((outcome[4]["generation"], outcome[4]["trading"]))
+        self.actions.append(np.array(action, float))
         return outcome
 
 
@@ -85,22 +86,19 @@ def _freeze(wrapper: NormalizeObservation, statistics: Any) -> None:
     wrapper.update_running_mean = False
 
 
-def each_path(start: State, shocks: np.ndarray, member: dict[str, Any]) -> Iterator[Path]:
-    """`shocks` is (steps, shocks, paths). `member` is the options that pick a family's market."""
-    # A bank that is all new needs no vintages, and only then may it be negative.
-    vintages = start.vintages if any(entry.any() for entry in start.ledger[:-1]) else None
-    for path, (bank, price) in enumerate(zip(start.bank, start.price, strict=True)):
-        options = {**member, "step": start.step, "bank": bank, "price": price}
-        if vintages is not None:
-            options["vintages"] = vintages[path]
-        yield options, shocks[:, :, path]
+def each_path(start: TaskState, shocks: np.ndarray) -> Iterator[Path]:
+    """`shocks` is (steps, shocks, paths)."""
+    for path in range(len(start.bank)):
+        yield of_path(start, path), shocks[:, :, path]
 
 
 def run_episodes(
     envs: list[Any], choose: Callable[..., Any], rng: np.random.Generator, masked: bool
 ) -> np.ndarray:
-    """One episode in each env, with one call of the policy for all: (steps, 2, envs) rates."""
-    count, space, action_space = len(envs), envs[0].observation_space, envs[0].action_space
+    """One episode in each env, with one call of the policy for all: (steps, action, envs)."""
+    count = len(envs)
+    space = envs[0].observation_space
+    action_space = envs[0].action_space
     batched_actions = batch_space(action_space, count)
     seeds = rng.integers(2**32, size=count).tolist()  # for wrappers that draw noise of their own
     seen = [env.reset(seed=seed)[0] for env, seed in zip(envs, seeds, strict=True)]
@@ -113,7 +111,8 @@ def run_episodes(
         if action_space.shape is not None:
             step = envs[running[0]].unwrapped.state.step
             actions = checked_actions(actions, (count, *action_space.shape), step)
-        actions, going_on = list(iterate(batched_actions, actions)), []
+        actions = list(iterate(batched_actions, actions))
+        going_on = []
         for index in running:
             seen[index], _, terminated, truncated, _ = envs[index].step(actions[index])
             if terminated or truncated:
@@ -121,7 +120,7 @@ def run_episodes(
             else:
                 going_on.append(index)
         running = going_on
-    return np.stack([env.unwrapped.rates for env in envs], axis=-1)
+    return np.stack([env.unwrapped.actions for env in envs], axis=-1)
 
 
 def _masks(envs: list[gym.Env]) -> np.ndarray:

@@ -6,13 +6,15 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, require_count, require_positive, unknown_name
 from srec_gym.market import Market
 from srec_gym.parameters.registry import FAMILY_KEYS, env_arguments
-from srec_gym.tasks import Family, Task, TaskLike, as_task
+from srec_gym.tasks import Task, TaskLike, as_task, posed, scaling_of
+from srec_gym.tasks.lookup import as_family, task_keywords
 
-_TASK_KEYWORDS = *Market.model_fields, *FAMILY_KEYS, "family", "weather_sd"
+
+def _task_keywords() -> tuple[str, ...]:
+    return *Market.model_fields, *FAMILY_KEYS, "family", *task_keywords()
 
 
 class UnknownKeywordError(InputError, TypeError):
@@ -22,7 +24,8 @@ class UnknownKeywordError(InputError, TypeError):
 class _Spec(EnvSpec):
     def to_json(self) -> str:
         # Stored, the episode's length would come back as a time limit.
-        kwargs, limit = dict(self.kwargs), self.max_episode_steps
+        kwargs = dict(self.kwargs)
+        limit = self.max_episode_steps
         stored = None if kwargs.pop("max_horizon", None) == limit else limit
         return EnvSpec.to_json(dataclasses.replace(self, max_episode_steps=stored, kwargs=kwargs))
 
@@ -36,10 +39,10 @@ class MarketEnv:
         fields = dict(fields)
         max_horizon = fields.pop("max_horizon", None)
         for name in fields:
-            if name not in _TASK_KEYWORDS:
+            if name not in _task_keywords():
                 raise UnknownKeywordError(
                     f"{type(self).__name__}.__init__() got an unexpected keyword argument "
-                    f"{name!r}: {unknown_name('market field', name, _TASK_KEYWORDS)}"
+                    f"{name!r}: {unknown_name('market field', name, _task_keywords())}"
                 )
         if (family := fields.pop("family", None)) is not None:
             if market:
@@ -47,8 +50,8 @@ class MarketEnv:
                     "give a family or a market, not both: a family has its own base market, and "
                     "reset(options={'market': ...}) plays one of its members"
                 )
-            if not isinstance(market := as_task(family), Family):
-                raise InputError(f"family must be a Family, or its dict, id or file: {family!r}")
+            complaint = f"family must be a Family, or its dict, id or file: {family!r}"
+            market = as_family(family, complaint)
         self._scaling = scaling_of(as_task(market, **fields))
         if max_horizon is not None and self.task.steps > require_count("max_horizon", max_horizon):
             raise InputError(
@@ -62,14 +65,13 @@ class MarketEnv:
 
     @property
     def task(self) -> Task:
-        """The `Market`, `Family` or `HiddenWeather` that the env was made for."""
+        """What the env was made for: a `Market`, a `Family`, or any other kind of task."""
         return self._scaling.task
 
     @property
     def market(self) -> Market:
         """The market that the oracle must solve to score this episode."""
-        task = self.task
-        return self._member(task) if isinstance(task, Family) else self._scaling.market
+        return self._episode_market()
 
     @market.setter
     def market(self, market: TaskLike) -> None:
@@ -79,8 +81,11 @@ class MarketEnv:
                 "actions follow from it: make another env, as in gym.make('SREC-v0', market=...)"
             )
 
-    def _member(self, family: Family) -> Market:
-        raise AttributeError("over a family, each copy has a market of its own: see `markets`")
+    def _episode_market(self) -> Market:
+        try:
+            return posed(self.task).one_market("`market`")
+        except InputError:
+            raise AttributeError("each copy has a market of its own: see `markets`") from None
 
     @property
     def max_generation(self) -> float:
@@ -102,7 +107,8 @@ class MarketEnv:
             given = {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init}
             spec = _Spec(**given)
             # With the market spelt out, `spec.to_json()` works and does not depend on a file.
-            others = {k: v for k, v in spec.kwargs.items() if k not in (*_TASK_KEYWORDS, "market")}
+            of_task = (*_task_keywords(), "market")
+            others = {name: value for name, value in spec.kwargs.items() if name not in of_task}
             spec.kwargs = others | env_arguments(self.task.to_dict())
             if spec.max_episode_steps is None:
                 spec.max_episode_steps = self.task.steps

@@ -6,20 +6,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from srec_gym.dynamics import Transition
-from srec_gym.envs.batch import Batch, State
-from srec_gym.envs.scaling import Scaling
+from srec_gym.envs.batch import Batch
 from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.tasks import Family
+from srec_gym.tasks import BaseTask, State
+from srec_gym.tasks.state import of_path
 
 if TYPE_CHECKING:
     from srec_gym.envs.episode_plot import EpisodePlot
 
+_BAR_WIDTH = 20  # characters
+
 
 class Renderer:
-    def __init__(self, scaling: Scaling, fps: int = 10) -> None:
-        self.market = scaling.market
-        if isinstance(scaling.task, Family) and "requirement" in scaling.task.hidden:
+    def __init__(self, task: BaseTask, fps: int = 10) -> None:
+        self.market = task.scaling.market
+        if "requirement" in task.hidden:
             self.market = self.market.replace(requirement=0)
         self.fps = fps
         self._picture: EpisodePlot | None = None
@@ -37,7 +39,7 @@ class Renderer:
             from srec_gym.envs.episode_plot import EpisodePlot
 
             self._picture = EpisodePlot(self.market, window=mode == "human")
-        self._picture.update(*start[:3], history, requirements)
+        self._picture.update(start.step, start.bank, start.price, history, requirements)
         return self._picture.show(1 / self.fps) if mode == "human" else self._picture.pixels()
 
     def close(self) -> None:
@@ -56,11 +58,13 @@ class Renderer:
         step = start.step + len(history)
         period = min(step // market.steps_per_period, market.periods - 1)
         requirement = requirements[period]
-        filled = round(20 * float(np.clip(bank / requirement, 0, 1))) if requirement else 20
+        filled = _BAR_WIDTH
+        if requirement:
+            filled = round(_BAR_WIDTH * float(np.clip(bank / requirement, 0, 1)))
         due = f" of {requirement:,g}" if requirement else ""
         text = (
             f"step {step}/{market.steps}, period {period + 1}/{market.periods}\n"
-            f"bank       [{'#' * filled:.<20}] {bank:,.1f}{due} SRECs\n"
+            f"bank       [{'#' * filled:.<{_BAR_WIDTH}}] {bank:,.1f}{due} SRECs\n"
             f"price      ${price:,.2f}\n"
             f"generation {generation:,.1f} SRECs a year\n"
             f"trading    {trading:+,.1f} SRECs a year\n"
@@ -77,31 +81,31 @@ class BatchRenderer:
     """Keeps each copy's episode, if there is a mode to render it in."""
 
     def __init__(self, batch: Batch, mode: str | None) -> None:
-        self._batch, self._mode = batch, mode
-        self._renderer = Renderer(batch.scaling)
+        self._batch = batch
+        self._mode = mode
+        self._renderer = Renderer(batch.task)
         self._episodes: dict[int, tuple[State, list[Transition]]] = {}
 
     def restart(self, mask: np.ndarray) -> None:
         if self._mode is not None:
+            shown = self._batch.task.shown(self._batch.state)
             for copy in np.flatnonzero(mask).tolist():
-                self._episodes[copy] = State._make(_of_copy(self._batch.state, copy)), []
+                self._episodes[copy] = of_path(shown, copy), []
 
     def record(self, moved: Transition, info: dict[str, Any]) -> None:
         for copy, (_, history) in self._episodes.items():
-            history.append(Transition._make(_of_copy(moved._replace(bank=info["bank"]), copy)))
+            history.append(of_path(as_shown(moved, info), copy))
 
     def render(self) -> tuple[Any, ...] | None:
         if self._mode is None:
             return None
-        drawn = self._batch.values.get("requirement")
+        drawn = self._batch.task.drawn_in(self._batch.state).get("requirement")
         return tuple(
-            self._renderer.render(self._mode, *episode, _of_copy(drawn, copy))
+            self._renderer.render(self._mode, *episode, of_path(drawn, copy))
             for copy, episode in self._episodes.items()
         )
 
 
-def _of_copy(value: Any, copy: int) -> Any:
-    """One copy's part of an array, of a number that all share, or of a tuple of either."""
-    if isinstance(value, tuple):
-        return tuple(_of_copy(part, copy) for part in value)
-    return value[copy] if isinstance(value, np.ndarray) else value
+def as_shown(moved: Transition, info: dict[str, Any]) -> Transition:
+    """A step with the bank and the price that the firm saw."""
+    return moved._replace(bank=info["bank"], price=info["price"])

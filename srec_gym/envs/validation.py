@@ -5,18 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from srec_gym.envs.batch import cap_at
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, require_count, unknown_name
-from srec_gym.market import Market, as_market
+from srec_gym.market import Market
 from srec_gym.model.ledger import ledger_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.tasks import Family, Task
+from srec_gym.tasks import Task, posed, scaling_of
+from srec_gym.tasks.state import cap_at
 
 MAX_ENVS = 2**22  # a step of so many copies takes about 2 GB
+MAX_LEDGER_ENTRIES = 50_000_000  # over all copies; a step holds about five such ledgers: 2 GB
 RENDER_MODES = ["human", "rgb_array", "ansi"]
-START_OPTIONS = ["step", "bank", "price", "vintages"]
-FAMILY_OPTIONS = ["market", "extrapolate"]
+START_OPTIONS = "step", "bank", "price", "vintages"
+
+
+def require_ledger_room(market: Market, count: int) -> None:
+    if count * (market.certificate_life or 0) > MAX_LEDGER_ENTRIES:
+        raise InputError(
+            f"{count:,} copies or paths times a certificate_life of {market.certificate_life} "
+            f"is above the limit of {MAX_LEDGER_ENTRIES:,}"
+        )
 
 
 def checked_render_mode(mode: str | None, modes: list[str]) -> str | None:
@@ -51,19 +58,20 @@ def checked_start(task: Task, options: Mapping[str, Any] | None, count: int) -> 
     `vintages` becomes `count` rows, and sets the bank too. A family's `market` becomes `count`
     values of each drawn field.
     """
-    market, options = scaling_of(task).market, options or {}
-    known = START_OPTIONS + FAMILY_OPTIONS * isinstance(task, Family)
+    task = posed(task)
+    market = task.scaling.market
+    options = options or {}
+    known = START_OPTIONS + task.reset_options
     start: dict[str, Any] = {}
-    values: Mapping[str, Any] = {}
-    if isinstance(task, Family):
-        # A price must suit whichever market is drawn.
-        values = {name: one.low for name, one in task.ranges.items()}
-        if options.get("market") is not None:
-            start["market"] = values = _checked_members(task, options, count)
+    drawn = task.chosen_by(options, count)
+    if drawn is None:  # a price must suit whichever market is drawn
+        drawn = {name: one.low for name, one in task.ranges.items()}
+    else:
+        start["market"] = drawn
     for name, value in options.items():
         if name not in known:
             raise InputError(unknown_name("reset option", name, known))
-        if name in FAMILY_OPTIONS:
+        if name in task.reset_options:
             continue
         if name == "vintages":
             start[name] = checked_vintages(market, value, count)
@@ -81,16 +89,17 @@ def checked_start(task: Task, options: Mapping[str, Any] | None, count: int) -> 
     if "vintages" in start:
         start["bank"] = checked_total(start["vintages"], start.get("bank"))
     if "bank" in start:
-        most = scaling_of(task).max_bank
+        most = task.scaling.max_bank
         _require_within("bank", start["bank"], -most, most)
     if "price" in start:
-        _require_within("price", start["price"], 0, cap_at(market, values, start.get("step", 0)))
+        _require_within("price", start["price"], 0, cap_at(market, drawn, start.get("step", 0)))
     return start
 
 
 def checked_reset(task: Task, options: Mapping[str, Any] | None, count: int) -> dict[str, Any]:
     """`checked_start` for an env, whose observation must show all that can lapse."""
-    start, scaling = checked_start(task, options, count), scaling_of(task)
+    start = checked_start(task, options, count)
+    scaling = scaling_of(task)
     market = scaling.market
     if "vintages" in start and not scaling.expiry_binds:
         deadlines_left = market.periods - schedule_of(market).period[start.get("step", 0)]
@@ -105,7 +114,8 @@ def checked_reset(task: Task, options: Mapping[str, Any] | None, count: int) -> 
 
 def checked_vintages(market: Market, vintages: Any, count: int) -> np.ndarray:
     """`count` rows of holdings by age, padded to the certificates' life."""
-    life, array = market.certificate_life, _as_array(vintages)
+    life = market.certificate_life
+    array = _as_array(vintages)
     if life is None:
         raise InputError("vintages need a market with a certificate_life; else give the bank")
     if array.dtype.kind not in "fiu" or not array.ndim or array.shape[:-1] not in ((), (count,)):
@@ -135,17 +145,6 @@ def checked_total(vintages: np.ndarray, bank: np.ndarray | None) -> np.ndarray:
             f"the vintages add up to {total[wrong][0]:g}, but the bank is {bank[wrong][0]:g}"
         )
     return total
-
-
-def _checked_members(
-    family: Family, options: Mapping[str, Any], count: int
-) -> dict[str, np.ndarray]:
-    given = options["market"]
-    markets = [as_market(one) for one in (given if isinstance(given, list | tuple) else [given])]
-    if len(markets) not in (1, count):
-        raise InputError(f"market must be one market or {count}, not {len(markets)}")
-    values = family.values_of(markets, bool(options.get("extrapolate")))
-    return {name: np.full(count, column) for name, column in values.items()}
 
 
 def _as_array(value: Any) -> np.ndarray:

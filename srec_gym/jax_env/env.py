@@ -9,14 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from srec_gym.dynamics import Ops, transition
-from srec_gym.envs.scaling import Extras, Scaling, WeatherScaling, scaling_of
+from srec_gym.dynamics import Ops
 from srec_gym.errors import InputError, require_positive
 from srec_gym.jax_env.params import EnvParams, params_of, require_fit
 from srec_gym.jax_env.spaces import Box
 from srec_gym.model.ledger import Ledger, new_ledger
 from srec_gym.model.schedule import Terms, schedule_of
-from srec_gym.tasks import Family, MemberTerms, Task, TaskLike, as_task, id_of
+from srec_gym.tasks import BaseTask, MemberTerms, State, Task, TaskLike, as_task, id_of, posed
+from srec_gym.tasks.state import TaskState, added_fields
 
 _OPS = Ops(jnp.maximum, jnp.minimum)
 _RESET_STREAM = 2**30
@@ -31,7 +31,7 @@ class EnvState:
     bank: Any  # under hidden weather, with the surprise still expected
     price: Any
     ledger: Ledger  # where certificates expire: what lapses by each deadline, and last the bank
-    extras: Extras
+    extras: tuple[Any, ...]  # the fields that the task adds to `State`
     drawn: dict[str, Any]  # the fields of a family's member
 
     def replace(self, **changes: Any) -> Self:
@@ -44,10 +44,12 @@ class Env:
     """`SRECEnv` for `jax.jit`, `vmap`, `scan` and `grad`. It holds no state."""
 
     supports_transition_gradients = transition_gradients_enabled = True
-    num_actions = 2
 
     def __init__(self, task: Task, reward_scale: float | None = None) -> None:
-        self.task, self._scaling = task, scaling_of(task)
+        self.task = task
+        self._posed = posed(task)
+        self._scaling = self._posed.scaling
+        self.num_actions = self._posed.action_size
         if reward_scale is None:
             reward_scale = self._scaling.reward_scale
         self.default_params = params_of(
@@ -65,27 +67,23 @@ class Env:
         return self
 
     def action_space(self, params: EnvParams | None = None) -> Box:
-        return Box([-1, -1], [1, 1])
+        return Box([-1] * self.num_actions, [1] * self.num_actions)
 
     def observation_space(self, params: EnvParams | None = None) -> Box:
-        space = self._scaling_for(self._checked(params)).observation_space()
+        space = self._traced(self._checked(params)).scaling.observation_space()
         return Box(space.low, space.high)
 
     @partial(jax.jit, static_argnums=0)
     def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
-        params, task = self._checked(params), self.task
+        params = self._checked(params)
         member_key, start_key = jax.random.split(key)
-        drawn: dict[str, Any] = {}
-        positions: tuple[Any, ...] = ()
-        if isinstance(task, Family):
-            drawn = _draw_member(task, member_key, params)
-            positions = task.positions(drawn, jnp.log)
+        drawn = _draw_fields(self._posed, member_key, params)
         fields = params.fields | drawn
         starts = fields["initial_bank"], fields["initial_price"]
         bank, price = map(_draw_start, starts, jax.random.uniform(start_key, (2,)))
         price = jnp.minimum(price, MemberTerms(self._market, fields).cap(0))
-        extras = self._scaling.first_extras(jnp.zeros(()), positions)
-        state = EnvState(jnp.int32(0), bank, price, new_ledger(self._market, bank), extras, drawn)
+        start = State(jnp.int32(0), bank, price, new_ledger(self._market, bank))
+        state = _env_state(self._posed.first_state(start, drawn, jnp.log), drawn)
         return self.get_obs(state, params), state
 
     reset_env = reset
@@ -115,9 +113,10 @@ class Env:
         return self.step_with_shocks(shocks, state, action, params)
 
     def num_shocks(self, params: EnvParams | None = None) -> int:
-        """To generation, to the price and, only where it is uncertain, to the requirement."""
-        uncertain = "requirement_noise" in self._checked(params).fields
-        return 3 if uncertain else schedule_of(self._market).shocks
+        """To generation, to the price, to the requirement if it is uncertain, and the task's."""
+        if "requirement_noise" in self._checked(params).fields:
+            return 3 + self._posed.added_shocks
+        return self._posed.shocks
 
     @partial(jax.jit, static_argnums=0)
     def step_with_shocks(
@@ -125,39 +124,24 @@ class Env:
     ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, dict[str, Any]]:
         """`step_env` under given standard normal shocks."""
         params = self._checked(params)
-        scaling, time = self._scaling_for(params), state.time
-        action, shocks = (
-            _vector("action", action, 2),
-            _vector("shocks", shocks, self.num_shocks(params)),
-        )
+        task = self._traced(params)
+        action = _vector("action", action, self.num_actions)
+        shocks = _vector("shocks", shocks, self.num_shocks(params))
         # Unlike a clip, this keeps the whole gradient at the edge of the box.
-        rates = scaling.rates(*jnp.where(jnp.abs(action) > 1, jnp.sign(action), action))
-        terms = self._terms(time, state.drawn | params.fields)
-        moved = transition(
-            terms,
-            state.bank,
-            state.price,
-            *rates,
-            shocks[0],
-            shocks[1],
-            _OPS,
-            shocks[-1],
-            state.ledger,
-        )
-        extras = scaling.next_extras(state.extras, time, rates, shocks[0], moved.profit, _OPS)
-        state = EnvState(time + 1, moved.bank, moved.price, moved.ledger, extras, state.drawn)
+        rates = task.rates(jnp.where(jnp.abs(action) > 1, jnp.sign(action), action))
+        terms = self._terms(state.time, state.drawn | params.fields)
+        after, moved = task.advance(self._task_state(state), rates, shocks, terms, _OPS)
+        state = _env_state(after, state.drawn)
         terminated = self.is_terminated(state, params)
-        info = scaling.shown(moved.info(), state.time, extras) | {"discount": 1.0 - terminated}
-        reward = moved.profit * scaling.reward_scale
+        info = task.info(after, moved, _OPS) | {"discount": 1.0 - terminated}
+        reward = moved.profit * task.scaling.reward_scale
         return self.get_obs(state, params), state, reward, terminated, info
 
     def get_obs(
         self, state: EnvState, params: EnvParams | None = None, key: jax.Array | None = None
     ) -> jax.Array:
-        columns = self._scaling_for(self._checked(params)).features(
-            state.time, state.bank, state.price, state.ledger, _OPS, state.extras
-        )
-        return jnp.array(columns, float)
+        task = self._traced(self._checked(params))
+        return jnp.array(task.features(self._task_state(state), _OPS), float)
 
     def is_terminated(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
         return state.time >= self.task.steps
@@ -168,15 +152,23 @@ class Env:
         require_fit(params, self.default_params)
         return params
 
-    def _scaling_for(self, params: EnvParams) -> Scaling:
-        scaling = copy.copy(self._scaling)
-        shares = scaling.clock(np.arange(self.task.steps + 1))  # a table is faster than dividing
-        vars(scaling).update(
-            params.units._asdict(), clock=lambda time: [_at(time, share) for share in shares]
+    def _task_state(self, state: EnvState) -> TaskState:
+        return self._posed.state_type(
+            state.time, state.bank, state.price, state.ledger, *state.extras
         )
-        if isinstance(scaling, WeatherScaling):
-            scaling.filter = jax.tree.map(jnp.asarray, scaling.filter)
-        return scaling
+
+    def _traced(self, params: EnvParams) -> BaseTask:
+        """The task in the units of `params`, ready for a step that JAX traces."""
+        scaling = copy.copy(self._scaling)
+        for name, unit in params.units._asdict().items():
+            setattr(scaling, name, unit)
+        shares = scaling.clock(np.arange(self.task.steps + 1))
+
+        def clock(time: jax.Array) -> list[Any]:
+            return [_at(time, share) for share in shares]  # a table is faster than dividing
+
+        scaling.clock = clock  # type: ignore[assignment, method-assign]
+        return self._posed.traced(scaling, jnp.asarray)
 
     def _terms(self, time: jax.Array, fields: dict[str, Any]) -> Terms:
         terms = Terms._make(_at(time, entry) for entry in self._all_terms)
@@ -217,9 +209,14 @@ def _draw_shocks(key: jax.Array, count: int) -> jax.Array:
     return jnp.stack([2**0.5 * jax.lax.erf_inv(uniform) for uniform in uniforms])
 
 
-def _draw_member(family: Family, key: jax.Array, params: EnvParams) -> dict[str, jax.Array]:
-    drawn, shares = {}, jax.random.uniform(key, (len(family.fields),))
-    for (name, (low, high, log)), share in zip(family.ranges.items(), shares, strict=True):
+def _env_state(state: TaskState, drawn: dict[str, Any]) -> EnvState:
+    return EnvState(state.step, state.bank, state.price, state.ledger, added_fields(state), drawn)
+
+
+def _draw_fields(task: BaseTask, key: jax.Array, params: EnvParams) -> dict[str, jax.Array]:
+    drawn = {}
+    shares = jax.random.uniform(key, (len(task.ranges),))
+    for (name, (low, high, log)), share in zip(task.ranges.items(), shares, strict=True):
         value = low * (high / low) ** share if log else low + (high - low) * share
         drawn[name] = jnp.asarray(params.fields.get(name, value.clip(low, high)), float)
     return drawn

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, Self
 import jax
 import numpy as np
 
-from srec_gym.envs.scaling import Scaling
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.market import Market
-from srec_gym.tasks import Family, HiddenWeather
+from srec_gym.tasks import posed
+from srec_gym.tasks.lookup import task_keywords
 from srec_gym.tasks.ranges import RANGED_FIELDS
+from srec_gym.tasks.scaling import Scaling
 
 # The rewards are plain profit whatever the risk aversion.
 _TRACEABLE = tuple(name for name in RANGED_FIELDS if name != "risk_aversion")
@@ -18,7 +19,6 @@ _PAIRS = "initial_bank", "initial_price", "trading_fee", "commission", "trading_
 _SIGNED = "drift", "initial_bank"
 # At 0, these leave their arithmetic out of the compiled step.
 _OPTIONAL = "discount_rate", "trading_fee", "commission", "requirement_noise", "price_reversion"
-_UNDER_WEATHER = "generation_noise", "generation_impact"  # the Kalman filter is built on them
 
 
 class Units(NamedTuple):
@@ -63,7 +63,7 @@ class EnvParams:
         """
         fixed = dict(self.fixed)
         for name, value in fields.items():
-            _require_traceable(name, has_weather="weather_sd" in fixed)
+            _require_traceable(name, fixed.get("built_on", ()))
             fields[name] = _checked(name, value)
         fields = self.fields | fields
         if "price_reversion" in fields and (fixed | fields).get("long_run_price", 0) is None:
@@ -73,15 +73,15 @@ class EnvParams:
 
 
 def params_of(scaling: Scaling, reward_scale: float) -> EnvParams:
-    task, given = scaling.task, dict(scaling.market)
-    del given["risk_aversion"]
-    fixed: dict[str, Any] = {}
-    if isinstance(task, Family):
-        fixed = {"ranges": tuple(task.ranges.items()), "hidden": task.hidden}
-        given = {name: value for name, value in given.items() if name not in task.fields}
-    if isinstance(task, HiddenWeather):
-        fixed = {"weather_sd": task.weather_sd}
-        fixed |= {name: getattr(task.market, name) for name in _UNDER_WEATHER}
+    task = posed(scaling.task)
+    left_out = ("risk_aversion", *task.ranges)
+    given = {name: value for name, value in scaling.market if name not in left_out}
+    fixed: dict[str, Any] = {name: getattr(task, name) for name in task.keywords}
+    fixed |= {name: getattr(task.stated_market, name) for name in task.built_on}
+    if task.built_on:
+        fixed["built_on"] = task.built_on
+    if task.ranges:
+        fixed |= {"ranges": tuple(task.ranges.items()), "hidden": task.hidden}
     fields = {name: one for name, one in given.items() if name not in fixed and _is_leaf(name, one)}
     fixed |= {name: one for name, one in given.items() if name not in fields | fixed}
     units = Units(*(getattr(scaling, name) for name in Units._fields))
@@ -108,10 +108,10 @@ def _is_leaf(name: str, value: Any) -> bool:
     return name in _PAIRS or not isinstance(value, tuple)
 
 
-def _require_traceable(name: str, has_weather: bool) -> None:
-    if name in _TRACEABLE and not (has_weather and name in _UNDER_WEATHER):
+def _require_traceable(name: str, built_on: tuple[str, ...]) -> None:
+    if name in _TRACEABLE and name not in built_on:
         return
-    if name in (*Market.model_fields, "weather_sd", "max_steps_in_episode"):
+    if name in (*Market.model_fields, *task_keywords(), "max_steps_in_episode"):
         raise InputError(f"{name} is compiled into this env: give jax_env.make another market")
     raise InputError(unknown_name("market field", name, _TRACEABLE))
 

@@ -1,41 +1,81 @@
 """A distribution over markets."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from srec_gym.dynamics import ARRAYS, Ops, Transition
 from srec_gym.errors import InputError, require_count, unknown_name
 from srec_gym.market import Market, MarketLike, as_market
-from srec_gym.parameters.registry import FAMILY_KEYS
-from srec_gym.parameters.toml import format_value, read_toml
-from srec_gym.storage import StrPath, write_atomically
-from srec_gym.tasks.ranges import Range, checked_ranges
+from srec_gym.model.ledger import Ledger
+from srec_gym.model.schedule import Terms
+from srec_gym.parameters.registry import FAMILY_KEYS, REGISTERED
+from srec_gym.storage import StrPath
+from srec_gym.tasks.base import BaseTask
+from srec_gym.tasks.family_file import read_family, write_family
+from srec_gym.tasks.held_out import LIST_LENGTH, LIST_NAMES, held_out_from
+from srec_gym.tasks.member_terms import MemberTerms
+from srec_gym.tasks.ranges import (
+    Range,
+    checked_hidden,
+    checked_ranges,
+    require_valid_members,
+    why_outside,
+)
+from srec_gym.tasks.scaling import Rates, Scaling, within
+from srec_gym.tasks.state import Drawn, State
 
-FORMAT_VERSION = 1
 MAX_SAMPLE = 100_000
 _SAMPLE_STREAM = 1  # apart from the stream of an env that has the same seed
 _FRICTIONS = "generation_cost", "trading_cost", "trading_fee"  # less of these means higher rates
+_LARGEST_REWARD = 1e3  # that an observation shows
+# The itemised costs and the shortfall would give a hidden field away.
+_KNOWN_IF_HIDDEN = "bank", "price", "generation", "trading", "profit", "expired"
 
 Ends = Mapping[str, Sequence[float]]
 
 
+class FamilyState(NamedTuple):
+    """The state in the episode's own member."""
+
+    step: Any
+    bank: Any
+    price: Any
+    ledger: Ledger
+    drawn: Drawn  # the member's fields
+    positions: tuple[Any, ...]  # of the observed ones, in their ranges
+    last_step: tuple[Any, ...]  # the two halves of the action and the reward, if they are observed
+
+
 @dataclass(frozen=True, init=False, repr=False)
-class Family:
+class Family(BaseTask):
     """The markets that differ from `base` in some fields, each drawn from its own range.
 
     `uniform` and `log_uniform` map a field to `(low, high)`. An env observes the drawn fields,
     except those that are `hidden`. With `observe_last_step` it also observes its last action and
     reward, from which a policy with a memory can infer what is hidden.
+
+    >>> family = Family(uniform={"penalty": (200, 400)})
+    >>> family.center.penalty
+    300.0
+    >>> [market in family for market in family.sample(2)]
+    [True, True]
     """
 
     base: Market
-    hidden: tuple[str, ...]
-    observe_last_step: bool
+    hidden: tuple[str, ...] = field()  # with no default, whatever the base class has
+    observe_last_step: bool = field()
     _ranges: tuple[tuple[str, Range], ...]
+
+    kind: ClassVar[str] = "a family of markets"
+    noun: ClassVar[str] = "family"
+    example_id: ClassVar[str] = "SRECFamily-v0"
+    state_type: ClassVar[Any] = FamilyState
+    reset_options: ClassVar[tuple[str, ...]] = "market", "extrapolate"
 
     def __init__(
         self,
@@ -49,13 +89,12 @@ class Family:
         ranges = checked_ranges(base, uniform, log_uniform)
         if not isinstance(observe_last_step, bool):
             raise InputError(f"observe_last_step must be true or false, not {observe_last_step!r}")
-        vars(self).update(
-            base=base,
-            hidden=_checked_hidden(hidden, ranges),
-            observe_last_step=observe_last_step,
-            _ranges=tuple(ranges.items()),
-        )
-        self._require_valid_members()
+        # The class is frozen, so plain assignment is refused.
+        object.__setattr__(self, "base", base)
+        object.__setattr__(self, "hidden", checked_hidden(hidden, ranges))
+        object.__setattr__(self, "observe_last_step", observe_last_step)
+        object.__setattr__(self, "_ranges", tuple(ranges.items()))
+        require_valid_members(base, ranges)
 
     @property
     def ranges(self) -> Mapping[str, Range]:
@@ -78,10 +117,6 @@ class Family:
     def observed(self) -> tuple[str, ...]:
         """The fields that end the observation, in that order."""
         return tuple(name for name in self.fields if name not in self.hidden)
-
-    @property
-    def steps(self) -> int:
-        return self.base.steps
 
     @property
     def center(self) -> Market:
@@ -122,7 +157,7 @@ class Family:
     ) -> dict[str, np.ndarray]:
         """The inverse of `members`. With `extrapolate`, a value may lie beyond its range."""
         for market in markets:
-            if reason := self._why_outside(market, extrapolate):
+            if reason := why_outside(self.base, self.ranges, market, extrapolate):
                 raise InputError(f"the market is outside the family: {reason}")
         return {name: np.array([getattr(one, name) for one in markets]) for name in self.fields}
 
@@ -134,7 +169,7 @@ class Family:
         return tuple(one.position(values[name], log) for name, one in shown)
 
     def __contains__(self, market: object) -> bool:
-        return isinstance(market, Market) and not self._why_outside(market, extrapolate=False)
+        return not why_outside(self.base, self.ranges, market, extrapolate=False)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with other arguments, or with other fields in the base market.
@@ -168,74 +203,145 @@ class Family:
     def from_dict(cls, arguments: Mapping[str, Any]) -> Self:
         for name in arguments:
             if name not in FAMILY_KEYS:
-                hint = "; a market's fields go under base" * (name in Market.model_fields)
-                raise InputError(unknown_name("family key", name, FAMILY_KEYS) + hint)
+                message = unknown_name("family key", name, FAMILY_KEYS)
+                if name in Market.model_fields:
+                    message += "; a market's fields go under base"
+                raise InputError(message)
         return cls(**arguments)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
         """Read a TOML file, with the tables `base`, `uniform` and `log_uniform`."""
-        arguments = read_toml(Path(path), FORMAT_VERSION)
-        if not arguments.keys() & FAMILY_KEYS:
-            raise InputError(f"{path} holds no family: it has no [uniform] or [log_uniform] table")
+        arguments = read_family(path)
         try:
             return cls.from_dict(arguments)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     def save(self, path: StrPath) -> None:
-        def lines(table: Mapping[str, Any]) -> str:
-            return "".join(f"{name} = {format_value(value)}\n" for name, value in table.items())
-
-        rest = self.to_dict()
-        tables = [
-            f"[{name}]\n{lines(rest.pop(name))}" for name in ("uniform", "log_uniform", "base")
-        ]
-        head = "# An srec-gym family of markets. Each range is [low, high].\n"
-        head += lines({"format_version": FORMAT_VERSION, **rest})
-        write_atomically(path, "\n".join([head, *tables]))
+        """Write the TOML file that `load` reads."""
+        write_family(path, self.to_dict())
 
     def __repr__(self) -> str:
         arguments = self.to_dict() | {"base": self.base}
         return f"Family({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
 
-    def _require_valid_members(self) -> None:
-        """Each of a market's checks fails first at one of three corners."""
-        lows = {name: one.low for name, one in self._ranges}
-        highs = {name: one.high for name, one in self._ranges}
-        dearest = {name: high for name, high in highs.items() if name == "initial_price"}
-        for corner in lows, highs, lows | dearest:
-            try:
-                self.member(corner)
-            except InputError as error:
-                raise InputError(f"the family's ranges hold invalid markets: {error}") from None
+    # As a task.
 
-    def _why_outside(self, market: Market, extrapolate: bool) -> str | None:
-        if not isinstance(market, Market):
-            return f"it must be a Market, not {market!r}"
-        ranges = self.ranges
-        for name, value in market:
-            if name not in ranges:
-                if value != getattr(self.base, name):
-                    return (
-                        f"its {name} is {value}, but every member's is {getattr(self.base, name)}"
-                    )
-                continue
-            low, high, log = ranges[name]
-            if not isinstance(value, float) or (log and value <= 0):
-                return f"its {name} is {value}, but must be one number from {low:g} to {high:g}"
-            if not (extrapolate or low <= value <= high):
-                return f"its {name} is {value:g}, beyond the range from {low:g} to {high:g}"
-        return None
+    @property
+    def stated_market(self) -> Market:
+        return self.base
+
+    @cached_property
+    def oracle_market(self) -> Market:
+        return self.center
+
+    @property
+    def reduced(self) -> Self:
+        return self
+
+    def one_market(self, user: str) -> Market:
+        raise InputError(
+            f"{user} needs one market, and a family has many: give one of its members, such as "
+            "family.center, or use oracle.evaluate_family"
+        )
+
+    def require_poses(self, market: Market, extrapolate: bool = False) -> None:
+        """Refuse a market that is no member. The built-in family's list beyond it is let in."""
+        if self.ranges == _built_in()[0].ranges and market in _held_out("beyond"):
+            extrapolate = True
+        self.values_of([market], extrapolate)
+
+    def given(self, market: Market) -> Market:
+        return market
+
+    def options_for(self, market: Market) -> dict[str, Any]:
+        return {"market": market, "extrapolate": True}
+
+    def markets_to_score(self, count: int, seed: int) -> dict[str, list[Market]]:
+        """A built-in family has two fixed lists. Any other is sampled."""
+        if self not in _built_in():
+            return {"test": self.sample(count, seed)}
+        if count > LIST_LENGTH:
+            raise InputError(
+                f"--members is {count}, but the fixed lists hold {LIST_LENGTH} markets"
+            )
+        return {name: held_out_markets(name)[:count] for name in LIST_NAMES}
+
+    @property
+    def why_overstated(self) -> str | None:
+        return "the fields that are hidden" if self.hidden else None
+
+    def chosen_by(self, options: Mapping[str, Any], count: int) -> Drawn | None:
+        if (given := options.get("market")) is None:
+            return None
+        listed = given if isinstance(given, list | tuple) else [given]
+        markets = [as_market(one) for one in listed]
+        if len(markets) not in (1, count):
+            raise InputError(f"market must be one market or {count}, not {len(markets)}")
+        values = self.values_of(markets, bool(options.get("extrapolate")))
+        return {name: np.full(count, column) for name, column in values.items()}
+
+    def drawn_in(self, state: FamilyState) -> Drawn:
+        return state.drawn
+
+    def market_with(self, drawn: Drawn) -> Market:
+        return self.member(drawn)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """One set of units serves every member."""
+        bounds = [1.0] * len(self.observed)
+        if self.observe_last_step:
+            bounds = [1.0, 1.0, _LARGEST_REWARD, *bounds]
+        return Scaling(self.widest, self, bounds)
+
+    def first_state(self, start: State, drawn: Drawn, log: Any = np.log) -> FamilyState:
+        zero = 0.0 * abs(start.bank)
+        last_step = (zero, zero, zero) if self.observe_last_step else ()
+        return FamilyState(*start, drawn, self.positions(drawn, log), last_step)
+
+    def terms_in(self, state: FamilyState) -> Callable[[Any], Terms]:
+        return MemberTerms(self.scaling.market, state.drawn).__getitem__
+
+    def advance(
+        self, state: FamilyState, rates: Rates, shocks: Any, terms: Terms, ops: Ops = ARRAYS
+    ) -> tuple[FamilyState, Transition]:
+        after, moved = super().advance(state, rates, shocks, terms, ops)
+        last_step: tuple[Any, ...] = ()
+        if self.observe_last_step:
+            action = [within(half, 1.0, ops) for half in self.scaling.halves(*rates)]
+            reward = within(moved.profit * self.scaling.reward_scale, _LARGEST_REWARD, ops)
+            last_step = (*action, reward)
+        return FamilyState._make((*after, state.drawn, state.positions, last_step)), moved
+
+    def added_features(self, state: FamilyState, ops: Ops = ARRAYS) -> tuple[Any, ...]:
+        return state.last_step + state.positions
+
+    def info(self, state: FamilyState, moved: Transition, ops: Ops = ARRAYS) -> dict[str, Any]:
+        info = super().info(state, moved, ops)
+        if self.hidden:
+            return {name: info[name] for name in _KNOWN_IF_HIDDEN if name in info}
+        return info
 
 
-def _checked_hidden(hidden: Any, ranges: Mapping[str, Range]) -> tuple[str, ...]:
-    if isinstance(hidden, str) or not isinstance(hidden, Iterable):
-        raise InputError(f"hidden must be a list of fields, not {hidden!r}")
-    names = list(hidden)
-    for name in names:
-        if not isinstance(name, str) or name not in Market.model_fields:
-            raise InputError(unknown_name("hidden field", name, ranges))
-        if name not in ranges:
-            raise InputError(f"{name} is hidden, but has no range: only a drawn field can be")
-    return tuple(name for name in ranges if name in names)
+def held_out_markets(name: str = "test") -> list[Market]:
+    """64 markets on which to score a policy for `SRECFamily-v0` or `SRECHiddenFamily-v0`.
+
+    Those of `"test"` are from the family's own ranges. In each of `"beyond"`, three fields lie
+    outside their ranges, by up to a quarter of the width.
+
+    >>> len(held_out_markets("beyond"))
+    64
+    """
+    return list(_held_out(name))
+
+
+@cache
+def _built_in() -> tuple[Family, ...]:
+    return tuple(Family(**REGISTERED[name]) for name in ("SRECFamily-v0", "SRECHiddenFamily-v0"))
+
+
+@cache
+def _held_out(name: str) -> tuple[Market, ...]:
+    return tuple(held_out_from(_built_in()[0], name))

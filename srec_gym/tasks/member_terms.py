@@ -9,7 +9,6 @@ import numpy as np
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_with
 from srec_gym.model.schedule import Terms, schedule_of
-from srec_gym.tasks.family import Family
 
 _AS_GIVEN = "baseline", "drift", "long_run_price", "generation_impact", "trade_impact"
 _NOISES = {
@@ -26,9 +25,12 @@ class MemberTerms:
     them, so they may be torch tensors or traced by JAX.
     """
 
-    def __init__(self, market: Market | Family, values: Mapping[str, Any]) -> None:
-        self._market = market = market.widest if isinstance(market, Family) else market
-        self._schedule, self._values = schedule_of(market), values
+    def __init__(self, market: Any, values: Mapping[str, Any]) -> None:
+        if not isinstance(market, Market):  # a family
+            market = market.widest
+        self._market = market
+        self._schedule = schedule_of(market)
+        self._values = values
         self._changes = {name: values[name] for name in _AS_GIVEN if name in values}
         self._changes["costs"] = costs_with(market, values)
         for name, term in _NOISES.items():
@@ -49,11 +51,14 @@ class MemberTerms:
 
     def adjust(self, terms: Terms, step: Any) -> Terms:
         """The members' terms at a step, given the market's own."""
-        market, values, changes = self._market, self._values, dict(self._changes)
+        market = self._market
+        values = self._values
+        changes = dict(self._changes)
         if "discount_rate" in values:
             changes["discount"] = math.e ** (values["discount_rate"] * (step * -market.dt))
         if terms.deadline:
-            ends, penalty = terms.bank_floor == 0, terms.penalty  # perhaps only for some members
+            ends = terms.bank_floor == 0  # perhaps only for some members
+            penalty = terms.penalty
             if "requirement" in values:
                 changes["due"] = values["requirement"] * ends
             if "penalty" in values:

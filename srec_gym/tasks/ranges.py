@@ -1,7 +1,7 @@
-"""The range from which a family draws one field."""
+"""The ranges from which a family draws its fields, and their checks."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from srec_gym.market import Market
 _FIXED = {
     *("periods", "steps_per_period", "period_length", "certificate_life"),
     *("short_selling", "sell_ahead", "sell_lapsing", "start_date", "profile_start_month"),
-    *("generation_curve", "trading_curve"),
+    *("generation_curve", "trading_curve", "deliveries", "true_up_months"),
 }
 RANGED_FIELDS = tuple(name for name in Market.model_fields if name not in _FIXED)
 
@@ -50,6 +50,50 @@ def checked_ranges(base: Market, uniform: Any, log_uniform: Any) -> dict[str, Ra
             _require_number_field(base, name)
             ranges[name] = _checked_range(name, ends, log=kind == "log_uniform")
     return {name: ranges[name] for name in RANGED_FIELDS if name in ranges}
+
+
+def checked_hidden(hidden: Any, ranges: Mapping[str, Range]) -> tuple[str, ...]:
+    """The hidden fields, in the order of `ranges`."""
+    if isinstance(hidden, str) or not isinstance(hidden, Iterable):
+        raise InputError(f"hidden must be a list of fields, not {hidden!r}")
+    names = list(hidden)
+    for name in names:
+        if not isinstance(name, str) or name not in Market.model_fields:
+            raise InputError(unknown_name("hidden field", name, ranges))
+        if name not in ranges:
+            raise InputError(f"{name} is hidden, but has no range: only a drawn field can be")
+    return tuple(name for name in ranges if name in names)
+
+
+def require_valid_members(base: Market, ranges: Mapping[str, Range]) -> None:
+    """Try three corners of the ranges. If any member fails a market's checks, one of them does."""
+    lows = {name: one.low for name, one in ranges.items()}
+    highs = {name: one.high for name, one in ranges.items()}
+    dearest = {name: high for name, high in highs.items() if name == "initial_price"}
+    for corner in lows, highs, lows | dearest:
+        try:
+            base.replace(**corner)
+        except InputError as error:
+            raise InputError(f"the family's ranges hold invalid markets: {error}") from None
+
+
+def why_outside(
+    base: Market, ranges: Mapping[str, Range], market: object, extrapolate: bool
+) -> str | None:
+    """Why `market` is not `base` with fields from these ranges, or None if it is."""
+    if not isinstance(market, Market):
+        return f"it must be a Market, not {market!r}"
+    for name, value in market:
+        if name not in ranges:
+            if value != getattr(base, name):
+                return f"its {name} is {value}, but every member's is {getattr(base, name)}"
+            continue
+        low, high, log = ranges[name]
+        if not isinstance(value, float) or (log and value <= 0):
+            return f"its {name} is {value}, but must be one number from {low:g} to {high:g}"
+        if not (extrapolate or low <= value <= high):
+            return f"its {name} is {value:g}, beyond the range from {low:g} to {high:g}"
+    return None
 
 
 def _require_number_field(base: Market, name: str) -> None:

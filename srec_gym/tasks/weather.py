@@ -7,16 +7,24 @@ that is independent from step to step, and equals the bank at the deadline. So x
 ordinary market, whose optimum is the Bayes optimum here.
 """
 
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from srec_gym.errors import InputError, is_finite_number
+from srec_gym.dynamics import ARRAYS, Ops, Transition
+from srec_gym.errors import InputError, InputWarning, is_finite_number
 from srec_gym.market import Market, MarketLike, as_market
-from srec_gym.model.schedule import schedule_of
+from srec_gym.model.ledger import Ledger
+from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks.base import BaseTask
+from srec_gym.tasks.scaling import Rates, Scaling, within
+from srec_gym.tasks.state import Drawn, State
 
+_LARGEST_SURPRISE = 10.0  # standard deviations, that an observation shows
 _NEEDS = {
     "generation_impact": (0, "0, or the price would reveal the weather and depend on it"),
     "short_selling": (True, "true, since a bar on sales depends on the bank itself"),
@@ -51,15 +59,36 @@ class KalmanFilter(NamedTuple):
         return belief * self.years_left[step]
 
 
+class WeatherState(NamedTuple):
+    """The state in the equivalent market, and the filter's."""
+
+    step: Any
+    bank: Any  # x, which includes the surprise still expected
+    price: Any
+    ledger: Ledger
+    belief: Any  # m
+    surprise: Any  # the last step's u
+
+
 @dataclass(frozen=True, init=False)
-class HiddenWeather:
+class HiddenWeather(BaseTask):
     """A market whose output also has a hidden surprise that lasts a period.
 
     `weather_sd` is that surprise's standard deviation τ, in SRECs a year.
+
+    >>> weather = HiddenWeather(Market(steps_per_period=2, generation_impact=0), weather_sd=100)
+    >>> [round(sd) for sd in weather.equivalent.generation_noise]  # most is learned at once
+    [140, 20]
     """
 
     market: Market
     weather_sd: float
+
+    kind: ClassVar[str] = "hidden weather"
+    example_id: ClassVar[str] = "SRECHiddenWeather-v0"
+    keywords: ClassVar[tuple[str, ...]] = ("weather_sd",)
+    built_on: ClassVar[tuple[str, ...]] = "generation_noise", "generation_impact"
+    state_type: ClassVar[Any] = WeatherState
 
     def __init__(self, market: MarketLike, weather_sd: float) -> None:
         market = as_market(market)
@@ -68,22 +97,22 @@ class HiddenWeather:
         for name, (needed, reason) in _NEEDS.items():
             if getattr(market, name) != needed:
                 raise InputError(f"under hidden weather, {name} must be {reason}")
-        vars(self).update(market=market, weather_sd=float(weather_sd))
-
-    @property
-    def steps(self) -> int:
-        return self.market.steps
+        # The class is frozen, so plain assignment is refused.
+        object.__setattr__(self, "market", market)
+        object.__setattr__(self, "weather_sd", float(weather_sd))
 
     @cached_property
     def filter(self) -> KalmanFilter:
-        schedule, dt = schedule_of(self.market), self.market.dt
+        schedule = schedule_of(self.market)
+        dt = self.market.dt
         gain, variance = np.zeros((2, self.steps))
         for step, noise in enumerate((schedule.bank_sd**2).tolist()):
             if step % self.market.steps_per_period == 0:
                 unknown = self.weather_sd**2  # the variance of w, given the u so far
             variance[step] = total = unknown * dt**2 + noise
             if total:
-                gain[step], unknown = unknown * dt / total, unknown * noise / total
+                gain[step] = unknown * dt / total
+                unknown = unknown * noise / total
         years_left = np.append(schedule.steps_left * dt, 0.0)
         return KalmanFilter(dt, gain, np.sqrt(variance), 1.0 - schedule.deadline, years_left)
 
@@ -95,11 +124,74 @@ class HiddenWeather:
         by_period = noise.reshape(self.market.periods, -1)
         return self.market.replace(generation_noise=by_period if len(by_period) > 1 else noise)
 
-    def replace(self, **fields: Any) -> Self:
-        """A validated copy, with another `weather_sd` or other fields in the market."""
-        weather_sd = fields.pop("weather_sd", self.weather_sd)
-        return type(self)(as_market(self.market, **fields), weather_sd)
+    @cached_property
+    def surprise_unit(self) -> float:
+        """The SRECs of surprise that an observation shows as 1."""
+        noise = schedule_of(self.market).bank_sd.max()
+        return float(np.hypot(self.weather_sd * self.market.dt, noise)) or 1.0
 
-    def to_dict(self) -> dict[str, Any]:
-        """The market's fields and `weather_sd`, as JSON values."""
-        return {**self.market.to_dict(), "weather_sd": self.weather_sd}
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        spread = f"{self.weather_sd:g} SRECs a year"
+        return (f"Each year's output has a hidden surprise, of s.d. {spread}.",)
+
+    @property
+    def caveat(self) -> str | None:
+        return "the weather is hidden from it, and it sees the true bank"
+
+    @property
+    def oracle_market(self) -> Market:
+        return self.equivalent
+
+    @property
+    def added_bounds(self) -> Sequence[float]:
+        return (_LARGEST_SURPRISE,)
+
+    def traced(self, scaling: Scaling, asarray: Callable[[Any], Any]) -> Self:
+        other = super().traced(scaling, asarray)
+        vars(other)["filter"] = KalmanFilter._make(map(asarray, self.filter))
+        return other
+
+    def first_state(self, start: State, drawn: Drawn, log: Any = np.log) -> WeatherState:
+        zero = 0.0 * abs(start.bank)
+        return WeatherState(*start, belief=zero, surprise=zero)
+
+    def advance(
+        self, state: WeatherState, rates: Rates, shocks: Any, terms: Terms, ops: Ops = ARRAYS
+    ) -> tuple[WeatherState, Transition]:
+        after, moved = super().advance(state, rates, shocks, terms, ops)
+        surprise = self.filter.surprise(state.step, state.belief, shocks[0])
+        belief = self.filter.update(state.step, state.belief, surprise)
+        return WeatherState._make((*after, belief, surprise)), moved
+
+    def output_surprise(self, after: WeatherState, shocks: Any, terms: Terms) -> Any:
+        return after.surprise
+
+    def shown(self, state: WeatherState) -> State:
+        true_bank = state.bank - self.filter.still_expected(state.step, state.belief)
+        return State(state.step, true_bank, state.price, state.ledger)
+
+    def believed(self, state: WeatherState) -> State:
+        return self.reduce(state)
+
+    def added_features(self, state: WeatherState, ops: Ops = ARRAYS) -> tuple[Any, ...]:
+        return (within(state.surprise / self.surprise_unit, _LARGEST_SURPRISE, ops),)
+
+    def infer(self, observation: np.ndarray, memory: Any, is_first: Any) -> tuple[State, Any]:
+        """Run the filter. The memory is the belief."""
+        step, true_bank, price = self.scaling.state(observation)
+        surprise = observation[:, -1] * self.surprise_unit
+        if memory is None and surprise.any():
+            warnings.warn(
+                "the policy was given no state within an episode, so it forgets the weather: "
+                "pass back the state that it returns",
+                InputWarning,
+                stacklevel=4,
+            )
+        belief = np.zeros(len(observation)) if memory is None else memory[0]
+        if is_first is not None:
+            belief = np.where(is_first, 0.0, belief)
+        # At step 0 this reads the horizon's last step, which like any deadline clears the belief.
+        belief = self.filter.update(step - 1, belief, surprise)
+        bank = true_bank + self.filter.still_expected(step, belief)
+        return State(step, bank, price), (belief,)

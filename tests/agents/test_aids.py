@@ -80,7 +80,7 @@ def test_shaping_shifts_every_policy_by_one_constant_and_removes_noise():
         moves = list(rollout(market, policy, 4_000, 0))
         profit = sum(move.result.profit for move in moves)
         shaped = sum(
-            shaped_reward(plan, *move[:3], *move.result[2:4], move.shocks) for move in moves
+            shaped_reward(plan, *move.before[:3], *move.result[2:4], move.shocks) for move in moves
         )
         gap = profit - shaped
         assert gap.mean() == pytest.approx(

@@ -17,7 +17,8 @@ from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import new_ledger, vintages_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import Policy, as_policy
+from srec_gym.policy import Policy
+from srec_gym.running import as_policy
 
 Row = dict[str, Any]
 _STALE_DAYS = 62

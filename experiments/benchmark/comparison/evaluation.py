@@ -27,5 +27,5 @@ def evaluate_policy(
         entries, contents = score_and_report(
             "evaluate", title, scorer, policies, NAMES, seed, folder
         )
-    tables = score_table(entries, task), *risk_tables(entries, task)
+    tables = score_table(entries, task), *risk_tables(entries)
     return Findings(contents, [*tables, *notes_on(entries), f"Report: {out / 'report.html'}"])

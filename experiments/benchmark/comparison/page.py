@@ -16,11 +16,9 @@ from experiments.reports.path_plots import draw_path
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.reports.tables import dollars
 from experiments.runner.scorer import Scorer, minds_risk, scoring_markets
-from srec_gym import Family, Market
-from srec_gym.adapters.model_runner import ModelRunner
 from srec_gym.envs.scaling import scaling_of
-from srec_gym.policy import as_policy
 from srec_gym.rules import RULES
+from srec_gym.running import Runner, as_policy
 from srec_gym.simulation import simulate
 from srec_gym.tasks import Task
 
@@ -35,18 +33,17 @@ def write_comparison(
 ) -> None:
     task = scorer.task
     others = [entry for entry in entries if entry.name != "optimal"]
-    tables = score_table(entries, task), *risk_tables(entries, task)
+    tables = score_table(entries, task), *risk_tables(entries)
     sections = [Section("Scores", [*tables, *remarks, *notes_on(entries)])]
     if any(entry.curve for entry in others):
         caption = "Regret during training, on a log scale. The learners never see it."
         sections.append(Section("Learning", [Plot("learning", _learning(others), caption)]))
-    if isinstance(task, Family):
-        sections.append(_family_section(task, scorer, entries))
+    optimum = dollars(entries[0].score.optimum)
+    if scorer.solution is None:
+        sections.append(_family_section(scorer, entries))
+        optimum += " on average over the test markets, each with its own optimum"
     else:
         sections += _market_sections(scorer, entries, seed)
-    optimum = dollars(entries[0].score.optimum)
-    if isinstance(task, Family):
-        optimum += " on average over the test markets, each with its own optimum"
     lead = (
         f"The optimal policy's {value_name(minds_risk(task))} is {optimum}. "
         "Regret is how much lower another policy's is, "
@@ -55,7 +52,7 @@ def write_comparison(
     write_page(path, title, lead, sections, task)
 
 
-def _family_section(family: Family, scorer: Scorer, entries: Sequence[Entry]) -> Section:
+def _family_section(scorer: Scorer, entries: Sequence[Entry]) -> Section:
     series = [
         (
             look(entry.kind, entry.label),
@@ -68,8 +65,10 @@ def _family_section(family: Family, scorer: Scorer, entries: Sequence[Entry]) ->
         )
         for entry in entries
     ]
-    lists = scoring_markets(family, scorer.scoring.members)
-    return Section("Regret by field", [regret_by_field("regret-by-field", family, lists, series)])
+    lists = scoring_markets(scorer.task, scorer.scoring.members)
+    return Section(
+        "Regret by field", [regret_by_field("regret-by-field", scorer.task, lists, series)]
+    )
 
 
 def _market_sections(scorer: Scorer, entries: Sequence[Entry], seed: int) -> list[Section]:
@@ -77,7 +76,8 @@ def _market_sections(scorer: Scorer, entries: Sequence[Entry], seed: int) -> lis
     subjects = [entry for entry in others if entry.name not in RULES] or others[:1]
     shown = [entry for entry in entries if entry.name == "optimal"] + subjects
     sections = []
-    if scorer.solution and isinstance(scorer.task, Market):  # under weather, history matters too
+    # These curves are drawn over the states of the solution's market, so they must be the task's.
+    if scorer.solution and scorer.solution.market == scorer.task:
         caption = (
             "Each policy's rates over the optimal ones, in the first period at the mean start "
             "price. The shaded band holds 99% of optimal paths: a learner sees little outside it."
@@ -99,7 +99,7 @@ def _market_sections(scorer: Scorer, entries: Sequence[Entry], seed: int) -> lis
 
 
 def _needs_its_paths(entry: Entry) -> bool:
-    return isinstance(entry.policy, ModelRunner) and not entry.policy.reads_state_alone
+    return isinstance(entry.policy, Runner) and not entry.policy.reads_state_alone
 
 
 @styled
@@ -118,7 +118,8 @@ def _learning(entries: Sequence[Entry]) -> Figure:
 @styled
 def _controls(solution: oracle.Solution, entries: Sequence[Entry]) -> Figure:
     market = solution.market
-    last, price = market.steps_per_period - 1, float(np.mean(market.initial_price))
+    last = market.steps_per_period - 1
+    price = float(np.mean(market.initial_price))
     steps = sorted({last // 5, last * 3 // 5, last * 9 // 10, last})
     visited = simulate(market, solution, 1_000).bank
     own = {

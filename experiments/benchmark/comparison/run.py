@@ -22,7 +22,7 @@ from experiments.reports.output import writing_into
 from experiments.reports.results import results, write_json
 from experiments.runner.curves import curve_logger
 from experiments.runner.scorer import RISK_NEUTRAL, Scorer, Scoring, minds_risk
-from srec_gym import TASKS, Family
+from srec_gym import TASKS
 from srec_gym.rules import RULES
 from srec_gym.tasks import Task, id_of
 
@@ -53,8 +53,9 @@ def compare_agents(
             trained[name].save(folder / f"{name}.safetensors")
         if not shipped:
             loaded = _aided_namesakes(trained.values(), task)
-        # On a family the best constant would be fitted anew for each market.
-        rules = [name for name in RULES if name != "constant" or not isinstance(task, Family)]
+        rules = list(RULES)
+        if scorer.solution is None:  # the best constant would be fitted anew for each market
+            rules.remove("constant")
         if minds_risk(task):
             rules.insert(0, RISK_NEUTRAL)
         others = {name: scorer.untrained(name) for name in rules}

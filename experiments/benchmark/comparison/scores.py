@@ -13,7 +13,6 @@ from experiments.reports.labels import LABELS, label_of, marked, value_name
 from experiments.reports.tables import Table, number, significant, with_margin
 from experiments.runner.curves import learning_curve
 from experiments.runner.scorer import Scored, minds_risk, score_record
-from srec_gym import Family
 from srec_gym.tasks import Task
 
 AIDED_SUFFIX = "-aided"  # of a shipped agent, where the model-free one has taken its name
@@ -76,7 +75,6 @@ def share_of_optimum(amount: float, optimum: float) -> float:
 
 def score_table(entries: Sequence[Entry], task: Task) -> Table:
     first = entries[0].scored
-    on_family = isinstance(task, Family)
     value = value_name(minds_risk(task)).capitalize()
     value_heading = f"{value} ($)" if minds_risk(task) else "Profit ($)"
     columns: dict[str, Callable[[Entry], str]] = {
@@ -85,7 +83,8 @@ def score_table(entries: Sequence[Entry], task: Task) -> Table:
         "Regret ($)": lambda entry: _regret(entry.score),
     }
     caption = [f"{value} is the optimum less the regret."]
-    if on_family:  # it has no percentage, since optima of both signs cancel in their mean
+    if isinstance(first.score, oracle.FamilyScore):
+        # It has no percentage, since optima of both signs cancel in their mean.
         sample = f"{len(entries[0].score.markets)} markets of {first.paths:,} paths each"
     else:
         sample = f"{first.paths:,} paths; % is of the optimum"
@@ -105,13 +104,14 @@ def score_table(entries: Sequence[Entry], task: Task) -> Table:
     return Table(list(columns), rows, " ".join(caption))
 
 
-def risk_tables(entries: Sequence[Entry], task: Task) -> list[Table]:
+def risk_tables(entries: Sequence[Entry]) -> list[Table]:
     """The spread of profit and the causes of regret, which a family has only market by market."""
-    if isinstance(task, Family):
+    if isinstance(entries[0].score, oracle.FamilyScore):
         return []
     causes = {"generation_regret": "Lost generating ($)", "trading_regret": "Lost trading ($)"}
     if any(entry.score.expiry_regret for entry in entries):
         causes["expiry_regret"] = "Lost to expiry ($)"
+    added = {cause: f"Lost {cause} ($)" for cause in entries[0].score.added_regret}
     rows = [
         [
             entry.label,
@@ -120,6 +120,7 @@ def risk_tables(entries: Sequence[Entry], task: Task) -> list[Table]:
             with_margin(entry.score.worst_profit, entry.score.worst_profit_stderr, 0),
             with_margin(100 * entry.score.compliance_rate, 100 * entry.score.compliance_stderr, 1),
             *(significant(round(getattr(entry.score, cause), 3)) for cause in causes),
+            *(significant(round(entry.score.added_regret[cause], 3)) for cause in added),
         ]
         for entry in entries
     ]
@@ -128,7 +129,7 @@ def risk_tables(entries: Sequence[Entry], task: Task) -> list[Table]:
         "The sample mean and spread of simulated profit, the mean of its worst 5%, the periods in "
         "compliance, and the regret split by its cause. ± is a 95% interval."
     )
-    return [Table([*header, *causes.values()], rows, caption)]
+    return [Table([*header, *causes.values(), *added.values()], rows, caption)]
 
 
 def notes_on(entries: Sequence[Entry]) -> list[str]:
@@ -140,7 +141,7 @@ def notes_on(entries: Sequence[Entry]) -> list[str]:
 
 def score_contents(entry: Entry, task: Task) -> dict[str, Any]:
     """A score as JSON."""
-    if isinstance(task, Family):
+    if isinstance(entry.score, oracle.FamilyScore):
         return score_record(entry.scored, task)
     return {**asdict(entry.score), "risk_neutral": entry.scored.risk_neutral}
 

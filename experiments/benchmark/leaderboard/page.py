@@ -21,9 +21,8 @@ from experiments.reports.labels import LABELS
 from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.runner.scorer import scoring_markets
-from srec_gym import Family
 from srec_gym.storage import write_atomically
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, posed
 
 _OUTSIDE_COLOURS = style.GREEN, style.BLACK, style.GREY, style.YELLOW
 
@@ -61,8 +60,8 @@ def _sections(board: Leaderboard, tasks: Mapping[str, Task], suffix: str) -> lis
     if notes := board_notes(board):
         sections.insert(0, Section("The tasks", notes))
     for label in board.tasks:
-        if isinstance(family := tasks[label], Family):
-            sections.append(Section(f"{label}, by field", [field_plot(board, label, family)]))
+        if posed(tasks[label]).ranges:
+            sections.append(Section(f"{label}, by field", [field_plot(board, label, tasks[label])]))
     if board.ranked and board.rule_regrets:
         sections.append(Section("Performance profile", [profile_plot(board, f"profile{suffix}")]))
     return sections
@@ -81,7 +80,7 @@ def profile_plot(board: Leaderboard, name: str) -> Plot:
     return Plot(name, _profile(board), caption)
 
 
-def field_plot(board: Leaderboard, task: str, family: Family) -> Plot:
+def field_plot(board: Leaderboard, task: str, family: Task) -> Plot:
     """Each method's median over its seeds, on the markets that all of them were scored on."""
     runs = {method: by_task[task] for method, by_task in board.runs.items() if task in by_task}
     count = min(len(run.regret_by_market) for seeds in runs.values() for run in seeds)

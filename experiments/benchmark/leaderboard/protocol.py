@@ -8,9 +8,9 @@ from agents.tracks import MODEL_FREE, MOST_EPISODES
 from experiments.benchmark.leaderboard.methods import PPO, RULE, Method
 from experiments.benchmark.leaderboard.run_record import Run
 from experiments.runner.scorer import FAMILY_MARKETS, FAMILY_PATHS, PATHS, RISK_NEUTRAL
-from srec_gym import TASKS, Family, HiddenWeather
+from srec_gym import TASKS
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, posed
 
 
 class Suite(NamedTuple):
@@ -75,8 +75,7 @@ def _id_in(label: str) -> str:
 def baselines_for(label: str, task: Task) -> Sequence[str]:
     """A user's own task has those of the built-in one of its kind."""
     if label not in EXTENDED.baselines:
-        kinds = {Family: "SRECFamily-v0", HiddenWeather: "SRECHiddenWeather-v0"}
-        label = kinds.get(type(task), "SREC-v0")
+        label = posed(task).example_id
     return suite_of(label).baselines[label]
 
 

@@ -9,7 +9,6 @@ from typing import Any
 from experiments.benchmark.leaderboard.run_record import Run
 from experiments.reports.results import RESULTS_VERSION
 from experiments.runner.scorer import scoring_markets
-from srec_gym import Family
 from srec_gym.errors import InputError
 from srec_gym.storage import check_version, read_limited
 from srec_gym.tasks import Task, as_task
@@ -72,10 +71,9 @@ def _runs_on(path: Path, tasks: Mapping[str, Task]) -> list[Run]:
 
 def _lacking(run: Run, task: Task) -> str | None:
     """A figure that the task's plots need, and that the run does not have."""
-    if not isinstance(task, Family):
-        return None
-    if run.markets is None:
+    lists = scoring_markets(task, 1)
+    if run.markets is None and "test" in lists:
         return "markets, which a run on a family must have"
-    if run.regret_beyond is None and "beyond" in scoring_markets(task, 1):
+    if run.regret_beyond is None and "beyond" in lists:
         return "regret_beyond, which a run on a built-in family must have"
     return None

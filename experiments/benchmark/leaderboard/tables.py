@@ -57,7 +57,7 @@ def board_notes(board: Leaderboard) -> list[str]:
     """What a reader must know of the tasks."""
     notes = coverage(board.tasks)
     for key, note in [
-        ("overstated", f"for a learner, {OVERSTATED}."),
+        ("overstated", f"for a learner, {OVERSTATED} the fields that are hidden."),
         ("risk_neutral", "regret is in dollars of certainty equivalent, not of expected profit."),
     ]:
         if tasks := dict.fromkeys(row["task"] for row in board.by_task if key in row):

@@ -159,15 +159,16 @@ def market_label(name: str, changes: list[str] | None) -> str:
 
 
 def chosen_market(name: "TaskLike", changes: list[str] | None) -> "Market":
-    from srec_gym import Family, Market
+    from srec_gym.tasks import posed
 
-    if isinstance(task := chosen_task(name, changes), Market):
-        return task
-    kind = "is a family of markets" if isinstance(task, Family) else "has hidden weather"
-    raise InputError(
-        f"{name} {kind}, but this command takes one market that the firm fully knows. "
-        "Only train, evaluate, compare, benchmark and rank take such a task"
-    )
+    task = chosen_task(name, changes)
+    market = posed(task).oracle_market
+    if market != task:
+        raise InputError(
+            f"{name} poses {posed(task).kind}, but this command takes one market that the firm "
+            "fully knows. Only train, evaluate, compare, benchmark and rank take such a task"
+        )
+    return market
 
 
 def chosen_task(name: "TaskLike", changes: list[str] | None) -> "Task":

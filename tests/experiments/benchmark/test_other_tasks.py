@@ -152,3 +152,14 @@ def test_a_scores_warning_is_in_every_output(srec, jobs_in_process, monkeypatch,
     assert note in srec(f"{line} {SHORT} --out here")
     for path in [Path("here/results.json"), *Path("here").glob("report.html")]:
         assert note in path.read_text("utf-8")
+
+
+def test_a_saved_solution_of_hidden_weather_is_optimal_there(srec, solved):
+    weather = as_task("SRECHiddenWeather-v0", steps_per_period=3)
+    flags = f"--market SRECHiddenWeather-v0 {SHORT}"
+    for task, market in (weather, flags), (weather, ""), (weather.equivalent, flags):
+        solved(task).save("best.safetensors")
+        found = srec(f"evaluate best.safetensors {market} --paths 20 --json")
+        score = found["policies"]["best.safetensors"]
+        assert score["regret"] == pytest.approx(0, abs=1e-6) and not score["notes"]
+    assert "--transfer" in srec(f"evaluate best.safetensors {flags} --set weather_sd=9", status=2)

@@ -6,7 +6,7 @@ from sb3_contrib import RecurrentPPO
 
 import oracle
 from srec_gym import HiddenWeather, InputError, Market, SRECVectorEnv, rules, simulate
-from srec_gym.policy import as_policy
+from srec_gym.running import as_policy
 from srec_gym.sb3 import SRECVecEnv
 from srec_gym.tasks import as_task
 
@@ -33,7 +33,7 @@ def own_loop(model, envs):
 
 def test_the_known_regrets_of_the_built_in_task(solved):
     weather = as_task("SRECHiddenWeather-v0")
-    best = solved(weather.equivalent)
+    best = solved(weather)
     for policy, known in (
         (rules.BayesPolicy(weather, best), 0),
         (rules.CertaintyEquivalent(weather.equivalent), 112),
@@ -41,8 +41,26 @@ def test_the_known_regrets_of_the_built_in_task(solved):
     ):
         score = oracle.evaluate(policy, best, 2_000)
         assert score.regret == pytest.approx(known, abs=3 * score.regret_stderr + 0.01)
-    # A function shows no task, so the solution's market has to.
+    # A function shows no task, so the solution has to.
     assert oracle.evaluate(lambda x: x[:, 3:5] / 9, best, 5).notes[0].startswith("the weather")
+
+
+def test_a_plain_market_is_never_taken_for_the_weather_that_it_equals(solved):
+    best = solved(as_task("SRECHiddenWeather-v0").equivalent)
+    score = oracle.evaluate(lambda k, b, p: best(k, b, p), best, 50)
+    assert score.regret == pytest.approx(0, abs=1e-6) and not score.notes
+
+
+def test_a_solution_knows_its_task_and_acts_in_its_env(best, tmp_path):
+    oracle.solve(WEATHER, 1.0).save(tmp_path / "weather")
+    best.save(tmp_path / "plain")
+    assert (oracle.load(tmp_path / "plain").task, best.weather) == (WEATHER.equivalent, None)
+    loaded = oracle.load(tmp_path / "weather")
+    assert loaded.task == loaded.weather == oracle.load(tmp_path / "plain", WEATHER).task == WEATHER
+    regret = own_loop(loaded, oracle.RecordRegret(SRECVectorEnv(5, WEATHER), best))["regret"]
+    assert regret == pytest.approx(0, abs=0.01)
+    plain, _ = SRECVectorEnv(2, WEATHER.equivalent).reset(seed=0)
+    assert loaded.predict(plain)[0] == pytest.approx(best.predict(plain)[0])
 
 
 @pytest.mark.parametrize("wrap", [None, lambda env: env])

@@ -11,7 +11,7 @@ import oracle
 from srec_gym import InputError, SRECVectorEnv, simulate
 from srec_gym.envs.normalize import NormalizeByStep
 from srec_gym.envs.normalize_sb3 import VecNormalizeByStep
-from srec_gym.policy import as_policy
+from srec_gym.running import as_policy
 from srec_gym.sb3 import SRECVecEnv
 
 pytestmark = pytest.mark.filterwarnings("error::srec_gym.adapters.run_info.PolicyWarning")

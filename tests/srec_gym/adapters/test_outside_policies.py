@@ -11,7 +11,7 @@ from own_loop import MARKET, errors_apart, single_loop
 import oracle
 from srec_gym import InputError, Market, SRECEnv, rules, simulate
 from srec_gym.adapters.run_info import PolicyWarning
-from srec_gym.policy import as_policy
+from srec_gym.running import as_policy
 from srec_gym.wrappers import DiscreteActions, PhysicalActions, PhysicalObservations
 
 pytestmark = pytest.mark.filterwarnings("error::srec_gym.adapters.run_info.PolicyWarning")

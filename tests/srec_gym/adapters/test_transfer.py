@@ -6,7 +6,7 @@ import pytest
 import oracle
 from srec_gym import Market, rules, simulate
 from srec_gym.adapters.run_info import PolicyWarning
-from srec_gym.policy import as_policy
+from srec_gym.running import as_policy
 
 SOURCE = Market(steps_per_period=12)
 

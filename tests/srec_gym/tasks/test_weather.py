@@ -49,9 +49,7 @@ def test_the_surprises_have_the_covariances_of_a_drawn_weather(weather):
         banks += [step[4]["bank"] for step in steps]
         responses.append(np.diff(banks))
         seen = np.array([step[0] for step in steps])
-        assert seen[:, 4] * scaling_of(weather).surprise_unit == pytest.approx(
-            responses[-1], abs=1e-5
-        )
+        assert seen[:, 4] * weather.surprise_unit == pytest.approx(responses[-1], abs=1e-5)
         assert seen[:, 2] * scaling_of(weather).bank_unit == pytest.approx(banks[1:], rel=1e-6)
     period = np.arange(market.steps) // market.steps_per_period
     lasting = (weather.weather_sd * market.dt) ** 2 * (period[:, None] == period)
