@@ -88,6 +88,7 @@ def month_number(text: str) -> int | None:
     return _ENGLISH.get(text) or (_foreign_months().get(text) if text.isalpha() else None)
 
 
+@lru_cache(maxsize=4096)
 def split_date(text: str) -> tuple[Day, Clock] | None:
     """The parts of a text that has the form of a date, or of a range that starts on one."""
     day_text, clock_text = cut(text)

@@ -1,6 +1,7 @@
 """The unit that a header states: an energy, or an energy for each hour, day, month or year."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from experiments.sheets.cells.vocabulary import key_of
@@ -69,6 +70,7 @@ def hours_in(span: str) -> float:
     return _SPANS[span][1]
 
 
+@lru_cache(maxsize=4096)
 def measure_of(text: str) -> Measure | None:
     """None if the text states no unit, or several."""
     key = key_of(text)
@@ -85,7 +87,8 @@ def measure_of(text: str) -> Measure | None:
         factor = float(re.sub(r"^1[,.' ]000", "1000", written[1] or written[2]).replace(",", "."))
     name = name if factor == 1 else f"{factor:,.10g} {name}"
     per = "hour" if kind == "w" else span_of(key)
-    name += f" per {per}" * bool(per and kind != "w")
+    if per and kind != "w":
+        name += f" per {per}"
     return Measure(name, factor * (_PREFIXES[prefix] if kind else 1.0), per)
 
 

@@ -20,6 +20,7 @@ def key_of(name: str) -> str:
     return " ".join("".join(one for one in letters if not unicodedata.combining(one)).split())
 
 
+@lru_cache(maxsize=4096)
 def says(name: str, *topics: str) -> bool:
     """Does the name hold a word of one of these topics?"""
     return any(_patterns()[topic].search(key_of(name)) for topic in topics)

@@ -139,7 +139,8 @@ def _names_part(name: str, part: str) -> bool:
 def _joined(year: str, month: str, day: str) -> str:
     year, month, day = _whole(year), _whole(month), _whole(day)
     if number := month_number(month):
-        return f"{'20' * (len(year) == 2)}{year}-{number}" + f"-{day}" * bool(day)
+        full_year = f"20{year}" if len(year) == 2 else year
+        return f"{full_year}-{number}-{day}" if day else f"{full_year}-{number}"
     return " ".join(filter(None, [year.removeprefix(f"{NO_YEAR:04}"), month, day])) if month else ""
 
 

@@ -62,12 +62,17 @@ class Layout:
         return self.names[column] or f"column {column + 1}"
 
     def listed(self, columns: list[int]) -> str:
-        more = f" and {len(columns) - 12} more" * (len(columns) > 12)
+        more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
         return "the columns " + ", ".join(repr(self.label(one)) for one in columns[:12]) + more
 
     def cells(self, column: int) -> list[str]:
         """The sample's cells that hold something."""
-        return [cell for row in self.sample if not is_blank(cell := row.cell(column))]
+        return self._sample_columns[column]
+
+    @cached_property
+    def _sample_columns(self) -> list[list[str]]:
+        columns = ([row.cell(column) for row in self.sample] for column in range(len(self.names)))
+        return [[cell for cell in cells if not is_blank(cell)] for cells in columns]
 
     def numbers(self, column: int) -> np.ndarray:
         """The sample's values, roughly, with NaN where a row has none."""
@@ -266,6 +271,7 @@ def _names(header: list[Row], width: int) -> list[str]:
             if len(values) > 2 and len(set(values)) == 1 and not measure_of(values[0]):
                 continue  # the same device's name over each column
             for column in range(2, width):  # a merged cell is stored in its first column
-                cells[column] = cells[column] or (cells[column - 1] * bool(header[-1].cell(column)))
+                if header[-1].cell(column) and not cells[column]:
+                    cells[column] = cells[column - 1]
         layers.append(cells)
     return [" ".join(filter(None, (cells[i] for cells in layers))) for i in range(width)]

@@ -27,12 +27,14 @@ def moment(seconds: float) -> datetime:
 
 def date_text(when: datetime) -> str:
     if when.year == NO_YEAR:
-        return MONTHS[when.month - 1] + f" {when.day}" * (when.day > 1)
+        month = MONTHS[when.month - 1]
+        return f"{month} {when.day}" if when.day > 1 else month
     return when.isoformat(" ", "minutes").removesuffix(" 00:00")
 
 
 def day_text(day: date) -> str:
-    return f"{day.day} {MONTHS[day.month - 1]}" + f" {day.year}" * (day.year > NO_YEAR + 1)
+    text = f"{day.day} {MONTHS[day.month - 1]}"
+    return f"{text} {day.year}" if day.year > NO_YEAR + 1 else text
 
 
 def spacing_of(times: np.ndarray) -> float:
@@ -165,7 +167,8 @@ def _day_numbers(days: list[Day], order: DateOrder | None, from_1904: bool = Fal
                 numbers[index] = (date(year, month, day) - _1970).days
             except ValueError:
                 continue
-            numbers[index] += _DAYS_TO_1904 * (serial and from_1904)
+            if serial and from_1904:
+                numbers[index] += _DAYS_TO_1904
     return numbers
 
 

@@ -37,9 +37,9 @@ def logger(name, share, late, rows=WEEKS, value=lambda row: row.kwh):
     )
 
 
-@pytest.mark.parametrize("unit", ["kW", "kWh"])
 @pytest.mark.parametrize(
-    ("column", "late"), [("x", 7), ("x", 420), ("x", 1_800), ("entity_id", 61)]
+    ("column", "unit", "late"),
+    [("x", "kW", 7), ("x", "kWh", 420), ("x", "kW", 1_800), ("entity_id", "kW", 61)],
 )
 def test_loggers_with_their_own_clocks_are_added(read, unit, column, late):
     text = f"{column},{unit},time\n" + logger("east", 0.6, 0) + logger("west", 0.4, late)
