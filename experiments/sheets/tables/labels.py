@@ -30,6 +30,7 @@ from srec_gym.errors import InputError, unknown_name
 _EVERY = "all"
 _STATE_OR_VINTAGE = re.compile(r"(NJ|MD|DC|PA|VA|DE|OH|MA|IL)\b|[ERC]Y ?\d\d")
 _MOST_LABELS = 300
+_FEWEST_CLASHES = 5  # times shared by chance, always by two labels; a status would not manage that
 
 
 def labels_of(layout: Layout, taken: list[int], kept: np.ndarray) -> Labels:
@@ -194,6 +195,8 @@ def _are_staggered_sites(
     if not take_turns(times, codes):
         return False
     if names_sites(name, cells) or keep_own_clocks(times, cells):
+        return True
+    if repeats(times, np.zeros_like(codes)) >= _FEWEST_CLASHES and not repeats(times, codes):
         return True
     if spacing_of(times) < SUB_DAILY and not is_even(times):
         log.warnings.append(

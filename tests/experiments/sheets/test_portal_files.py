@@ -79,6 +79,22 @@ def test_days_that_are_stamped_seconds_apart(read):
     assert daily(read(text, **ALL)) == [row.kwh / 1_000 for row in DAYS[:21]]
 
 
+def test_loggers_that_report_on_a_change(read):
+    rng = np.random.default_rng(0)
+
+    def reports(name, share):
+        seconds = np.unique(rng.integers(0, 3 * 86_400, 1_500)).tolist()
+        moments = (WEEKS[0].start + timedelta(seconds=second) for second in seconds)
+        powers = (share * WEEKS[second // 3_600].kwh for second in seconds)
+        return "".join(map(f"{name},{{:.3f}},{{}}\n".format, powers, moments))
+
+    text = "x,kW,time\n" + reports("east", 0.6) + reports("west", 0.4)
+    assert [span.srecs for span in read(text, **ALL).spans] == pytest.approx(DAILY[:3], rel=0.01)
+    with pytest.raises(InputError, match="tells apart"):
+        read(text)
+    assert "take turns" in read("\n".join(text.splitlines()[::5])).warnings[0]
+
+
 def test_a_status_is_no_series(read):
     sky = np.random.default_rng(0).choice(["clear", "cloudy"], len(WEEKS))
     text = export("time,sky,kW", WEEKS, lambda row: f"{row.start},{sky[row.index]},{row.kwh}")
