@@ -22,6 +22,7 @@ from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.labels import LABELS
 from experiments.reports.results import results
+from experiments.reports.scratch import abandon, scratch_folder
 from experiments.reports.tables import dollars, with_margin
 from experiments.runner.solving import solve_with_bar
 from srec_gym.adapters.runner import RatesRunner, Runner
@@ -218,11 +219,12 @@ def _require_space(folder: Path, size: int) -> None:
 def _staging(parent: Path) -> Iterator[Path]:
     """Point Minari at a scratch root, so that the dataset appears whole or not at all."""
     before = os.environ.get("MINARI_DATASETS_PATH")
-    with tempfile.TemporaryDirectory(dir=parent.resolve(), prefix=".partial-") as root:
-        os.environ["MINARI_DATASETS_PATH"] = root
+    with scratch_folder(parent.resolve()) as root:
+        os.environ["MINARI_DATASETS_PATH"] = str(root)
         try:
-            yield Path(root)
+            yield root
         finally:
+            abandon(root)
             os.environ.pop("MINARI_DATASETS_PATH")
             if before is not None:
                 os.environ["MINARI_DATASETS_PATH"] = before

@@ -18,7 +18,19 @@ def read_family(path: StrPath) -> dict[str, Any]:
     arguments = read_toml(Path(path), FORMAT_VERSION)
     if not arguments.keys() & FAMILY_KEYS:
         raise InputError(f"{path} holds no family: it has no [uniform] or [log_uniform] table")
+    for table in _TABLES:
+        if isinstance(entries := arguments.get(table), dict):
+            _refuse_strays(path, table, entries)
     return arguments
+
+
+def _refuse_strays(path: StrPath, table: str, entries: Mapping[str, Any]) -> None:
+    """In TOML, a line that is added at the end of a file belongs to its last table."""
+    if strays := sorted(entries.keys() & FAMILY_KEYS):
+        raise InputError(
+            f"{path}: {strays[0]} stands under [{table}], but belongs to the whole family: set it "
+            "at the top of the file, above the first table"
+        )
 
 
 def write_family(path: StrPath, arguments: Mapping[str, Any]) -> None:

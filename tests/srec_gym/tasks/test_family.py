@@ -96,6 +96,8 @@ def test_files_dicts_and_ids(data, tmp_path):
         with pytest.raises(InputError, match="is a family of markets"):
             as_market(source)
     for text, message in [
+        (path.read_text() + 'hidden = ["penalty"]', r"hidden stands under \[base\].* at the top"),
+        ("[uniform]\ndrift = [1, 2]\nobserve_last_step = true", r"step stands under \[uniform"),
         ("format_version = 2\nhidden = []", "format version 2"),
         ("penalty = 9\n[uniform]\ndrift = [1, 2]", "family.toml: .* go under base"),
     ]:
