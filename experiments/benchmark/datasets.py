@@ -99,7 +99,10 @@ def record_dataset(
     if not _reference_scores(floor, 1):
         summary += " They are too close to normalise a score, so none is recorded."
     notes = [f"The best constant: {note}." for note in floor.notes]
-    return Findings(contents, [summary, *notes, f"Dataset {dataset_id}: {folder}"])
+    # Under a relative path, Minari loads a dataset but fails to combine it with another.
+    root = folder.absolute().parents[dataset_id.count("/")]
+    places = f"Dataset {dataset_id}: {folder}", f"To open it, set MINARI_DATASETS_PATH to {root}"
+    return Findings(contents, [summary, *notes, *places])
 
 
 def _default_id(policy: str, task: str) -> str:

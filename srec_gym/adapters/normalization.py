@@ -10,11 +10,11 @@ import numpy as np
 from srec_gym.adapters.run_info import RunInfo
 from srec_gym.adapters.training_setup import TrainingSetup
 from srec_gym.adapters.transfer import same_clock
-from srec_gym.envs.normalize import StepNormalizer
+from srec_gym.envs.normalize import StepNormalizer, require_same_periods
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.step_statistics import TIME_FEATURES, StepStatistics
 from srec_gym.errors import InputError
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, as_task
 
 REMEDY = "give --vec-normalize FILE, or in Python statistics=FILE"
 
@@ -77,13 +77,22 @@ def require_fitting_statistics(setup: TrainingSetup, task: Task, is_wrapped: boo
         raise InputError(
             f"the model was normalised by step, but its statistics are missing: {REMEDY}"
         )
-    if setup.by_step is None:
+    if (statistics := setup.by_step) is None:
         return
     source, market = (scaling_of(one).market for one in (setup.task or task, task))
-    if not same_clock(source, market) or not (
-        is_wrapped or setup.by_step.horizon in (0, task.steps)
-    ):
+    if not same_clock(source, market) or not (is_wrapped or statistics.horizon in (0, task.steps)):
         raise InputError(
             "the by-step statistics belong to the steps of another horizon, so the policy cannot "
             "be run here, even as a transfer"
+        )
+    require_same_periods(statistics, market)
+    if statistics.task_fields is None:
+        return
+    if setup.task is None:  # they show where the policy was trained
+        setup.task = as_task(statistics.task_fields)
+    differences = statistics.differences(setup.task.to_dict())
+    if differences and statistics.differences(task.to_dict()):
+        raise InputError(
+            "the by-step statistics are for another market than the policy, which differs in "
+            f"{', '.join(differences)}: give those that it was trained with"
         )

@@ -29,7 +29,7 @@ from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.tasks import Task
 
-_NORMALIZERS = VecNormalize, StepNormalizer, StepStatistics
+_NORMALIZERS = VecNormalize, StepStatistics
 # These change no observation, and no action but as the env itself would.
 _TRANSPARENT = {
     *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset"),
@@ -54,8 +54,9 @@ def sb3_setup(
     while isinstance(env, VecEnvWrapper):
         layers.insert(0, env)
         env = env.venv
+    layers = [as_statistics(one) if isinstance(one, StepNormalizer) else one for one in layers]
     # Statistics that are given take the place of the model's own normaliser of that kind.
-    kind = StepNormalizer if isinstance(statistics, StepStatistics) else VecNormalize
+    kind = StepStatistics if isinstance(statistics, StepStatistics) else VecNormalize
     if statistics is not None and any(isinstance(layer, kind) for layer in layers):
         layers = [statistics if isinstance(layer, kind) else layer for layer in layers]
     elif isinstance(statistics, VecNormalize):
@@ -86,8 +87,8 @@ def _add_filter(setup: TrainingSetup, layer: Any, model: Any, run_info: RunInfo)
         if layer.norm_obs:
             require_trained(layer, model)
         add_global_filter(setup, layer, run_info)
-    elif isinstance(layer, _NORMALIZERS):
-        add_step_filter(setup, as_statistics(layer), run_info)
+    elif isinstance(layer, StepStatistics):
+        add_step_filter(setup, layer, run_info)
     elif isinstance(layer, VecFrameStack):
         setup.filters.append(lambda _: _frame_stack(layer))
         setup.stacks_frames = True

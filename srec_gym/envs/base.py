@@ -6,6 +6,7 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
+from srec_gym.envs.fixed_fields import fix_fields
 from srec_gym.errors import InputError, require_count, require_positive, unknown_name
 from srec_gym.market import Market
 from srec_gym.parameters.registry import FAMILY_KEYS, env_arguments
@@ -115,3 +116,19 @@ class MarketEnv:
             # `gym.make(spec)` adds a time limit of that length, and does not tell the env of it.
             spec.kwargs["max_horizon"] = self.task.steps
         self._spec = spec
+
+
+def _field_of(env: MarketEnv, name: str) -> Any:
+    task = posed(env.task)
+    if name in task.ranges:
+        return getattr(env.market, name)
+    return getattr(task.stated_market if name in Market.model_fields else env.task, name)
+
+
+fix_fields(
+    MarketEnv,
+    [*Market.model_fields, *task_keywords()],
+    _field_of,
+    remedy="make another env, as in gym.make('SREC-v0', {name}=...) or SRECVecEnv(8, {name}=...). "
+    "To vary a field between episodes, use a Family",
+)

@@ -1,5 +1,6 @@
 """Running means and variances for each step of an episode, learned from a vector env's stream."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -26,17 +27,24 @@ class StepStatistics:
     At one step the states may lie within a hundredth of their range over the episode, and a policy
     has to tell those apart. The arrays gain a row with each step of the first episode.
     To `decorrelate`, it keeps the observations' covariances too.
+
+    Attributes:
+        task_fields: those of the task that they were learned on, if that is known.
     """
 
+    task_fields: dict[str, Any] | None = None  # earlier releases kept none
+
     def __init__(self, width: int, decorrelate: bool = False, pooling: float = 0.3) -> None:
-        self.width, self.decorrelate = width, decorrelate
+        self.width = width
+        self.decorrelate = decorrelate
         self.pooling = require_positive("pooling", pooling)
-        self.output_width = width * (1 + decorrelate) + TIME_FEATURES
+        residuals = width if decorrelate else 0
+        self.output_width = width + residuals + TIME_FEATURES
         self.horizon = 0  # steps of an episode, once one has ended
         self.episodes = 0
         # The reward is the last column.
         self.mean, self.variance, self.batches = np.zeros((3, 0, width + 1))
-        self.covariance = np.zeros((0, width * decorrelate, width * decorrelate))
+        self.covariance = np.zeros((0, residuals, residuals))
         self._time = np.zeros((0, TIME_FEATURES), np.float32)
 
     def normalize(self, step: int, observations: np.ndarray) -> np.ndarray:
@@ -69,6 +77,23 @@ class StepStatistics:
         return np.diff(last_steps, prepend=-1).tolist()
 
     @property
+    def steps_per_period(self) -> int | None:
+        """What the first observed number shows, if that is the clock of one of our envs."""
+        clock = self.mean[: self.horizon, 0]
+        if not self.horizon:
+            return None
+        period = self.period_lengths[0] if clock.any() else 1
+        readings = np.arange(self.horizon) % period / period
+        return period if np.allclose(clock, readings, rtol=0, atol=1e-6) else None
+
+    def differences(self, task_fields: Mapping[str, Any]) -> list[str]:
+        """The fields in which a task differs from the one that these were learned on, if known."""
+        own = self.task_fields or task_fields
+        names = dict.fromkeys([*own, *task_fields])
+        names.pop("risk_aversion", None)  # it changes nothing in the env
+        return [name for name in names if own.get(name) != task_fields.get(name)]
+
+    @property
     def reward_unit(self) -> float:
         """Half the standard deviation that a return would have, were its rewards independent."""
         return float(np.sqrt(self.variance[:, -1].sum())) / 2 or 1.0
@@ -84,13 +109,15 @@ class StepStatistics:
         self._add(step, slice(-1, None), rewards[None])
 
     def end_episodes(self, steps: int, count: int) -> None:
-        self.horizon, self.episodes = steps, self.episodes + count
+        self.horizon = steps
+        self.episodes += count
         self._resize(steps)  # one that a reset cut short may have been longer
         clocks = self.variance[:, :-1].max(axis=0) < _NO_VARIANCE  # the same in every episode
         self._time = _time_features(self.mean[:, :-1][:, clocks])
 
     def _add(self, step: int, columns: slice, values: np.ndarray, jointly: bool = False) -> None:
-        deviations, at = values.astype(float, order="C"), (step, columns)
+        deviations = values.astype(float, order="C")
+        at = step, columns
         self.batches[at] += 1
         rate = _FORGETTING / (self.batches[at][0] + _FORGETTING - 1)
         mean = deviations.mean(axis=1)
@@ -122,18 +149,24 @@ class StepStatistics:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        width, decorrelate = arrays["mean"].shape[1] - 1, arrays["covariance"].shape[1] > 0
+        width = arrays["mean"].shape[1] - 1
+        decorrelate = arrays["covariance"].shape[1] > 0
         self = cls(width, decorrelate, arrays["pooling"].item())
-        vars(self).update({name: arrays[name].copy() for name in _BY_STEP})
-        self._time, (self.horizon, self.episodes) = arrays["time"], arrays["counts"].tolist()
+        for name in _BY_STEP:
+            setattr(self, name, arrays[name].copy())
+        self._time = arrays["time"]
+        self.horizon, self.episodes = arrays["counts"].tolist()
         return self
 
     def save(self, path: StrPath) -> None:
-        save_arrays(path, KIND, FORMAT_VERSION, self.arrays(), {})
+        save_arrays(path, KIND, FORMAT_VERSION, self.arrays(), {"market": self.task_fields})
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
-        return cls.from_arrays(load_arrays(path, KIND, FORMAT_VERSION)[0])
+        arrays, details = load_arrays(path, KIND, FORMAT_VERSION)
+        self = cls.from_arrays(arrays)
+        self.task_fields = details.get("market")
+        return self
 
 
 def steps_left(rows: Any) -> Any:
@@ -152,11 +185,14 @@ def _time_features(clocks: np.ndarray) -> np.ndarray:
 
     A period begins when one of the `clocks` goes back to its first reading.
     """
-    steps, unmoved = np.arange(len(clocks)), clocks == clocks[0]
+    steps = np.arange(len(clocks))
+    unmoved = clocks == clocks[0]
     begins = np.append(True, (unmoved[1:] & ~unmoved[:-1]).any(axis=1))
-    period, bounds = np.cumsum(begins) - 1, np.append(steps[begins], len(steps))
+    period = np.cumsum(begins) - 1
+    bounds = np.append(steps[begins], len(steps))
     left = bounds[period + 1] - steps
-    passed, last = 1 - left / np.diff(bounds)[period], period == period[-1]
+    passed = 1 - left / np.diff(bounds)[period]
+    last = period == period[-1]
     return np.column_stack(
         [
             3.4 * (passed - 0.5),

@@ -12,7 +12,8 @@ import numpy as np
 from srec_gym.dynamics import Ops
 from srec_gym.errors import InputError, require_positive
 from srec_gym.jax_env.params import EnvParams, params_of, require_fit
-from srec_gym.jax_env.spaces import Box
+from srec_gym.jax_env.shocks import draw_shocks
+from srec_gym.jax_env.spaces import box, named
 from srec_gym.model.ledger import Ledger, new_ledger
 from srec_gym.model.schedule import Terms, schedule_of
 from srec_gym.tasks import BaseTask, MemberTerms, State, Task, TaskLike, as_task, id_of, posed
@@ -20,6 +21,7 @@ from srec_gym.tasks.state import TaskState, added_fields
 
 _OPS = Ops(jnp.maximum, jnp.minimum)
 _RESET_STREAM = 2**30
+_UNBOUNDED = 1e30  # finite, so that a space can be sampled
 
 
 @jax.tree_util.register_dataclass
@@ -66,12 +68,21 @@ class Env:
         """Gradients always flow here, where gymnax has to be asked."""
         return self
 
-    def action_space(self, params: EnvParams | None = None) -> Box:
-        return Box([-1] * self.num_actions, [1] * self.num_actions)
+    def action_space(self, params: EnvParams | None = None) -> Any:
+        """A `Box`: gymnax's own, if that is installed."""
+        return box([-1] * self.num_actions, [1] * self.num_actions)
 
-    def observation_space(self, params: EnvParams | None = None) -> Box:
-        space = self._traced(self._checked(params)).scaling.observation_space()
-        return Box(space.low, space.high)
+    def observation_space(self, params: EnvParams | None = None) -> Any:
+        """A `Box` in the units of `params`, which may be traced."""
+        return box(*self._traced(self._checked(params)).scaling.observation_bounds())
+
+    def state_space(self, params: EnvParams | None = None) -> Any:
+        """A `Dict` of the state's `time`, `bank` and `price`."""
+        return named(
+            time=box(0, self.task.steps, int),
+            bank=box(-_UNBOUNDED, _UNBOUNDED),
+            price=box(0, _UNBOUNDED),
+        )
 
     @partial(jax.jit, static_argnums=0)
     def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
@@ -99,7 +110,7 @@ class Env:
         """
         final, state, reward, terminated, info = self.step_env(key, state, action, params)
         # Unlike a split, this costs nothing where the start is not random.
-        fresh = self.reset(jax.random.fold_in(key, _RESET_STREAM), params)
+        fresh = self.reset_env(jax.random.fold_in(key, _RESET_STREAM), params)
         observation, state = jax.tree.map(partial(jnp.where, terminated), fresh, (final, state))
         truncated = jnp.zeros_like(terminated)
         info |= {"terminated": terminated, "truncated": truncated, "final_observation": final}
@@ -109,7 +120,7 @@ class Env:
         self, key: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None = None
     ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, dict[str, Any]]:
         """The observation, state, reward, `terminated` and `info`, with no reset at the end."""
-        shocks = _draw_shocks(key, self.num_shocks(params))
+        shocks = draw_shocks(key, self.num_shocks(params))
         return self.step_with_shocks(shocks, state, action, params)
 
     def num_shocks(self, params: EnvParams | None = None) -> int:
@@ -133,7 +144,7 @@ class Env:
         after, moved = task.advance(self._task_state(state), rates, shocks, terms, _OPS)
         state = _env_state(after, state.drawn)
         terminated = self.is_terminated(state, params)
-        info = task.info(after, moved, _OPS) | {"discount": 1.0 - terminated}
+        info = task.info(after, moved, _OPS) | {"discount": self.discount(state, params)}
         reward = moved.profit * task.scaling.reward_scale
         return self.get_obs(state, params), state, reward, terminated, info
 
@@ -143,8 +154,24 @@ class Env:
         task = self._traced(self._checked(params))
         return jnp.array(task.features(self._task_state(state), _OPS), float)
 
+    def observe(
+        self, key: jax.Array, state: EnvState, action: Any, params: EnvParams | None = None
+    ) -> jax.Array:
+        """`get_obs`, with the arguments that gymnax gives it. It uses no key and no action."""
+        return self.get_obs(state, params)
+
     def is_terminated(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
         return state.time >= self.task.steps
+
+    is_terminal = is_terminated  # gymnax's older name
+
+    def is_truncated(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
+        """Never: the horizon's end is a terminal state, and no time limit."""
+        return jnp.zeros_like(self.is_terminated(state, params))
+
+    def discount(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
+        """0 at the horizon's end, and otherwise 1. Any discounting is in the rewards already."""
+        return 1.0 - self.is_terminated(state, params)
 
     def _checked(self, params: EnvParams | None) -> EnvParams:
         if params is None:
@@ -181,15 +208,42 @@ class Env:
         return MemberTerms(self._market, fields).adjust(terms, time)
 
 
-def make(
-    task: TaskLike = "SREC-v0", /, *, reward_scale: float | None = None, **fields: Any
-) -> tuple[Env, EnvParams]:
-    """The env and its params, for an env id, a task, a dict or a TOML path, with `fields` changed.
+class LegacyStepEnv(Env):
+    """`Env` with the `step` of gymnax before version 1, which rejax and purejaxrl unpack."""
 
-    As in `gym.make`, the task may also be given as `market=` or `family=`.
+    def step(  # type: ignore[override]
+        self, key: jax.Array, state: EnvState, action: jax.Array, params: EnvParams | None = None
+    ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, dict[str, Any]]:
+        """The observation, state, reward, `done` and `info`."""
+        observation, state, reward, done, _, info = super().step(key, state, action, params)
+        return observation, state, reward, done, info
+
+
+def make(
+    task: TaskLike = "SREC-v0",
+    /,
+    *,
+    reward_scale: float | None = None,
+    legacy_step: bool = False,
+    **fields: Any,
+) -> tuple[Env, EnvParams]:
+    """The env and its params.
+
+    Args:
+        task: an env id, a task, a dict or a TOML path. As in `gym.make`, it may also be given as
+            `market=` or `family=`.
+        reward_scale: the reward for a dollar; by default, that of the Gymnasium env.
+        legacy_step: have `step` return five values, with no `truncated`, for rejax and purejaxrl.
+        **fields: changes to the task.
+
+    >>> env, params = make("SREC-v0", penalty=250)
+    >>> observation, state = env.reset(jax.random.key(0), params)
+    >>> float(state.price)
+    150.0
     """
     task = fields.pop("family", fields.pop("market", task))
-    env = Env(as_task(task, **fields), reward_scale)
+    env_class = LegacyStepEnv if legacy_step else Env
+    env = env_class(as_task(task, **fields), reward_scale)
     return env, env.default_params
 
 
@@ -199,14 +253,6 @@ def _at(time: jax.Array, by_step: Any) -> Any:
     if not isinstance(by_step, np.ndarray):
         return by_step
     return float(by_step[0]) if (by_step == by_step[0]).all() else jnp.asarray(by_step)[time]
-
-
-def _draw_shocks(key: jax.Array, count: int) -> jax.Array:
-    """Standard normals. Most of a step's time goes here, so each hash gives two, and not one."""
-    hashes = (jax.random.fold_in(key, pair) for pair in range((count + 1) // 2))
-    words = [jax.random.key_data(one)[half] for one in hashes for half in (0, 1)][:count]
-    uniforms = (((word >> 9) + 0.5) / 2**22 - 1 for word in words)  # strictly inside (−1, 1)
-    return jnp.stack([2**0.5 * jax.lax.erf_inv(uniform) for uniform in uniforms])
 
 
 def _env_state(state: TaskState, drawn: dict[str, Any]) -> EnvState:

@@ -12,6 +12,7 @@ from pettingzoo import ParallelEnv  # type: ignore[import-untyped]
 
 from srec_gym.dynamics import Transition
 from srec_gym.envs import validation as calls
+from srec_gym.envs.fixed_fields import fix_fields
 from srec_gym.errors import InputError, require_positive, unknown_name
 from srec_gym.many.economy import Economy
 from srec_gym.many.roster import roster_of
@@ -222,3 +223,11 @@ def _infos(moved: Transition) -> list[dict[str, Any]]:
     columns = moved.info()
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=False)) for row in rows]
+
+
+fix_fields(
+    ManyFirmsEnv,
+    Economy.model_fields,
+    lambda env, name: getattr(env.economy, name),
+    remedy="make another env, as in parallel_env(economy.replace({name}=...))",
+)

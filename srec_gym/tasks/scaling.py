@@ -91,11 +91,16 @@ class Scaling:
         """The numbers in an observation."""
         return self.market_width + len(self.added_bounds)
 
-    def observation_space(self) -> Box:
+    def observation_bounds(self) -> tuple[list[Any], list[Any]]:
+        """The least and the greatest value of each column."""
         bank = self.max_bank / self.bank_unit
         later_columns = [bank] * self.ledger_width + list(self.added_bounds)
-        low = np.array([0, 0, -bank, 0, *np.negative(later_columns)], np.float32)
-        high = np.array([1, 1, bank, 1, *later_columns], np.float32)
+        low = [0, 0, -bank, 0, *(-bound for bound in later_columns)]
+        high = [1, 1, bank, 1, *later_columns]
+        return low, high
+
+    def observation_space(self) -> Box:
+        low, high = np.array(self.observation_bounds(), np.float32)
         return self.stamped(Box(low, high))
 
     def action_space(self) -> Box:

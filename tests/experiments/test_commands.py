@@ -191,6 +191,18 @@ def test_each_dataset_has_its_own_noise_and_id_and_records_its_seed(srec, monkey
     assert len(seeds) == 2
 
 
+def test_datasets_combine_under_the_path_that_the_docs_and_the_command_give(srec, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/benchmark.md").read_text("utf-8")
+    (documented,) = re.findall(r'MINARI_DATASETS_PATH="?([^"`\s]+)', page)
+    root = documented.replace("$PWD", str(Path.cwd()))
+    for policy in "noisy", "random":
+        output = srec(f"dataset {policy} {SHORT} --episodes 2 --out runs/datasets")
+        assert f"MINARI_DATASETS_PATHto{root}" in "".join(output.split())
+    monkeypatch.setenv("MINARI_DATASETS_PATH", root)
+    both = [minari.load_dataset(f"srec/{policy}-v0") for policy in ("noisy", "random")]
+    assert minari.combine_datasets(both, "srec/both-v0").total_episodes == 4
+
+
 def test_a_dataset_replays_in_its_env(srec, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("root").resolve()))
     srec(f"dataset noisy {SHORT} --episodes 1 --seed 3")

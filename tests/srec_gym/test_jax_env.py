@@ -9,6 +9,7 @@ jax = pytest.importorskip("jax")
 jnp = jax.numpy
 
 from srec_gym import jax_env  # noqa: E402
+from srec_gym.jax_env.shocks import draw_shocks  # noqa: E402
 
 KEY = jax.random.key(0)
 SHORT = {"steps_per_period": 3}
@@ -176,3 +177,41 @@ def test_another_envs_params_and_a_batch_of_actions_are_refused():
         env.reset(KEY, jax_env.make("SRECMultiPeriod-v0")[1])
     with pytest.raises(InputError, match=r"action must have shape \(2,\)"):
         env.step(KEY, env.reset(KEY, params)[1], np.zeros((2, 2)), params)
+
+
+@pytest.mark.parametrize("kind", ["threefry2x32", "philox2x32", "philox4x32", "rbg", "unsafe_rbg"])
+def test_keys_of_every_kind_give_independent_standard_shocks(kind):
+    def shocks(seed):
+        return draw_shocks(jax.random.key(seed, impl=kind), 3)
+
+    drawn = np.array(jax.lax.map(shocks, jnp.arange(2_000)))  # `vmap` would mix the rbg keys
+    assert np.abs(drawn.mean(axis=0)).max() < 0.08
+    assert np.abs(np.cov(drawn.T) - np.eye(3)).max() < 0.1
+
+
+@pytest.mark.parametrize("make_key", [jax.random.key, jax.random.PRNGKey])
+def test_a_default_key_keeps_its_noise_of_release_0_3_0(make_key):
+    env, params = jax_env.make("SREC-v0")
+    with jax.enable_x64(False):
+        key = make_key(7)
+        state = env.step(key, env.reset(key, params)[1], jnp.zeros(2), params)[1]
+    assert (state.bank, state.price) == pytest.approx((11.515196, 149.7256), rel=1e-6)
+
+
+def test_the_rest_of_gymnaxs_interface_and_its_older_step():
+    env, params = jax_env.make(steps_per_period=1)
+    observation, state = env.reset(KEY, params)
+    assert (env.observe(KEY, state, None, params) == observation).all()
+    last = env.step_env(KEY, state, jnp.zeros(2), params)[1]
+    assert [bool(env.is_terminal(one, params)) for one in (state, last)] == [False, True]
+    assert [float(env.discount(one, params)) for one in (state, last)] == [1, 0]
+    assert not env.is_truncated(last, params)
+    space = env.state_space(params)
+    assert space.contains(last) and space.contains(space.sample(KEY))
+    assert not space.contains(state.replace(price=-1.0))
+    assert jax.jit(lambda traced: env.observation_space(traced).contains(observation))(params)
+
+    older, _ = jax_env.make(steps_per_period=1, legacy_step=True)
+    *five, info = older.step(KEY, state, jnp.zeros(2), params)
+    expected = env.step(KEY, state, jnp.zeros(2), params)
+    assert jax.tree.all(jax.tree.map(np.array_equal, (*five, info), (*expected[:4], expected[5])))

@@ -11,6 +11,8 @@ from typing import Any
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
+from srec_gym.envs.normalize import StepNormalizer
+from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 
 _UNPICKLED = {
@@ -55,13 +57,15 @@ def load_model(path: Path) -> SimpleNamespace:
     return SimpleNamespace(**(defaults | data | acting))
 
 
-def load_statistics(path: Path, model: Any) -> VecNormalize:
+def load_statistics(path: Path, model: Any) -> VecNormalize | StepStatistics:
     try:
         statistics = pickle.loads(path.read_bytes())
     except ImportError as error:
         raise _missing_module(path, error) from None
     except Exception as error:
         raise InputError(f"{path} does not hold VecNormalize statistics: {error}") from None
+    if isinstance(statistics, StepNormalizer):
+        return statistics.statistics
     if not isinstance(statistics, VecNormalize):
         raise InputError(f"{path} holds a {type(statistics).__name__}, not VecNormalize statistics")
     if statistics.observation_space != model.observation_space:

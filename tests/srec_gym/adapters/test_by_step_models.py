@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import oracle
 from srec_gym import InputError, SRECVectorEnv, simulate
+from srec_gym.adapters.run_info import PolicyWarning
 from srec_gym.envs.normalize import NormalizeByStep
 from srec_gym.envs.normalize_sb3 import VecNormalizeByStep
 from srec_gym.running import as_policy
@@ -108,3 +109,18 @@ def test_statistics_beside_a_function_or_a_live_model(best):
     ):
         with pytest.raises(InputError, match=message):
             oracle.evaluate(policy, best, 9, statistics=statistics)
+
+
+def test_another_markets_statistics_do_not_pass_for_the_models_own(best, data):
+    def act(observations):
+        return np.tanh(observations[:, 2:4])
+
+    model = trained(VecNormalizeByStep(copies()))
+    other = trained(VecNormalizeByStep(SRECVecEnv(20, MARKET.replace(drift=9)))).env
+    with pytest.raises(InputError, match="another market than the policy, which differs in drift"):
+        oracle.evaluate(model, best, 9, statistics=other)
+    with pytest.warns(PolicyWarning, match="differs in drift"):
+        assert oracle.evaluate(act, best, 9, statistics=other).transfer
+    two_periods = data / "normalisation_format_1/statistics.safetensors"  # it names no market
+    with pytest.raises(InputError, match="in periods of 3"):
+        simulate({"steps_per_period": 6}, act, statistics=two_periods)

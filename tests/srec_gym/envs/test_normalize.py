@@ -158,3 +158,28 @@ def test_what_cannot_be_normalised_is_refused(tmp_path):
     }.items():
         with pytest.raises(InputError, match=cause):
             mistake()
+
+
+def test_statistics_are_refused_on_another_market_unless_that_is_meant(tmp_path):
+    episodes(env := wrapped(2), 1)
+    env.save(path := tmp_path / "statistics")
+    other = wrapped(2, market=MARKET | {"penalty": 200}).env
+    with pytest.raises(InputError, match=r"differs in penalty.*transfer=True"):
+        NormalizeByStep.load(path, other)
+    episodes(moved := NormalizeByStep.load(path, other, transfer=True), 1)
+    moved.save(tmp_path / "moved")
+    averse = wrapped(2, market=MARKET | {"penalty": 200, "risk_aversion": 1e-4}).env
+    assert NormalizeByStep.load(tmp_path / "moved", averse).statistics.episodes == 4
+
+
+@pytest.mark.parametrize("periods", [1, 3, 6])
+def test_statistics_are_refused_on_other_periods_of_the_same_horizon(periods, tmp_path, data):
+    episodes(env := wrapped(2), 1)
+    env.save(tmp_path / "statistics")
+    other = wrapped(2, market={"periods": periods, "steps_per_period": 6 // periods})
+    for path in tmp_path / "statistics", data / "normalisation_format_1/statistics.safetensors":
+        with pytest.raises(InputError, match="in periods of 3"):
+            NormalizeByStep.load(path, other.env, transfer=True)
+    other.statistics = env.statistics
+    with pytest.raises(InputError, match="periods of 3 steps"):
+        episodes(other, 1)

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from stable_baselines3.common.vec_env import VecMonitor
 
 from srec_gym import SUITES, InputError, Market, SRECEnv, SRECVectorEnv, simulate
 from srec_gym.sb3 import SRECVecEnv
@@ -99,7 +100,22 @@ def test_the_market_cannot_be_swapped(kind):
         env.market = Market(volatility=80)
     with pytest.raises(AttributeError):
         env.max_trading = 1
-    assert env.market == Market() and advance(env) == advance(twin)
+    for name in *Market.model_fields, "weather_sd":
+        with pytest.raises(InputError, match=f"make another env.*{name}="):
+            setattr(env, name, 30.0)
+    assert env.market == Market() and env.penalty == 300 and advance(env) == advance(twin)
+
+
+@pytest.mark.parametrize("task", ["SREC-v0", "SRECFamily-v0", "SRECHiddenWeather-v0"])
+def test_no_librarys_setter_passes_for_a_change_of_market(task):
+    for setter in (
+        SRECVecEnv(2, task).set_attr,
+        VecMonitor(SRECVecEnv(2, task)).set_attr,
+        gym.make(task).set_wrapper_attr,
+        gym.make_vec(task, 2, "sync").set_attr,
+    ):
+        with pytest.raises(InputError, match="penalty cannot be changed"):
+            setter("penalty", 30.0)
 
 
 @pytest.mark.parametrize(

@@ -175,3 +175,10 @@ def test_the_price_nears_the_equilibriums_as_one_over_root_n():
     found = oracle.equilibrium(SMALL)
     gaps = [price_gap(found, firms, episodes=25) for firms in (10, 1_000)]
     assert 7 < gaps[0] / gaps[1] < 14 and gaps[1] < 0.02 * found.price[0]
+
+
+def test_the_economy_of_an_env_cannot_be_changed():
+    env = parallel_env(SMALL, firms=4)
+    with pytest.raises(InputError, match=r"economy.replace\(penalty="):
+        env.penalty = 30.0
+    assert env.penalty == SMALL.penalty
