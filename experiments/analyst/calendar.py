@@ -16,9 +16,15 @@ def add_months(day: date, months: int) -> date:
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
-def step_dates(market: Market, start: date) -> list[date]:
-    """The first day of each step, and the day after the last."""
-    return [_first_day(market, start, step) for step in range(market.steps + 1)]
+def whole_months(first: date, last: date) -> int:
+    """The months that have ended between two days."""
+    months = 12 * (last.year - first.year) + last.month - first.month
+    return months if add_months(first, months) <= last else months - 1
+
+
+def step_dates(market: Market, start: date, beyond: int = 0) -> list[date]:
+    """The first day of each step and of so many `beyond` the end, and the day after the last."""
+    return [_first_day(market, start, step) for step in range(market.steps + beyond + 1)]
 
 
 def days_of(market: Market, step: int, steps: int = 1) -> tuple[date, date] | None:
@@ -51,13 +57,13 @@ def _first_day(market: Market, start: date, step: int) -> date:
     return first + timedelta(math.floor(part * (following - first).days + 0.5))
 
 
-def step_on(market: Market, day: date) -> int:
-    """The step that `day` falls in."""
+def step_on(market: Market, day: date, beyond: int = 0) -> int:
+    """The step that `day` falls in, which may be one of so many `beyond` the market's end."""
     if market.start_date is None:
         raise InputError(
             "the market has no start_date: add --set start_date=2026-06-01, or give --step"
         )
-    dates = step_dates(market, market.start_date)
+    dates = step_dates(market, market.start_date, beyond)
     if not dates[0] <= day < dates[-1]:
         raise InputError(
             f"{day} is outside the market, which runs from {dates[0]} to "

@@ -35,17 +35,20 @@ def order_chart(prices: np.ndarray, orders: np.ndarray, price: float, order: int
 @styled
 def fan_charts(forecast: Forecast, with_generation: bool) -> Figure:
     """The bank, the price and trades; then generation if it is a choice, or else the money."""
-    market = forecast.position.market
-    times = np.arange(market.steps + 1) * market.dt
+    position = forecast.position
+    market, today, window = position.book.market, position.book.step, position.clock.window
+    times = np.arange(market.steps + window + 1) * market.dt
     if market.start_date is not None:
-        times = np.array(step_dates(market, market.start_date), "datetime64[D]")
-    times = times[forecast.position.state.step :]
+        times = np.array(step_dates(market, market.start_date, window), "datetime64[D]")
+    times = times[today:]
     figure, axes = panels(2, 2, sharex=True)
 
     def by_decision(panel: Any, values: np.ndarray, label: str) -> None:
         _fan(panel, times, np.column_stack([values, values[:, -1]]), label, step="post")
 
-    bank = np.stack([forecast.opening_bank, forecast.closing_bank], axis=-1)
+    withheld = position.flows.next_vintage[position.state.step :]
+    opening = forecast.opening_bank + np.append(position.held_for_next_year, withheld[:-1])
+    bank = np.stack([opening, forecast.closing_bank + withheld], axis=-1)
     _fan(axes[0, 0], times.repeat(2)[1:-1], bank.reshape(len(bank), -1), style.BANK)
     by_decision(axes[0, 1], forecast.price, style.PRICE)
     if with_generation:

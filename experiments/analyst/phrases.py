@@ -2,39 +2,63 @@
 
 from typing import Any
 
-from experiments.analyst.calendar import days_of, days_of_period, spelt, spelt_span
-from experiments.analyst.planning.holdings import vintage_name, vintage_year
+from experiments.analyst.calendar import spelt, spelt_span
+from experiments.analyst.planning.holdings import vintage_year
 from experiments.analyst.planning.position import Position
 from experiments.reports.tables import Table, dollars, number
-from srec_gym.market import Market
 
 
 def situation(position: Position) -> str:
     """The question as it was understood."""
-    market, (step, bank, *_) = position.market, position.state
-    when = f"Decision {step % market.steps_per_period + 1} of {market.steps_per_period}"
-    year = vintage_year(market, position.period)
-    when += f" in compliance year {year}" if year else f" in period {position.period + 1}"
-    if days := days_of(market, step):
-        when += f", {spelt_span(*days)}"
-    said = f"{when}. You hold {srecs(bank)}, and the price is {cash(position.quote)}."
-    bought, sold, _ = position.deliveries
-    contracts = []
-    for verb, side in ("bring in", bought), ("take out", sold):
+    holding = f"You hold {srecs(position.book.holdings.bank)}, and the price is"
+    sentences = [_decision(position), f"{holding} {cash(position.quote)}."]
+    if position.in_window:
+        sentences.append(_window(position))
+    sentences += [position.book.summary, _contracts_to_come(position)]
+    return " ".join(filter(None, sentences))
+
+
+def _decision(position: Position) -> str:
+    market, step = position.book.market, position.book.step
+    period, within = divmod(step, market.steps_per_period)
+    year = vintage_year(market, period)
+    said = f"Decision {within + 1} of {market.steps_per_period} in "
+    said += f"compliance year {year}" if year else f"period {period + 1}"
+    if days := position.days_of(position.state.step):
+        said += f", {spelt_span(*days)}"
+    return f"{said}."
+
+
+def _window(position: Position) -> str:
+    name, until = position.name_of(position.period), deadline(position, position.period, "until")
+    said = f"This is for {name}, whose true-up window is open {until}."
+    if position.held_for_next_year:
+        said += f" The newest {count(position.held_for_next_year)} do not count for it."
+    return said
+
+
+def _contracts_to_come(position: Position) -> str:
+    clauses = []
+    for verb, side in ("bring in", position.flows.bought), ("take out", position.flows.sold):
         now, later = side[position.this_year].sum(), side[position.this_year.stop :].sum()
-        amounts = [f"{count(now)} this year"] * bool(now) + [f"{count(later)} later"] * bool(later)
-        contracts += [f"{verb} {' and '.join(amounts)}"] * bool(amounts)
-    return f"{said} Contracts {', and '.join(contracts)}." if contracts else said
+        amounts = []
+        if now:
+            amounts.append(f"{count(now)} by the next deadline")
+        if later:
+            amounts.append(f"{count(later)} later")
+        if amounts:
+            clauses.append(f"{verb} {' and '.join(amounts)}")
+    return f"Contracts still {', and '.join(clauses)}." if clauses else ""
 
 
-def deadline(market: Market, period: int, word: str | None = None) -> str:
-    if days := days_of_period(market, period):
-        return f"{word or 'on'} {spelt(days[1])}"
-    return f"{word or 'at'} the end of {vintage_name(market, period)}"
+def deadline(position: Position, period: int, word: str | None = None) -> str:
+    if day := position.deadline_of(period):
+        return f"{word or 'on'} {spelt(day)}"
+    return f"{word or 'at'} the end of {position.name_of(period)}"
 
 
-def horizon(market: Market) -> str:
-    return deadline(market, market.periods - 1, "to")
+def horizon(position: Position) -> str:
+    return deadline(position, position.periods[-1], "to")
 
 
 def count(amount: float) -> str:

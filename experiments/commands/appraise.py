@@ -16,8 +16,9 @@ class Side(StrEnum):
 
 
 def appraise(
-    bank: firm.Bank,
     price: firm.Price,
+    holdings: firm.Holdings = None,
+    bank: firm.Bank = None,
     fixed_price: Annotated[
         str | None,
         Option(metavar="DOLLARS", help="Per SREC, on a seller's output or a buyer's need."),
@@ -53,23 +54,35 @@ def appraise(
     """Say what a fixed price or added capacity is worth, and where it breaks even."""
     from experiments.analyst.appraise import deals
     from experiments.analyst.appraise.run import appraise_deal
+    from experiments.analyst.calibrate.checks import added_output_warnings, has_preset_limit
 
     if years is not None and require_positive("--years", years) > 1_000:
         raise InputError(f"--years is the deal's length, such as 3, not {years:g}")
     position = firm.chosen_position(
-        market, changes, risk_tolerance, date, step, bank, price, contracts
+        market,
+        changes=changes,
+        risk_tolerance=risk_tolerance,
+        date=date,
+        step=step,
+        bank=bank,
+        holdings=holdings,
+        price=price,
+        contracts=contracts,
     )
     if fixed_price is not None and (add_output, cost, degradation) == (None,) * 3:
         fixed = firm.typed_amount(fixed_price, "--fixed-price")
         deal = deals.fixed_price(position, fixed, years, side)
     elif add_output is not None and cost is not None and (fixed_price, side) == (None, None):
+        output = require_positive("--add-output", firm.typed_amount(add_output, "--add-output"))
         deal = deals.added_capacity(
             position,
-            require_positive("--add-output", firm.typed_amount(add_output, "--add-output")),
+            output,
             firm.typed_amount(cost, "--cost"),
             years,
             firm.typed_share(degradation or "0", "--degradation"),
+            has_preset_limit(market, position.book.given),
         )
+        deal.warnings.extend(added_output_warnings(market, output))
     else:
         raise InputError(
             "give one deal: --fixed-price, perhaps with --side; or --add-output with --cost, "

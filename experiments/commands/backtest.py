@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.commands.flags import options
+from experiments.commands.flags import firm, options
 from experiments.commands.flags.options import DEFAULT_MARKET
 from experiments.commands.flags.reading import with_reading_flags
 from experiments.sheets import Choices
@@ -32,6 +32,8 @@ def backtest(
     start: Annotated[
         str | None, Option(metavar="DAY", help="By default, the market's start_date.")
     ] = None,
+    bank: firm.OpeningBank = None,
+    contracts: firm.Contracts = None,
     market: options.MarketName = DEFAULT_MARKET,
     changes: options.Changes = None,
     tolerance: options.Tolerance = None,
@@ -57,6 +59,8 @@ def backtest(
         policies=policies or [],
         resolve=resolver(policies or [], trust, vec_normalize, transfer),
         start=None if start is None else typed_day(start, "--start"),
+        bank=bank or [],
+        contracts=contracts or [],
         tolerance=tolerance,
         out=out,
     ).show(as_json)

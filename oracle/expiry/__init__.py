@@ -1,7 +1,12 @@
 """The plan and the bounds on the optimum where certificates expire."""
 
 from oracle.expiry.bounds import unavoidable_loss, width
-from oracle.expiry.plan import action_losses, marginal_value, rates_before_expiry
+from oracle.expiry.plan import (
+    action_losses,
+    marginal_value,
+    rates_before_expiry,
+    rates_without_expiry,
+)
 from oracle.regret.losses import expiry_losses as lapse_losses
 
 __all__ = [
@@ -9,6 +14,7 @@ __all__ = [
     "lapse_losses",
     "marginal_value",
     "rates_before_expiry",
+    "rates_without_expiry",
     "unavoidable_loss",
     "width",
 ]

@@ -19,6 +19,14 @@ def rates_before_expiry(
     return generation, trading
 
 
+def rates_without_expiry(
+    solution: ValueFunction, step: int, bank: np.ndarray, price: np.ndarray
+) -> Rates:
+    """The rates that earn the solution's value, were nothing to expire."""
+    generation, trading, _ = _best(solution, step, bank, price, ())
+    return generation, trading
+
+
 def action_losses(
     solution: ValueFunction,
     step: int,
@@ -91,7 +99,7 @@ def _may_lapse(solution: ValueFunction, step: int, ledger: Ledger | np.ndarray) 
     """Can anything expire before the last deadline: what is still to come, or what is held?"""
     market, deadlines = solution.market, deadlines_at(solution.market, step)
     later_periods = market.periods - 1 - step // market.steps_per_period
-    if not deadlines:
+    if not (deadlines and len(ledger)):
         return False
-    old_purchases = schedule_of(market).ledger_deliveries[:-1, step:] > 0
-    return deadlines < later_periods or old_purchases.any() or np.max(ledger[deadlines - 1]) > 0
+    old_purchases = np.any(schedule_of(market).ledger_deliveries[:-1, step:] > 0)
+    return bool(deadlines < later_periods or old_purchases or np.max(ledger[deadlines - 1]) > 0)

@@ -1,126 +1,183 @@
-"""A plan that keeps this year's chance of a penalty under a limit.
+"""A plan that keeps the chance of a penalty under a limit, this year or in every year.
 
-It is the optimum for a higher penalty in this year alone, with the price's cap unchanged: the
-Lagrangian of the limit on the expected shortfall. The search is for the least surcharge that will
-do. The plan is sound, but is not proved the cheapest for its chance.
+It is the optimum for a higher penalty in those years, with the price's cap unchanged: the
+Lagrangian of a limit on each one's expected shortfall. The search is for the least surcharges that
+will do. The plan is sound, but is not proved the cheapest for its chances.
 """
 
 import math
 import warnings
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import oracle
 from experiments.analyst.advise.decision import decide
-from experiments.analyst.planning.forecast import Forecast, mean_of_pairs
+from experiments.analyst.advise.orders import NEGLIGIBLE_CHANCE
+from experiments.analyst.planning.forecast import Sample, mean_of_pairs
 from experiments.analyst.planning.plan import Plan
+from experiments.analyst.planning.position import Position
 from experiments.reports.console import progress_bar
+from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
 from srec_gym.market import Market, is_by_period
-from srec_gym.model.ledger import Ledger
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 
-_PATHS, _SEED = 20_000, 2**31 + 1  # beyond any --seed, so that the chance reported is a fresh one
+_SAMPLE = Sample(20_000, 2**31 + 1)  # beyond any --seed, so that the chance reported is a fresh one
 _STANDARD_ERRORS = 4
 _SOLVES = 8
-_SLIGHT = 1e-3  # a loss to expiry, as a share of the value
-_NEGLIGIBLE = 1e-9  # normal noise leaves some chance of anything
+_SAFE_SOLVES = 6  # after those, where the years' surcharges have upset one another
 _NEAR_ENOUGH = 0.92  # of the limit
 _LEAST, _MOST = 1e-3, 1e3  # surcharges, as multiples of the penalty or the cap
+
+
+class Limit(NamedTuple):
+    max_miss: float
+    every_year: bool = False
+
+    def periods(self, position: Position) -> range:
+        return position.periods if self.every_year else position.periods[:1]
 
 
 class _Trial(NamedTuple):
     surcharge: float
     chance: float  # an upper confidence bound
-    plan: Plan
 
 
-def within_limit(unlimited: Forecast, lot: int, limit: float) -> Plan:
-    """The forecast's own plan if it meets the limit, or else the first found that just does."""
-    position, plan = unlimited.position, unlimited.plan
+@dataclass
+class _Search:
+    """For one year's least surcharge, which lies between these two."""
 
-    def tried(surcharge: float, candidate: Plan) -> _Trial:
-        decision = decide(position, candidate, lot, _PATHS, _SEED, position.this_year.stop)
-        chance, error = mean_of_pairs(decision.forecast.miss[0])
-        return _Trial(surcharge, min(chance + _STANDARD_ERRORS * error, 1.0), candidate)
+    limit: float
+    failed: _Trial | None = None
+    met: _Trial | None = None
 
-    asked, limit = limit, max(limit, _NEGLIGIBLE)
-    failed, met, surcharge = tried(0.0, plan), None, 1.0
-    if failed.chance <= limit:
-        return plan
+    def record(self, trial: _Trial) -> None:
+        if trial.chance <= self.limit:
+            self.met = trial
+            return
+        self.failed = trial
+        if self.met and self.met.surcharge <= trial.surcharge:  # another year's has upset it
+            self.met = None
+
+    @property
+    def hopeless(self) -> bool:
+        return self.met is None and self.failed is not None and self.failed.surcharge >= _MOST
+
+    def next_surcharge(self, refine: bool) -> float:
+        """As for a newsvendor, the chance falls about in proportion as the surcharge grows."""
+        failed, met, target = self.failed, self.met, (1 + _NEAR_ENOUGH) / 2 * self.limit
+        if failed is None:
+            return 0.0
+        if met is None:
+            if not failed.surcharge:
+                return 1.0
+            least_growth = 3.0 if failed.chance > 1.5 * self.limit else 1.2
+            growth = np.clip(1.2 * failed.chance / target, least_growth, 30)
+            return min(failed.surcharge * growth, _MOST)
+        near = met.chance >= _NEAR_ENOUGH * self.limit
+        if near or not refine or met.surcharge <= max(1.1 * failed.surcharge, _LEAST):
+            return met.surcharge
+        if not failed.surcharge:
+            return met.surcharge * np.clip(0.8 * met.chance / target, 0.05, 0.7)
+        share = math.log(failed.chance / target, failed.chance / met.chance) if met.chance else 0.5
+        return failed.surcharge * (met.surcharge / failed.surcharge) ** np.clip(share, 0.15, 0.9)
+
+
+def within_limit(position: Position, usual: Plan, lot: int, limit: Limit, lapses: bool) -> Plan:
+    """The `usual` plan if it meets the limit, or else one that just does.
+
+    Planning for expiry would double each trial's time, so it is done only if something `lapses`.
+    """
+    periods = limit.periods(position)
+    searches = {period: _Search(max(limit.max_miss, NEGLIGIBLE_CHANCE)) for period in periods}
+
+    def meets_limit(plan: Plan, surcharges: dict[int, float]) -> bool:
+        futures = decide(position, plan, lot, _SAMPLE, position.steps_of(periods[-1]).stop).forecast
+        met = []
+        for period, search in searches.items():
+            chance, error = mean_of_pairs(futures.miss_in(period).chance)
+            trial = _Trial(surcharges[period], min(chance + _STANDARD_ERRORS * error, 1.0))
+            search.record(trial)
+            met.append(trial.chance <= search.limit)
+        return all(met)
+
+    if meets_limit(usual, dict.fromkeys(periods, 0.0)):
+        return usual
+    best: _SurchargedPlan | None = None
     with progress_bar("Meeting the limit") as bar:
-        for count in range(_SOLVES):
-            trial = tried(surcharge, _SurchargedPlan(unlimited, surcharge))
-            failed, met = (failed, trial) if trial.chance <= limit else (trial, met)
-            bar(count + 1, _SOLVES)
-            if met is None and surcharge >= _MOST:
+        for count in range(_SOLVES + _SAFE_SOLVES):
+            refine = count < _SOLVES
+            surcharges = {period: one.next_surcharge(refine) for period, one in searches.items()}
+            if best is not None and surcharges == best.surcharges:
                 break
-            if met and (
-                met.chance >= _NEAR_ENOUGH * limit
-                or met.surcharge <= max(1.1 * failed.surcharge, _LEAST)
-            ):
+            plan = _SurchargedPlan(position, usual, surcharges, lapses)
+            if meets_limit(plan, surcharges):
+                best = plan
+            bar(min(count + 1, _SOLVES), _SOLVES)
+            if any(search.hopeless for search in searches.values()):
                 break
-            surcharge = _next_surcharge(failed, met, (1 + _NEAR_ENOUGH) / 2 * limit)
-    if met is None:
-        raise InputError(_refusal(asked, failed.chance))
-    return met.plan
-
-
-def _next_surcharge(failed: _Trial, met: _Trial | None, target: float) -> float:
-    """As for a newsvendor, the chance falls about in proportion as the surcharge grows."""
-    if met is None:
-        return min(failed.surcharge * np.clip(1.2 * failed.chance / target, 3, 30), _MOST)
-    if not failed.surcharge:
-        return met.surcharge * np.clip(0.8 * met.chance / target, 0.05, 0.7)
-    share = math.log(failed.chance / target, failed.chance / met.chance) if met.chance else 0.5
-    return failed.surcharge * (met.surcharge / failed.surcharge) ** np.clip(share, 0.15, 0.9)
+    if best is None:
+        raise InputError(_refusal(position, limit.max_miss, searches))
+    return best
 
 
 class _SurchargedPlan(Plan):
-    """The optimum for a higher penalty until the deadline, and the usual plan after it."""
+    """The optimum for higher penalties until the last of their deadlines, and then the usual."""
 
-    def __init__(self, unlimited: Forecast, surcharge: float) -> None:
-        position, (value, expiry_cost) = unlimited.position, unlimited.valuation
-        market, period, schedule = position.market, position.period, schedule_of(position.market)
-        self._usual, self._year_end = unlimited.plan, position.this_year.stop
+    def __init__(
+        self, position: Position, usual: Plan, surcharges: dict[int, float], lapses: bool
+    ) -> None:
+        market, schedule = position.market, schedule_of(position.market)
+        self.surcharges, self._usual = surcharges, usual
+        self._end = position.steps_of(max(surcharges)).stop
         penalty = schedule.penalty.astype(float)
-        penalty[period] += surcharge * max(penalty[period], schedule.price_cap[period])
-        raised = market.replace(penalty=penalty.tolist(), price_cap=schedule.price_cap.tolist())
-        # Planning for expiry would double each trial's time, so it must be worth something.
-        if value is not None and expiry_cost <= _SLIGHT * abs(value):
-            raised = raised.replace(certificate_life=None)
-        # Nothing that is acquired this year can be used in later periods than these.
-        periods = min(period + (market.certificate_life or market.periods), market.periods)
+        for period, surcharge in surcharges.items():
+            penalty[period] += surcharge * max(penalty[period], schedule.price_cap[period])
+        cap = market.penalty if market.price_cap is None else market.price_cap
+        raised = market.replace(penalty=penalty.tolist(), price_cap=cap)
+        # Nothing that is acquired by then can be used in later periods than these.
+        periods = min(max(surcharges) + (market.certificate_life or market.periods), market.periods)
         # A coarse grid will do, since the simulation tells the chance and the cost. But the
         # default tolerance grows with the penalty, and the resolution must make up for that.
         looser = oracle.default_tolerance(raised) / oracle.default_tolerance(market)
-        solve = partial(_solve_first, periods=periods, resolution=min(0.5 * looser**0.25, 1.0))
-        super().__init__(raised, solve, position.state, position.deliveries)
+        resolution = min(0.5 * looser**0.25, 1.0)
+        solve = partial(_solve_first, periods=periods, resolution=resolution, lapses=lapses)
+        super().__init__(raised, solve, position.state)
 
-    def rates_at(self, step: int, bank: Any, price: Any, ledger: Ledger = ()) -> Rates:
-        rates_at = super().rates_at if step < self._year_end else self._usual.rates_at
-        return rates_at(step, bank, price, ledger)
+    @property
+    def lapse_sales(self) -> oracle.Solution:
+        return self._usual.lapse_sales
+
+    def rates(self, state: State) -> Rates:
+        return super().rates(state) if state.step < self._end else self._usual.rates(state)
 
 
-def _solve_first(market: Market, periods: int, resolution: float) -> oracle.Solution:
-    lists = {name: value[:periods] for name, value in market if is_by_period(name, value)}
+def _solve_first(market: Market, periods: int, resolution: float, lapses: bool) -> oracle.Solution:
+    changes = {name: value[:periods] for name, value in market if is_by_period(name, value)}
+    steps = periods * market.steps_per_period
+    changes["deliveries"] = [row for row in market.deliveries or () if row[0] < steps]
+    if not lapses and market.certificate_life != 1:
+        changes["certificate_life"] = None
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about unused values
-        return oracle.solve(market.replace(periods=periods, **lists), resolution=resolution)
+        return oracle.solve(market.replace(periods=periods, **changes), resolution=resolution)
 
 
-def _refusal(limit: float, least: float) -> str:
+def _refusal(position: Position, limit: float, searches: dict[int, _Search]) -> str:
+    failures = {period: one.failed.chance for period, one in searches.items() if one.failed}
+    period = max(failures, key=lambda one: (searches[one].met is None, failures[one]))
+    least = failures[period]
+    when = "this year" if period == position.period else f"in {position.name_of(period)}"
+    refusal = f"--max-miss {limit:g} cannot be met: the least chance of falling short {when}"
     if least > 0.999:
-        return (
-            f"--max-miss {limit:g} cannot be met: the least chance of falling short this year is "
-            "100%, however much the firm buys and generates within its limits"
-        )
+        return f"{refusal} is 100%, however much the firm buys and generates within its limits"
     digit = 10.0 ** (math.floor(math.log10(least)) - 2)
     least = math.ceil(least / digit) * digit
     return (
-        f"--max-miss {limit:g} cannot be met: the least chance of falling short this year that a "
-        f"plan reaches is {significant(100 * least)}%, so give --max-miss {least:.3g} or more"
+        f"{refusal} that a plan reaches is {significant(100 * least)}%, so give --max-miss "
+        f"{least:.3g} or more"
     )

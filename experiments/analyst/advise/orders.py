@@ -1,14 +1,18 @@
 """From the plan's rates to what a broker takes: whole lots, and prices to act at."""
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from experiments.analyst.planning.plan import Plan
-from oracle import expiry
 from srec_gym.envs.batch import State
+from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 
+NEGLIGIBLE_CHANCE = 1e-9  # normal noise leaves some chance of anything
 _PRICES = 201  # tried from 0 to the cap, and again within each cell where the answer changes
 _NEARBY = 0.95, 1.05
 _CENT = 0.01
@@ -31,69 +35,92 @@ class PriceRange(NamedTuple):
     below: float | None
 
 
-def orders_at(plan: Plan, state: State, lot: int, prices: np.ndarray) -> Orders:
-    """Of the two whole numbers of lots next to the plan's trade, the allowed one that loses less.
-
-    The nearer is not always better: a third of a certificate short can cost a penalty.
-    """
-    step, per_lot = state.step, lot / plan.market.dt
-    solution = plan.solution_at(state)
-    bank, *entries = (np.full(len(prices), float(held)) for held in (state.bank, *state.ledger))
-    states = State(step, bank, prices, tuple(entries))
-    generation, trading = plan.rates_at(*states)
-    least, most = plan.trading_range(states, generation)
-    _, bank, _, ledger = plan.as_solved(states)
-
-    def loss(rate: np.ndarray) -> np.ndarray:
-        return expiry.action_losses(solution, step, bank, prices, ledger, generation, rate)
-
-    near = np.round(trading / per_lot)
-    far = near + np.sign(np.round(trading / per_lot - near, 6))
-    lots = np.clip(
-        [near, far], np.ceil(least / per_lot - _SLACK), np.floor(most / per_lot + _SLACK)
-    )
-    losses = np.array([loss(np.minimum(count * per_lot, most)) for count in lots])
-    whole = lot * np.where(losses[1] < losses[0], lots[1], lots[0]) + 0.0
-    return Orders(generation, trading, whole, np.maximum(losses.min(axis=0) - loss(trading), 0.0))
-
-
-def orders_by_price(plan: Plan, state: State, lot: int) -> tuple[np.ndarray, np.ndarray]:
-    """Prices from 0 to the cap, the state's own among them, and the order at each."""
-    cap = schedule_of(plan.market).cap[state.step]
-    prices = np.union1d(np.linspace(0.0, cap, _PRICES), state.price)
-    return prices, orders_at(plan, state, lot, prices).whole
-
-
-def orders_nearby(plan: Plan, state: State, lot: int) -> dict[float, int]:
-    """The order at a round price a little lower, and at one a little higher."""
-    cap = schedule_of(plan.market).cap[state.step]
-    prices = [min(float(f"{state.price * factor:.3g}"), float(cap)) for factor in _NEARBY]
-    orders = orders_at(plan, state, lot, np.array(prices)).whole
-    return {price: int(order) for price, order in zip(prices, orders, strict=True)}
-
-
-def price_range(plan: Plan, state: State, lot: int, side: int) -> PriceRange | None:
-    """Where the order is to buy (`side` 1) or sell (−1). Of several stretches, the nearest.
+@dataclass(frozen=True)
+class OrderCurve:
+    """One decision's order as a function of the price.
 
     Each price is tried as the market's own, because a new price also changes what waiting is worth.
+    A plan meets `max_miss` at the state's price. At others, this keeps the limit within reach.
     """
-    prices, orders = orders_by_price(plan, state, lot)
-    acts = side * orders > 0
-    if not acts.any():
-        return None
-    nearest = np.where(acts, np.abs(prices - state.price), np.inf).argmin()
-    idle = np.flatnonzero(~acts)
-    lower, higher = idle[idle < nearest], idle[idle > nearest]
 
-    def edge(inside: float, outside: float) -> float:
-        while abs(outside - inside) > max(_CENT / 4, 1e-12 * outside):
-            between = np.linspace(inside, outside, _PRICES)
-            acting = side * orders_at(plan, state, lot, between[1:-1]).whole > 0
-            last = np.append(acting, False).argmin()
-            inside, outside = between[last], between[last + 1]
-        return float(inside)
+    plan: Plan
+    state: State
+    lot: int
+    max_miss: float | None = None
 
-    return PriceRange(
-        edge(prices[lower[-1] + 1], prices[lower[-1]]) if len(lower) else None,
-        edge(prices[higher[0] - 1], prices[higher[0]]) if len(higher) else None,
-    )
+    @property
+    def cap(self) -> float:
+        return float(schedule_of(self.plan.market).cap[self.state.step])
+
+    def at(self, prices: np.ndarray) -> Orders:
+        """Of the two whole numbers of lots next to the plan's trade, the one that loses less.
+
+        The nearer is not always better: a third of a certificate short can cost a penalty.
+        """
+        plan, state, per_lot = self.plan, self.state, self.lot / self.plan.market.dt
+        bank, *ledger = (np.full(len(prices), float(held)) for held in (state.bank, *state.ledger))
+        states = State(state.step, bank, prices, tuple(ledger))
+        generation, trading = plan.rates(states)
+        least, most = plan.limits.range(states, generation)
+        if self.max_miss is not None:
+            needed = np.minimum(self._least_within_limit(self.max_miss, generation), most)
+            least = np.where(prices == state.price, least, np.maximum(least, needed))
+
+        def loss(rate: np.ndarray) -> np.ndarray:
+            return plan.losses(states, generation, rate)
+
+        near = np.round(trading / per_lot)
+        far = near + np.sign(np.round(trading / per_lot - near, 6))
+        fewest = np.ceil(least / per_lot - _SLACK)
+        lots = np.clip([near, far], fewest, np.floor(most / per_lot + _SLACK))
+        losses = np.array([loss(np.minimum(count * per_lot, most)) for count in lots])
+        whole = self.lot * np.where(losses[1] < losses[0], lots[1], lots[0]) + 0.0
+        rounding = np.maximum(losses.min(axis=0) - loss(trading), 0.0)
+        return Orders(generation, trading, whole, rounding)
+
+    def whole_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """Prices from 0 to the cap, the state's own among them, and the order at each."""
+        prices = np.union1d(np.linspace(0.0, self.cap, _PRICES), self.state.price)
+        return prices, self.at(prices).whole
+
+    def nearby(self) -> dict[float, int]:
+        """The order at a round price a little lower, and at one a little higher."""
+        prices = [min(float(f"{self.state.price * factor:.3g}"), self.cap) for factor in _NEARBY]
+        orders = self.at(np.array(prices)).whole
+        return {price: int(order) for price, order in zip(prices, orders, strict=True)}
+
+    def price_range(self, side: int) -> PriceRange | None:
+        """Where the order is to buy (`side` 1) or sell (−1). Of several stretches, the nearest."""
+        prices, orders = self.whole_range()
+        acts = side * orders > 0
+        if not acts.any():
+            return None
+        nearest = np.where(acts, np.abs(prices - self.state.price), np.inf).argmin()
+        idle = np.flatnonzero(~acts)
+        lower, higher = idle[idle < nearest], idle[idle > nearest]
+
+        def edge(inside: float, outside: float) -> float:
+            while abs(outside - inside) > max(_CENT / 4, 1e-12 * outside):
+                between = np.linspace(inside, outside, _PRICES)
+                acting = side * self.at(between[1:-1]).whole > 0
+                last = np.append(acting, False).argmin()
+                inside, outside = between[last], between[last + 1]
+            return float(inside)
+
+        return PriceRange(
+            edge(prices[lower[-1] + 1], prices[lower[-1]]) if len(lower) else None,
+            edge(prices[higher[0] - 1], prices[higher[0]]) if len(higher) else None,
+        )
+
+    def _least_within_limit(self, limit: float, generation: np.ndarray) -> np.ndarray:
+        """Below this rate, even the most that later decisions can add would break the limit."""
+        market, step = self.plan.market, self.state.step
+        schedule, (extra, trades) = schedule_of(market), costs_of(market)
+        last = step + schedule.steps_left[step] - 1
+        if not (due := schedule.terms[last].due):
+            return np.full_like(generation, -math.inf)
+        sd = math.hypot(schedule.bank_sd[last], schedule.requirement_sd[last])
+        needed = due - sd * ndtri(max(limit, NEGLIGIBLE_CHANCE))
+        needed -= self.state.bank + schedule.deliveries[step : last + 1].sum()
+        later = (schedule.baseline[step + 1 : last + 1] + extra.high + trades.high).sum()
+        return needed / market.dt - generation - later

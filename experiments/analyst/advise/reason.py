@@ -1,19 +1,29 @@
 """Why the order is what it is, in one sentence. Each comparison is tested before it is made."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from experiments.analyst.advise.advice import Advice
-from experiments.analyst.phrases import deadline, rough_count, srecs
-from experiments.analyst.planning.plan import sells_only_lapsing
+from experiments.analyst.phrases import deadline, estimate, rough_count, srecs
+from experiments.analyst.planning.known_supply import known_supply
+from experiments.analyst.planning.limits import sells_only_lapsing
+from experiments.analyst.planning.race import label_of
 from experiments.reports.tables import dollars
+from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import schedule_of
 
 
 def reason(advice: Advice) -> str:
-    explain = _buying if advice.order > 0 else _selling if advice.order < 0 else _holding
-    return explain(advice)
+    if winner := advice.decision.winner:
+        return (
+            f"on the same futures, {label_of(winner.name)} does {estimate(-winner.margin)} better "
+            "than the plan, so this is its order, and the figures below are its own."
+        )
+    if not advice.order:
+        return _holding(advice)
+    return _buying(advice) if advice.order > 0 else _selling(advice)
 
 
 def next_purchase(advice: Advice, after: float = 0.0) -> float:
@@ -31,11 +41,11 @@ def _later_prices(advice: Advice, this_year: bool = False) -> np.ndarray:
     """The expected price at each later decision, in today's money."""
     step, schedule = advice.state.step, schedule_of(advice.market)
     prices = advice.forecast.price.mean(axis=0) * schedule.discount[step:] / schedule.discount[step]
-    return prices[1 : schedule.steps_left[step] if this_year else None]
+    return prices[1 : advice.position.this_year.stop - step if this_year else None]
 
 
 def _in_todays_money(advice: Advice, price: float) -> str:
-    return dollars(price) + " in today's money" * bool(advice.market.discount_rate)
+    return f"{dollars(price)} in today's money" if advice.market.discount_rate else dollars(price)
 
 
 def _is_short(advice: Advice) -> bool:
@@ -49,7 +59,7 @@ def _is_mostly_hedge(advice: Advice) -> bool:
 def _shortage(advice: Advice) -> str:
     position = advice.position
     need = f"the {srecs(position.due)} due" if position.due else "what your contracts take"
-    when = deadline(advice.market, position.period, None if position.due else "by")
+    when = deadline(position, position.period, None if position.due else "by")
     output = schedule_of(advice.market).baseline[position.this_year].any()
     verb = "your baseline leaves you" if output else "you are"
     return f"{verb} {rough_count(position.gap)} short of {need} {when}"
@@ -57,7 +67,7 @@ def _shortage(advice: Advice) -> str:
 
 def _buying(advice: Advice) -> str:
     position, cost = advice.position, next_purchase(advice)
-    if position.deliveries.sold[advice.state.step] and advice.order < advice.lot - advice.in_hand:
+    if position.flows.sold[advice.state.step] and advice.order < advice.lot - position.in_hand:
         return "a contract takes more in this decision than you hold."
     if not _is_short(advice):
         later = _later_prices(advice)
@@ -100,13 +110,10 @@ def _why_not_later(advice: Advice, cost: float) -> str:
 
 
 def _selling(advice: Advice) -> str:
-    market, position = advice.market, advice.position
-    lapsing = advice.plan.would_lapse(advice.state)
-    ahead = int(lapsing.argmax()) if sells_only_lapsing(market) else 0
-    if lapsing[ahead] >= -advice.order / 2 and not _is_short(advice):
-        when = deadline(market, position.period + ahead, "by")
-        return f"{rough_count(lapsing[ahead])} that you hold would otherwise lapse unused {when}."
-    sale, kept, later = _first_sale(advice), advice.facts["marginal_value"], _later_prices(advice)
+    if said := _lapsing(advice):
+        return said
+    position = advice.position
+    sale, kept, later = _first_sale(advice), advice.marginal_value, _later_prices(advice)
     if kept < 0.995 * sale:
         said = (
             f"the first brings {dollars(sale)} after costs, and one more in the bank is worth only "
@@ -122,13 +129,31 @@ def _selling(advice: Advice) -> str:
         said = f"the best price expected later, {best}, does not make up for the risk of waiting."
     else:
         said = "these bring more now, after costs, than they are expected to be worth if kept."
-    if _is_short(advice) and advice.facts["above_baseline"] < 0.005:
+    if _is_short(advice) and advice.above_baseline < 0.005:
         said += f" Yet {_shortage(advice)}: the plan makes that up later, or pays the penalty."
     return said
 
 
+def _lapsing(advice: Advice) -> str | None:
+    """Expiry is the reason if the firm sells nothing else, or if new SRECs would mostly be kept."""
+    market, state, curve = advice.market, advice.state, advice.curve
+    if sells_only_lapsing(market):
+        by_deadline = advice.plan.limits.lapsing(state)
+    else:
+        by_deadline = known_supply(market, state).lapsed[:1].clip(max=advice.position.in_hand)
+        if curve is None or by_deadline[0] < -advice.order / 2 or _is_short(advice):
+            return None
+        if len(state.ledger) > 1:
+            all_new = replace(curve, state=state._replace(ledger=new_ledger(market, state.bank)))
+            if all_new.at(np.array([state.price])).whole.item() < advice.order / 2:
+                return None
+    ahead = int(by_deadline.argmax())
+    when = deadline(advice.position, state.step // market.steps_per_period + ahead, "by")
+    return f"{rough_count(by_deadline[ahead])} that you hold would otherwise lapse unused {when}."
+
+
 def _holding(advice: Advice) -> str:
-    wish, kept = advice.facts["buy"], advice.facts["marginal_value"]
+    wish, kept = advice.decision.trading_rate * advice.market.dt, advice.marginal_value
     whole = "SRECs trade whole" if advice.lot == 1 else f"a lot is {advice.lot:,}"
     if advice.waits_for_a_lot:
         return f"{whole}, and you hold less."
@@ -139,13 +164,13 @@ def _holding(advice: Advice) -> str:
     if _is_short(advice):
         return f"{_shortage(advice)}, but {_why_wait(advice, cost, kept)}."
     if sells_only_lapsing(advice.market) or not math.isfinite(sale):
-        lapsing = advice.plan.may_sell_lapsing(advice.state)
-        if lapsing:
+        lapsing = advice.plan.limits.lapsing(advice.state)[-1]
+        if lapsing and advice.market.sell_lapsing:
             return f"the {rough_count(float(lapsing))} that would lapse are better kept for now."
         rule = "the plan sells only what would lapse"
         rule = rule if advice.market.sell_lapsing else "trading_limit allows no sales"
         return f"you expect to lack nothing this year, and {rule}."
-    if advice.plan.trading_range(advice.state, advice.decision.generation_rate)[0] > -1e-9:
+    if advice.plan.limits.range(advice.state, advice.decision.generation_rate)[0] > -1e-9:
         return "you hold nothing that is free to sell."
     said = f"a sale brings {dollars(sale)} after costs, and one kept is worth {dollars(kept)}"
     if (best := _later_prices(advice).max(initial=0.0)) > advice.position.quote:
@@ -156,7 +181,7 @@ def _holding(advice: Advice) -> str:
 def _why_wait(advice: Advice, cost: float, kept: float) -> str:
     if not math.isfinite(cost):
         return "trading_limit allows no purchases"
-    later, generates = _later_prices(advice, this_year=True), advice.facts["above_baseline"] > 0
+    later, generates = _later_prices(advice, this_year=True), advice.above_baseline > 0
     penalty = schedule_of(advice.plan.market).penalty[advice.position.period]
     if cost < penalty and not generates and later.min(initial=np.inf) < advice.state.price - 0.005:
         best = _in_todays_money(advice, later.min())

@@ -8,10 +8,12 @@ import numpy as np
 
 from experiments.analyst.advise import tables, wording
 from experiments.analyst.advise.advice import Advice, advise
-from experiments.analyst.advise.orders import orders_by_price
+from experiments.analyst.advise.facts import Facts, facts_of
+from experiments.analyst.advise.miss_limit import Limit
 from experiments.analyst.advise.reason import reason
 from experiments.analyst.cache import cached_solution
 from experiments.analyst.phrases import situation, years_table
+from experiments.analyst.planning.forecast import Sample
 from experiments.analyst.planning.position import Position
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_beside, writing_into
@@ -28,7 +30,7 @@ def advise_firm(
     position: Position,
     *,
     lot: int = 1,
-    max_miss: float | None = None,
+    limit: Limit | None = None,
     tolerance: float | None = None,
     paths: int = 4_000,
     seed: int = 0,
@@ -41,34 +43,37 @@ def advise_firm(
         if named and out.is_dir():
             raise InputError(f"cannot write the file {out}: a folder has that name")
         writable_folder(out.parent if named else out)
-    long = tolerance is None and position.market.periods > _MANY_PERIODS
+    long = tolerance is None and position.book.market.periods > _MANY_PERIODS
     settings: dict[str, Any] = {"resolution": 0.5} if long else {}
     solve = partial(cached_solution, tolerance=tolerance, **settings)
-    advice = advise(position, solve, lot=lot, max_miss=max_miss, paths=paths, seed=seed)
+    advice = advise(position, solve, lot=lot, limit=limit, sample=Sample(paths, seed))
 
-    warnings, lines = advice.warnings, wording.instructions(advice)
-    facts: dict[str, Any] = advice.facts | {"reason": reason(advice), "warnings": warnings}
-    contents = results("advise", market=position.market, **facts)
-    shown = [*filter(None, [tables.expiry_table(advice)]), tables.forecast_table(advice)]
+    warnings = advice.warnings
+    facts: Facts = facts_of(advice) | {"reason": reason(advice), "warnings": warnings}
+    lines = wording.instructions(advice, facts)
+    shown = [*filter(None, [tables.expiry_table(advice)]), tables.forecast_table(advice, facts)]
     owes = position.owes or bool(np.any(position.market.requirement))
     shown.append(years_table(facts["years"], with_plan=True, owes=owes))
     parts: list[Table | str] = [situation(position), "", *lines, *shown]
     if out is not None:
         notes = [f"Note: {warning}." for warning in warnings]
-        parts += _write(out, advice, contents, [*lines, *notes, *shown])
-    return Findings(contents, parts, warnings)
+        parts += _write(out, advice, facts, [*lines, *notes, *shown])
+    return Findings(_contents(advice, facts), parts, warnings)
 
 
-def _write(
-    out: Path, advice: Advice, contents: dict[str, Any], now: list[Table | str]
-) -> list[str]:
+def _contents(advice: Advice, facts: Facts) -> dict[str, Any]:
+    return results("advise", market=advice.position.book.given, **facts)
+
+
+def _write(out: Path, advice: Advice, facts: Facts, now: list[Table | str]) -> list[str]:
     """Write the files, and say where they are."""
+    position, contents = advice.position, _contents(advice, facts)
     kind = out.suffix.lower()
     if kind not in _FILES:
         with writing_into(out) as folder:
             write_json(folder / "results.json", contents)
             write_csv(folder / "schedule.csv", contents["schedule"])
-            _write_page(folder / "report.html", advice, now)
+            _write_page(folder / "report.html", advice, facts, now)
         return [f"Report: {out / 'report.html'}", f"Schedule: {out / 'schedule.csv'}"]
     with writing_beside(out) as folder:
         if kind == ".csv":
@@ -76,33 +81,34 @@ def _write(
         elif kind == ".xlsx":
             from experiments.analyst.advise.workbook import write_workbook
 
-            write_workbook(folder / out.name, advice, [situation(advice.position), *now])
+            write_workbook(
+                folder / out.name, position.book.given, facts, [situation(position), *now]
+            )
         else:
             write_json(folder / f"{out.stem}.json", contents)
-            _write_page(folder / out.name, advice, now)
+            _write_page(folder / out.name, advice, facts, now)
     return [f"{_FILES[kind]}: {out}"]
 
 
-def _write_page(path: Path, advice: Advice, now: list[Table | str]) -> None:
+def _write_page(path: Path, advice: Advice, facts: Facts, now: list[Table | str]) -> None:
     # Matplotlib takes as long to load as the rest of the advice.
     from experiments.analyst.charts import fan_charts, order_chart
     from experiments.reports.page import Plot, Section, write_page
 
-    prices, orders = orders_by_price(advice.plan, advice.state, advice.lot)
-    by_price = Plot(
-        "orders",
-        order_chart(prices, orders, advice.state.price, advice.order),
-        "The order for this decision, were the market's price another.",
-    )
+    sections = [Section("Now", now)]
+    if advice.curve:
+        chart = order_chart(*advice.curve.whole_range(), advice.state.price, advice.order)
+        caption = "The order for this decision, were the market's price another."
+        sections.append(Section("At other prices", [Plot("orders", chart, caption)]))
     futures = Plot(
         "plan",
         fan_charts(advice.forecast, wording.chooses_generation(advice)),
         "The median of the simulated futures, with the middle 50% and 90% of them.",
     )
-    sections = [
-        Section("Now", now),
-        Section("At other prices", [by_price]),
+    sections += [
         Section("The plan from here", [futures]),
-        Section("Schedule", [tables.schedule_table(advice)]),
+        Section("Schedule", [tables.schedule_table(advice, facts)]),
+        Section("Against simpler plans", [tables.race_table(advice)]),
     ]
-    write_page(path, "What to do now", situation(advice.position), sections, advice.market)
+    position = advice.position
+    write_page(path, "What to do now", situation(position), sections, position.book.given)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from experiments.analyst.advise.advice import Advice
+from experiments.analyst.advise.facts import Facts
 from experiments.analyst.calendar import spelt
 from experiments.analyst.phrases import (
     count,
@@ -13,7 +14,7 @@ from experiments.analyst.phrases import (
     rough_count,
     srecs,
 )
-from experiments.analyst.planning.holdings import vintage_year
+from experiments.analyst.planning.race import label_of
 from experiments.reports.tables import Table, dollars, significant
 
 _WORTH_A_LINE = 0.002  # of the expected profit
@@ -26,41 +27,43 @@ def expiry_table(advice: Advice) -> Table | None:
             row.vintage,
             spelt(row.last_day)
             if row.last_day
-            else f"the end of period {position.period + row.deadlines_left}",
+            else f"the end of {position.name_of(position.period + row.deadlines_left - 1)}",
             count(row.held),
             count(round(row.expected_to_lapse or 0.0, 1)),
         ]
         for row in advice.vintages
     ]
     caption = f"{'Use' if position.owes else 'Sell'} the oldest first." if len(rows) > 1 else ""
-    if not position.by_vintage and len(advice.state.ledger) > 1:
-        year = vintage_year(advice.market, position.period)
+    if position.book.holdings.vintages is None and len(advice.state.ledger) > 1:
+        year = position.year_of(position.period)
         example = f"{year - 1}=1,{year}=3" if year else "[3,1], newest first"
         caption = f"The bank is taken to be new. If some is older, give it as in --bank {example}."
     header = ["Vintage", "Usable until", "Held", "Expected to lapse"]
     return Table(header, rows, caption, labels=2) if rows else None
 
 
-def forecast_table(advice: Advice) -> Table:
-    market, position, facts, rows = advice.market, advice.position, advice.facts, []
+def forecast_table(advice: Advice, facts: Facts) -> Table:
+    market, position = advice.market, advice.position
+    rows = []
     if position.owes:
-        rows.append([f"Due {deadline(market, position.period)}", srecs(position.due)])
+        rows.append([f"Due {deadline(position, position.period)}", srecs(position.due)])
         rows.append(["  chance of falling short", percent(facts["miss_probability"])])
         if facts["miss_probability"] >= 5e-6:
             short = f"{significant(facts['shortfall_if_missed'])} SRECs"
             rows.append(["  short by, on average, if so", short])
-    allowing = ", allowing for risk," * bool(market.risk_aversion)
+    allowing = ", allowing for risk," if market.risk_aversion else ""
     rows.append([f"One more SREC in the bank{allowing} is worth", dollars(facts["marginal_value"])])
     caption = ""
     if market.discount_rate:
         caption = (
-            f"This year's cash is as paid. The figures {horizon(market)} are in today's money."
+            f"This year's cash is as paid. The figures {horizon(position)} are in today's money."
         )
-    return Table(["What to expect", ""], rows + _this_year(advice) + _in_all(advice), caption)
+    rows += _this_year(advice, facts) + _in_all(advice, facts)
+    return Table(["What to expect", ""], rows, caption)
 
 
-def _this_year(advice: Advice) -> list[list[str]]:
-    cost, worst = advice.facts["year_cost"], advice.facts["year_cost_95"]
+def _this_year(advice: Advice, facts: Facts) -> list[list[str]]:
+    cost, worst = facts["year_cost"], facts["year_cost_95"]
     if advice.position.period == advice.market.periods - 1 and not advice.market.discount_rate:
         return []  # the horizon's figures are the same
     pays = round(cost) > 0 or (advice.position.owes and not round(cost))
@@ -71,10 +74,10 @@ def _this_year(advice: Advice) -> list[list[str]]:
     ]
 
 
-def _in_all(advice: Advice) -> list[list[str]]:
-    facts, profit = advice.facts, advice.facts["expected_profit"]
+def _in_all(advice: Advice, facts: Facts) -> list[list[str]]:
+    profit = facts["expected_profit"]
     noun, sign = ("profit", 1) if round(profit) >= 0 else ("cost", -1)
-    rows = [[f"Expected {noun} {horizon(advice.market)}", estimate(sign * profit)]]
+    rows = [[f"Expected {noun} {horizon(advice.position)}", estimate(sign * profit)]]
     whole = "whole SRECs" if advice.lot == 1 else "whole lots"
     extras = {
         "  which allows for a loss to expiry of": facts["expiry_cost"],
@@ -92,7 +95,20 @@ def _in_all(advice: Advice) -> list[list[str]]:
     return rows
 
 
-def schedule_table(advice: Advice) -> Table:
+def race_table(advice: Advice) -> Table:
+    rows = []
+    for rival in advice.decision.margins:
+        name = label_of(rival.name)
+        if not rival.within_limit:
+            name += ", which breaks the limit"
+        figures = count(rival.order), estimate(rival.margin), estimate(rival.margin_stderr)
+        rows.append([name[0].upper() + name[1:], *figures])
+    header = ["Instead of the plan", "Buy (+) or sell (−) now", "The plan's gain", "Std. error"]
+    caption = "All meet the same futures. One that wins beyond noise gives the order."
+    return Table(header, rows, caption)
+
+
+def schedule_table(advice: Advice, facts: Facts) -> Table:
     """This year's decisions, and the next year's."""
     decisions = advice.position.this_year.stop + advice.market.steps_per_period - advice.state.step
     formats: dict[str, Callable[[float], str]] = {
@@ -102,11 +118,12 @@ def schedule_table(advice: Advice) -> Table:
         "cash": estimate,
     }
     rows = []
-    for row in advice.facts["schedule"][:decisions]:
+    for row in facts["schedule"][:decisions]:
         cells = [spelt(row["first_day"]) if row["first_day"] else f"Step {row['step']}"]
         for name, say in formats.items():
             low, high = say(row[f"{name}_low"]), say(row[f"{name}_high"])
-            cells.append(say(row[name]) + f" ({low} to {high})" * (low != high))
+            mean = say(row[name])
+            cells.append(mean if low == high else f"{mean} ({low} to {high})")
         rows.append(cells)
     caption = (
         "Means, with the range of nine futures in ten. The bank is that at the decision's end, "

@@ -3,22 +3,26 @@
 import math
 
 from experiments.analyst.advise.advice import Advice
+from experiments.analyst.advise.facts import Facts
 from experiments.analyst.advise.orders import PriceRange
 from experiments.analyst.advise.reason import next_purchase, reason
 from experiments.analyst.phrases import cash, deadline, estimate, horizon, percent
-from experiments.analyst.planning.plan import sells_only_lapsing
+from experiments.analyst.planning.limits import sells_only_lapsing
 from experiments.analyst.planning.position import cap_name
 from experiments.reports.tables import dollars, significant
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 
 _NOTABLE_RISK = 0.1
+_REACH = 4  # standard deviations of one decision's move in the price
+_LEAST_REACH = 0.1  # of the price: quotes differ by this much, however calm the model is
 
 
-def instructions(advice: Advice) -> list[str]:
+def instructions(advice: Advice, facts: Facts) -> list[str]:
     """The order and its reason, then the prices to act at, then anything else to know."""
-    sentences = _order, _why, _at_limit, _prices, _nearby, _generation, _later
-    lines = (say(advice) for say in (*sentences, _miss, _miss_limit, _hedge, _horizon))
+    now = _order, _why, _overruled, _at_limit, _prices, _nearby, _generation
+    ahead = _later, _miss, _miss_limit, _later_years, _hedge, _horizon
+    lines = (say(advice, facts) for say in (*now, *ahead))
     return [line for line in lines if line]
 
 
@@ -29,8 +33,8 @@ def chooses_generation(advice: Advice) -> bool:
     return bool(extra >= 0.5 or _held_back(advice))
 
 
-def _order(advice: Advice) -> str:
-    facts, size = advice.facts, abs(advice.order)
+def _order(advice: Advice, facts: Facts) -> str:
+    size = abs(advice.order)
     if not size:
         return "Nothing to sell yet." if advice.waits_for_a_lot else "Hold: do not trade now."
     money, costs = cash(abs(facts["proceeds"])), facts["trading_cost"]
@@ -39,52 +43,77 @@ def _order(advice: Advice) -> str:
         return line + (f", of which {cash(costs)} is trading costs." if costs >= 0.005 else ".")
     line = f"Sell {size:,} now. That {'brings' if facts['proceeds'] >= 0 else 'costs'} {money}"
     line += f", after {cash(costs)} of trading costs." if costs >= 0.005 else "."
-    if (ahead := size - math.floor(max(advice.in_hand, 0) + 1e-9)) > 0:
+    if (ahead := size - math.floor(max(advice.position.in_hand, 0) + 1e-9)) > 0:
         line += f" You do not hold {ahead:,} of them yet: they are sold ahead."
     return line
 
 
-def _why(advice: Advice) -> str:
+def _why(advice: Advice, facts: Facts) -> str:
     return f"Why: {reason(advice)}"
 
 
-def _at_limit(advice: Advice) -> str:
+def _overruled(advice: Advice, facts: Facts) -> str:
+    if advice.order == advice.decision.plan_order:
+        return ""
+    return f"The plan that it beat would {_verb(advice.decision.plan_order)} now."
+
+
+def _at_limit(advice: Advice, facts: Facts) -> str:
     size = abs(advice.order)
     most = (advice.trades.high if advice.order > 0 else -advice.trades.low) * advice.market.dt
     if not size or size + advice.lot <= most + 1e-9:
         return ""
     if advice.order < 0 and sells_only_lapsing(advice.market):
         return ""
-    return f"That is all that trading_limit allows{' in whole lots' * (advice.lot > 1)}."
+    if advice.lot > 1:
+        return "That is all that trading_limit allows in whole lots."
+    return "That is all that trading_limit allows."
 
 
-def _prices(advice: Advice) -> str:
+def _prices(advice: Advice, facts: Facts) -> str:
+    """A price that the market will not reach is left out: it would read as a limit price."""
+    if advice.curve is None:
+        return ""
+    low, high = likely_prices(advice)
     one = "one" if advice.lot == 1 else "a lot"
-    sell = f"Once you hold {one}, sell" if advice.waits_for_a_lot else "Sell"
-    sides = [("Buy", advice.buy), (sell, advice.sell)]
-    said = [f"{verb} {_prices_in(prices)}." for verb, prices in sides if prices]
-    cap = dollars(schedule_of(advice.market).cap[advice.state.step])
+    verbs = "Buy", f"Once you hold {one}, sell" if advice.waits_for_a_lot else "Sell"
+    likely = "that the market is likely to reach in this decision"
+    said = []
+    for verb, prices in zip(verbs, (advice.buy, advice.sell), strict=True):
+        if prices is None or (prices.above or 0.0) > high or (prices.below or math.inf) < low:
+            continue
+        above = prices.above if prices.above and prices.above > low else None
+        below = prices.below if prices.below and prices.below < high else None
+        if verb == "Buy" and prices.below is None and above is None:
+            name = cap_name(advice.position.book.market)
+            return f"Buy at any price up to the {name} of {dollars(advice.curve.cap)}."
+        if above is None and below is None:
+            return f"{verb} at any price {likely}."
+        said.append(f"{verb} {_prices_in(PriceRange(above, below))}.")
     if not said:
-        return f"No price up to {cap} would call for a trade in this decision."
-    if advice.buy == PriceRange(None, None):
-        return f"Buy at any price up to the {cap_name(advice.market)} of {cap}."
-    if advice.sell == PriceRange(None, None):
-        return said[-1]
+        return f"No price {likely} would call for a trade."
     return " ".join([*said, "At other prices, hold."])
 
 
+def likely_prices(advice: Advice) -> tuple[float, float]:
+    """The range that the price is likely to stay in until the next decision."""
+    terms, price = schedule_of(advice.market).terms[advice.state.step], advice.state.price
+    trend = terms.drift * terms.dt + terms.pull * (terms.long_run_price - price)
+    reach = max(_REACH * terms.price_sd + abs(trend), _LEAST_REACH * price)
+    return price - reach, price + reach
+
+
 def _prices_in(prices: PriceRange) -> str:
-    if prices.above is None:
-        return "at any price" if prices.below is None else f"below {dollars(prices.below)}"
-    if prices.below is None:
-        return f"above {dollars(prices.above)}"
-    return f"between {dollars(prices.above)} and {dollars(prices.below)}"
+    ends = [dollars(end) for end in prices if end is not None]
+    if len(ends) == 2:
+        return f"between {ends[0]} and {ends[1]}"
+    return f"below {ends[0]}" if prices.above is None else f"above {ends[0]}"
 
 
-def _nearby(advice: Advice) -> str:
+def _nearby(advice: Advice, facts: Facts) -> str:
     others = [
         f"{_verb(one['order'])} at {cash(one['price'])}"
-        for one in advice.facts["nearby"]
+        for one in facts["nearby"]
         if one["order"] not in (0, advice.order) and one["price"] != advice.state.price
     ]
     return f"The amount depends on the price: {', or '.join(others)}." if others else ""
@@ -94,10 +123,9 @@ def _verb(order: int) -> str:
     return f"{'buy' if order > 0 else 'sell'} {abs(order):,}" if order else "hold"
 
 
-def _generation(advice: Advice) -> str:
+def _generation(advice: Advice, facts: Facts) -> str:
     if not chooses_generation(advice):
         return ""
-    facts = advice.facts
     amount, extra = (
         f"{significant(facts['generate'])} SRECs in this decision",
         facts["above_baseline"],
@@ -114,53 +142,66 @@ def _held_back(advice: Advice) -> bool:
     return bool(advice.decision.generation_rate < baseline * (1 - 1e-6))
 
 
-def _later(advice: Advice) -> str:
+def _later(advice: Advice, facts: Facts) -> str:
     amounts = advice.later_trades
     if not (advice.position.owes and abs(total := amounts.sum()) >= 1):
         return ""
     verb, size = "buy" if total > 0 else "sell", round(float(f"{abs(total):.3g}"))
-    when = deadline(advice.market, advice.position.period, "by")
+    when = deadline(advice.position, advice.position.period, "by")
     mostly_last = len(amounts) > 1 and amounts[-1] / total > 0.5
     line = f"Expect to {verb} about {size:,} later, {when}"
     return line + (", most of them in the last decision." if mostly_last else ".")
 
 
-def _miss(advice: Advice) -> str:
+def _miss(advice: Advice, facts: Facts) -> str:
     """Why the plan would rather pay than comply, which a compliance officer will ask."""
-    chance, schedule = advice.facts["miss_probability"], schedule_of(advice.market)
-    if chance < _NOTABLE_RISK or advice.max_miss is not None:
+    chance, schedule = facts["miss_probability"], schedule_of(advice.market)
+    if chance < _NOTABLE_RISK or advice.limit is not None:
         return ""
     step, penalty = advice.state.step, schedule.penalty[advice.position.period]
     accepts = f"The plan accepts a {chance:.0%} chance of falling short"
     cost = next_purchase(advice, after=max(advice.order, 0))
     if not math.isfinite(cost):
         return f"{accepts}: it cannot buy more now."
-    today = penalty * schedule.step_discount ** schedule.steps_left[step]
+    today = penalty * schedule.step_discount ** (advice.position.this_year.stop - step)
     if cost < today:
         why = f"one too few costs the penalty of {dollars(penalty)}, but buying one more now costs "
         why += f"{dollars(cost)} whether it is needed or not"
     else:
-        worth = f", or {dollars(today)} in today's money," * bool(cost < penalty)
+        worth = f", or {dollars(today)} in today's money," if cost < penalty else ""
         why = f"a penalty of {dollars(penalty)} at the deadline{worth}"
         why += f" beats paying {dollars(cost)} now"
     return f"{accepts}: {why}. To limit that chance, give --max-miss."
 
 
-def _miss_limit(advice: Advice) -> str:
-    if not (limit := advice.facts["limit"]):
+def _miss_limit(advice: Advice, facts: Facts) -> str:
+    if not (limit := facts["limit"]):
         return ""
-    kept = f"the chance of falling short this year within {100 * limit['max_miss']:g}%"
+    when = "in each year" if limit["every_year"] else "this year"
+    kept = f"the chance of falling short {when} within {100 * limit['max_miss']:g}%"
     if advice.decision is advice.unlimited:
         return f"The best plan already keeps {kept}, so the limit costs nothing."
     return (
         f"Keeping {kept} costs {_average_cost(limit)}. With no limit the plan would "
-        f"{_verb(limit['order_without'])} now, and the chance would be "
+        f"{_verb(limit['order_without'])} now, and this year's chance would be "
         f"{percent(limit['miss_probability_without'])}."
     )
 
 
-def _hedge(advice: Advice) -> str:
-    if not (hedge := advice.facts["hedge"]):
+def _later_years(advice: Advice, facts: Facts) -> str:
+    if advice.limit is None or advice.limit.every_year:
+        return ""
+    worst = max(facts["years"][1:], key=lambda year: year["miss_probability"], default=None)
+    if worst is None or worst["miss_probability"] <= advice.limit.max_miss:
+        return ""
+    return (
+        f"The limit holds for this year only: in {worst['year']} the chance is "
+        f"{percent(worst['miss_probability'])}. To hold it in each year, give --every-year."
+    )
+
+
+def _hedge(advice: Advice, facts: Facts) -> str:
+    if not (hedge := facts["hedge"]):
         return ""
     if max(abs(hedge[key]) for key in ("cost", "saving", "year_saving")) < 0.5:
         return "The plan that earns most on average is also the best at your risk tolerance."
@@ -170,7 +211,7 @@ def _hedge(advice: Advice) -> str:
     )
     line = (
         f"The hedge costs {_average_cost(hedge)}, and {overall} in the worst 5% of futures, "
-        f"{horizon(advice.market)}."
+        f"{horizon(advice.position)}."
     )
     if advice.position.period < advice.market.periods - 1:
         line += f" In a bad year, the worst 5% for this year's cash, it {this_year}."
@@ -193,11 +234,11 @@ def _roughly(amount: float) -> str:
     return estimate(float(f"{amount:.2g}"))
 
 
-def _horizon(advice: Advice) -> str:
+def _horizon(advice: Advice, facts: Facts) -> str:
     market, period = advice.market, advice.position.period
     if period < market.periods - 1 or market.certificate_life == 1:
         return ""
     return (
-        f"The plan counts SRECs left {deadline(market, period)} as worthless, because the "
+        f"The plan counts SRECs left {deadline(advice.position, period)} as worthless, because the "
         "market ends there. If yours goes on, add periods."
     )

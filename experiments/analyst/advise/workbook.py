@@ -11,7 +11,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from experiments.analyst.advise.advice import Advice
+from experiments.analyst.advise.facts import Facts
 from experiments.reports.tables import Table
 from srec_gym.market import Market
 from srec_gym.storage import write_atomically
@@ -30,20 +30,22 @@ _TITLES = {
     "due": "Due",
     "shortfall": "Short",
     "expired": "Lapsed",
+    "next_vintage": "Of the bank, for the next year",
+    "miss_probability": "Chance of falling short",
     "discounted_cash": "Cash in today's money ($)",
 }
 _ENDS = {"low": "5th percentile", "high": "95th percentile"}
 
 
-def write_workbook(path: Path, advice: Advice, parts: Sequence[Table | str]) -> None:
+def write_workbook(path: Path, market: Market, facts: Facts, parts: Sequence[Table | str]) -> None:
     book = Workbook()
     book.active.title = "Advice"
     _write_text(book.active, parts)
-    _write_numbers(book.create_sheet("Schedule"), advice.facts["schedule"])
-    _write_numbers(book.create_sheet("By year"), advice.facts["years"])
+    _write_numbers(book.create_sheet("Schedule"), facts["schedule"])
+    _write_numbers(book.create_sheet("By year"), facts["years"])
     fields = [
         [name, str(value), Market.model_fields[name].description or ""]
-        for name, value in advice.market.to_dict().items()
+        for name, value in market.to_dict().items()
     ]
     table = Table(["Field", "Value", "Meaning"], fields, labels=3)
     _write_text(book.create_sheet("Market"), [table], widths=(24, 44, 80))

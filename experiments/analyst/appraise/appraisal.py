@@ -1,26 +1,30 @@
 """The firm with and without a deal. Each follows its own best plan, on the same noise."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from experiments.analyst.appraise.deals import Deal
+from experiments.analyst.appraise.deals import Deal, discounts
 from experiments.analyst.calendar import days_of
-from experiments.analyst.planning.forecast import Forecast, forecast, mean_of_pairs
+from experiments.analyst.planning.control import ControlVariate
+from experiments.analyst.planning.forecast import Forecast, Sample, forecast, mean_of_pairs
 from experiments.analyst.planning.plan import Plan, Solve
 from experiments.analyst.planning.position import Position
-from experiments.analyst.planning.summaries import by_year
-from srec_gym.model.risk import (
-    Estimate,
-    certainty_equivalent,
-    certainty_equivalent_gap,
-    too_few_paths,
-    worst_mean,
-)
-from srec_gym.model.schedule import schedule_of
+from experiments.analyst.planning.race import Race, Result, label_of
+from experiments.analyst.planning.summaries import by_year, of_the_book
+from srec_gym.model.risk import Estimate, certainty_equivalent_gap, too_few_paths, worst_mean
+
+
+class Side(NamedTuple):
+    """The firm on one side of the deal: its best futures, and what they are worth."""
+
+    forecast: Forecast
+    value: Estimate  # the certainty equivalent
+    doubt: str | None  # about that value
+    race: Result
 
 
 @dataclass(frozen=True)
@@ -28,26 +32,26 @@ class Appraisal:
     """Money is dollars of the first day of today's decision."""
 
     deal: Deal
-    without: Forecast
-    unpaid: Forecast  # with the deal, at a price of zero
+    without: Side
+    unpaid: Side  # with the deal, at a price of zero
     grid_error: float  # of either solution's value
 
     @cached_property
     def facts(self) -> dict[str, Any]:
-        deal, market, averse = self.deal, self.without.position.market, self._risk_aversion
+        deal, position, aversion = self.deal, self.without.forecast.position, self._risk_aversion
+        profit, value = self.without.forecast.profit, self.without.value.value
         without = {
-            "expected_profit": self._value_without(0.0),
-            "worst_profit": worst_mean(self.without.profit).value,
-            "certainty_equivalent": self._value_without(averse),
+            "expected_profit": profit.mean() if aversion else value,
+            "worst_profit": worst_mean(profit).value,
+            "certainty_equivalent": value,
         }
-        gain = self._gain(deal.price, averse)
         change = {
-            "expected_profit": self._gain(deal.price, 0.0).value,
-            "worst_profit": worst_mean(self._profit_at(deal.price)).value - without["worst_profit"],
-            "certainty_equivalent": gain.value,
+            "expected_profit": self._gain(deal.price, 0.0),
+            "worst_profit": worst_mean(self._paid_profit).value - without["worst_profit"],
+            "certainty_equivalent": self._gain(deal.price, aversion),
         }
+        market = position.book.market
         first_day, last_day = days_of(market, deal.steps.start, len(deal.steps)) or (None, None)
-        discount = schedule_of(market).discount / schedule_of(market).discount[deal.steps.start]
         return {
             "deal": deal.kind,
             "deal_price": deal.price,
@@ -56,87 +60,92 @@ class Appraisal:
             "last_day": last_day,
             "years_counted": len(deal.steps) * market.dt,
             "srecs": deal.srecs.sum(),
-            "discounted_srecs": deal.srecs @ discount,
+            "discounted_srecs": deal.srecs @ discounts(market, len(deal.srecs)),
+            **of_the_book(position),
             "without": without,
             "with": {key: without[key] + change[key] for key in without},
             "change": change,
-            "change_error": gain.stderr,
-            "break_even": self._break_even(averse),
+            "change_error": self._unpaid_gain(aversion).stderr,
+            "break_even": self._break_even(aversion),
             "break_even_on_average": self._break_even(0.0),
-            "years": by_year(self.without),
+            "race": {name: side.race.facts() for name, side in self._sides.items()},
+            "years": by_year(self.without.forecast),
         }
 
     @property
     def warnings(self) -> list[str]:
-        few = None if self._oracle_gain else self._too_few_paths
-        return [*self.without.position.warnings, *self.deal.warnings, *filter(None, [few])]
+        warnings = [*self.without.forecast.position.warnings, *self.deal.warnings]
+        for name, side in self._sides.items():
+            if winner := side.race.winner:
+                rival = label_of(winner.name)
+                warnings.append(f"{name} the deal, {rival} beats the plan, and takes its place")
+        doubt = self.without.doubt or self.unpaid.doubt
+        return [*warnings, doubt] if doubt else warnings
+
+    @property
+    def _sides(self) -> dict[str, Side]:
+        return {"without": self.without, "with": self.unpaid}
 
     @property
     def _risk_aversion(self) -> float:
-        return self.without.position.risk_aversion
+        return self.without.forecast.position.risk_aversion
 
     @property
-    def _too_few_paths(self) -> str | None:
-        profits = self.without.profit, self._profit_at(self.deal.price)
-        return next(
-            filter(None, (too_few_paths(one, self._risk_aversion) for one in profits)), None
-        )
+    def _paid_profit(self) -> np.ndarray:
+        futures = self.unpaid.forecast
+        return futures.profit + self.deal.price * self.deal.payment.on(futures)
 
-    @cached_property
-    def _oracle_gain(self) -> Estimate | None:
-        """The difference of the two solutions' values, if that is surer than the simulation's.
+    def _unpaid_gain(self, risk_aversion: float) -> Estimate:
+        """From the paired futures, or from the two sides' values if that is surer.
 
         It is not for a deal that is small beside the firm, since the grids' errors do not cancel.
         """
-        (before, lapsed), (after, lapsing) = self.without.valuation, self.unpaid.valuation
-        if before is None or after is None:
-            return None
-        error = self.grid_error + lapsed + lapsing
-        sampled = self._sampled_gain(self.deal.price, self._risk_aversion)
-        surer = error < 2 * sampled.stderr or self._too_few_paths
-        return Estimate(after - before, error / 2) if surer else None
+        before, after = self.without, self.unpaid
+        profits = after.forecast.profit, before.forecast.profit
+        if risk_aversion:
+            paired = certainty_equivalent_gap(*profits, risk_aversion)
+        else:
+            paired = self._paired_mean()
+        if risk_aversion != self._risk_aversion:
+            return paired
+        error = self.grid_error / 2 + math.hypot(before.value.stderr, after.value.stderr)
+        unreliable = any(too_few_paths(profit, risk_aversion) for profit in profits)
+        if paired.stderr <= error and not unreliable:
+            return paired
+        return Estimate(after.value.value - before.value.value, error)
 
-    def _profit_at(self, price: float) -> np.ndarray:
-        return self.unpaid.profit + price * self.deal.exposure(self.unpaid)
+    def _paired_mean(self) -> Estimate:
+        """The payment's luck stays in, since it cancels the luck of the output that it replaces."""
+        change = mean_of_pairs(self._paid_profit - self.without.forecast.profit)
+        return change._replace(value=change.value - self.deal.price * self.deal.payment.mean)
 
-    def _value_without(self, risk_aversion: float) -> float:
-        value = self.without.valuation.value
-        if value is None or risk_aversion != self._risk_aversion:
-            return certainty_equivalent(self.without.profit, risk_aversion).value
-        return value
-
-    def _gain(self, price: float, risk_aversion: float) -> Estimate:
-        """The change in the certainty equivalent, were this the deal's price."""
-        if self._oracle_gain is None or risk_aversion != self._risk_aversion:
-            return self._sampled_gain(price, risk_aversion)
-        # The payment is independent of the rest, so their certainty equivalents add up.
-        payment = certainty_equivalent(price * self.deal.exposure(self.unpaid), risk_aversion)
-        return self._oracle_gain._replace(value=self._oracle_gain.value + payment.value)
-
-    def _sampled_gain(self, price: float, risk_aversion: float) -> Estimate:
-        if not risk_aversion:
-            return mean_of_pairs(self._profit_at(price) - self.without.profit)
-        return certainty_equivalent_gap(self._profit_at(price), self.without.profit, risk_aversion)
+    def _gain(self, price: float, risk_aversion: float) -> float:
+        """The payment is normal and independent of the rest, so its own equivalent adds."""
+        payment = self.deal.payment
+        premium = risk_aversion / 2 * price**2 * payment.variance
+        return self._unpaid_gain(risk_aversion).value + price * payment.mean - premium
 
     def _break_even(self, risk_aversion: float) -> float | None:
-        """None if the output is so uncertain that no price makes up for it."""
-
-        def gain(price: float) -> float:
-            return self._gain(price, risk_aversion).value
-
-        exposure = self.deal.exposure(self.unpaid)
-        linear = -gain(0.0) / float(exposure.mean())
-        if not (risk_aversion and np.ptp(exposure)):
-            return linear
-        low, high = linear - abs(linear) - 1, linear + 3 * abs(linear) + 1
-        return float(brentq(gain, low, high, xtol=1e-6)) if gain(low) < 0 < gain(high) else None
+        """The nearer root of `_gain`. None if the output is too uncertain for any price."""
+        unpaid, payment = self._unpaid_gain(risk_aversion).value, self.deal.payment
+        discriminant = payment.mean**2 + 2 * risk_aversion * payment.variance * unpaid
+        if discriminant < 0:
+            return None
+        return -2 * unpaid / (payment.mean + math.copysign(discriminant**0.5, payment.mean))
 
 
 def appraise(
-    position: Position, deal: Deal, solve: Solve, grid_error: float, paths: int, seed: int
+    position: Position, deal: Deal, solve: Solve, grid_error: float, sample: Sample
 ) -> Appraisal:
-    without, unpaid = (
-        forecast(one, Plan(one.market, solve, one.state, one.deliveries), paths, seed)
-        for one in (position, deal.position)
-    )
+    without, unpaid = (_side(one, solve, sample) for one in (position, deal.position))
     return Appraisal(deal, without, unpaid, grid_error)
+
+
+def _side(position: Position, solve: Solve, sample: Sample) -> Side:
+    plan, race = Plan(position.market, solve, position.state), Race(position, sample)
+    futures = forecast(position, plan.rates, sample)
+    result = race.against(futures)
+    if result.winner:
+        futures = race.forecast(result.winner.name, position)
+    control = ControlVariate(position, plan.whole_solution, sample)
+    return Side(futures, control.value_of(futures.profit), control.doubt(futures.profit), result)

@@ -10,6 +10,7 @@ from experiments.analyst.appraise.deals import Deal
 from experiments.analyst.cache import cached_solution
 from experiments.analyst.calendar import spelt, spelt_span
 from experiments.analyst.phrases import estimate, horizon, rough_count, situation, years_table
+from experiments.analyst.planning.forecast import Sample
 from experiments.analyst.planning.position import Position
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_into
@@ -31,21 +32,21 @@ def appraise_deal(
     seed: int = 0,
     out: Path | None = None,
 ) -> Findings:
-    market = position.market
-    require_room(market, paths, position.state.step)
+    market = position.book.given
+    require_room(position.market, paths, position.state.step)
     if out is not None:
         writable_folder(out)
     settings: dict[str, Any] = {"resolution": _RESOLUTION} if tolerance is None else {}
     solve = partial(cached_solution, tolerance=tolerance, **settings)
     error = tolerance or default_tolerance(deal.position.market) / _RESOLUTION**4
-    appraisal = appraise(position, deal, solve, error, paths, seed)
+    appraisal = appraise(position, deal, solve, error, Sample(paths, seed))
 
     facts, warnings = appraisal.facts, appraisal.warnings
     contents = results("appraise", market=market, **facts, warnings=warnings)
     lines = [_terms(facts), _verdict(facts, market), _break_even(facts, market)]
     if deal.kind == "capacity":
         lines.append("This counts the SRECs alone. The value of the electricity is left out.")
-    body: list[Table | str] = [*lines, _comparison(facts, market)]
+    body: list[Table | str] = [*lines, _comparison(facts, position)]
     body.append(years_table(facts["years"], with_plan=False))
     parts: list[Table | str] = [situation(position), "", *body]
     if out is not None:
@@ -61,7 +62,7 @@ def appraise_deal(
 
 def _terms(facts: dict[str, Any]) -> str:
     years, srecs = f"{facts['years_counted']:.3g}", rough_count(facts["srecs"])
-    term = f"for {years} year{'s' * (years != '1')}"
+    term = "for 1 year" if years == "1" else f"for {years} years"
     if facts["first_day"]:
         term += f", {spelt_span(facts['first_day'], facts['last_day'])}"
     if facts["deal"] == "capacity":
@@ -74,7 +75,7 @@ def _terms(facts: dict[str, Any]) -> str:
         return f"The deal: sell your output at {price}, {term}. That is about {srecs} SRECs."
     until = spelt(facts["last_day"]) if facts["last_day"] else f"{years} years from now"
     return (
-        f"The deal: buy what you expect to lack at each deadline up to {until}, at {price}. That "
+        f"The deal: buy what you expect to lack in each year up to {until}, at {price}. That "
         f"is {srecs} SRECs, each paid for in the last decision of its year."
     )
 
@@ -112,7 +113,8 @@ def _break_even(facts: dict[str, Any], market: Market) -> str:
     return f"{line}.{more}"
 
 
-def _comparison(facts: dict[str, Any], market: Market) -> Table:
+def _comparison(facts: dict[str, Any], position: Position) -> Table:
+    market = position.market
     noun, sign = ("Profit", 1) if facts["without"]["expected_profit"] >= 0 else ("Cost", -1)
     labels = {
         "expected_profit": "Expected",
@@ -123,9 +125,9 @@ def _comparison(facts: dict[str, Any], market: Market) -> Table:
         [label, *(estimate(sign * facts[side][key]) for side in ("without", "with", "change"))]
         for key, label in labels.items()
     ]
-    caption = "Money is discounted to today. " * bool(market.discount_rate)
+    caption = "Money is discounted to today. " if market.discount_rate else ""
     if market.risk_aversion:
         caption += "The certainty equivalent is the sure sum that is as good to you."
     else:
         caption += "To count risk in the certainty equivalent, give --risk-tolerance."
-    return Table([f"{noun} {horizon(market)}", "Without", "With", "Change"], rows, caption)
+    return Table([f"{noun} {horizon(position)}", "Without", "With", "Change"], rows, caption)

@@ -9,16 +9,17 @@ import numpy as np
 
 from experiments.analyst.calendar import add_months, step_dates
 from experiments.analyst.generation import Reading
-from experiments.analyst.planning.position import cap_name
+from experiments.analyst.planning.forecast import Act
+from experiments.analyst.planning.limits import with_lapse_sales
+from experiments.analyst.planning.position import Position, cap_name
 from experiments.sheets import Series
 from oracle import Solution, expiry
 from srec_gym.dynamics import FLOATS, transition
+from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.model.ledger import new_ledger, vintages_of
+from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import Policy
-from srec_gym.running import as_policy
 
 Row = dict[str, Any]
 _STALE_DAYS = 62
@@ -119,35 +120,53 @@ def _surprises(market: Market, dates: list[date], readings: list[Reading]) -> np
     return surprises
 
 
-def replay(market: Market, policy: Policy, history: History) -> list[Row]:
+def replay(position: Position, act: Act, history: History) -> list[Row]:
     """One row per decision. The price is the quoted one plus what is left of the firm's impact."""
-    act, schedule = as_policy(policy, market), schedule_of(market)
-    bank, impact = float(np.mean(market.initial_bank)), 0.0
-    price, ledger, rows = min(history.prices[0], schedule.cap[0]), new_ledger(market, bank), []
-    for step, surprise in enumerate(history.surprises):
+    market, flows = with_lapse_sales(position.market), position.flows
+    schedule, (step, bank, price, ledger) = schedule_of(market), position.state
+    impact, rows = 0.0, []
+    for at, surprise in enumerate(_as_counted(position, history.surprises)):
         # With unit spreads, no drift and no reversion, the two shocks are what history did.
         terms = schedule.terms[step]._replace(bank_sd=1.0, price_sd=1.0, drift=0.0, pull=0.0)
         banks, prices, *entries = np.array([[bank, price, *ledger]]).T
-        made, traded = (rate.item() for rate in act(step, banks, prices, tuple(entries)))
+        made, traded = (rate.item() for rate in act(State(step, banks, prices, tuple(entries))))
         impact *= 1 - schedule.pull
-        move = history.prices[step + 1] + impact - price
+        move = history.prices[at + 1] + impact - price
         moved = transition(terms, bank, price, made, traded, surprise, move, FLOATS, ledger=ledger)
-        generated, bought = moved.generation * market.dt + surprise, moved.trading * market.dt
+        generation = moved.generation + flows.withheld_output[step] / market.dt
+        generated = generation * market.dt + history.surprises[at]
+        bought = moved.trading * market.dt
         impact += market.trade_impact * bought - market.generation_impact * generated
+        profit = (moved.profit + flows.cash[step] * terms.discount) / _today(position)
         rows.append(
-            {"step": step, "date": history.dates[step], "quoted_price": history.prices[step]}
+            {"step": at, "date": history.dates[at], "quoted_price": history.prices[at]}
             | {"price": price, "bank": bank}
-            | {"generation": moved.generation, "trading": moved.trading}
-            | {"generated": generated, "bought": bought, "profit": moved.profit}
-            | {"penalty": moved.penalty, "next_bank": moved.bank, "next_price": moved.price}
-            | {"trading_cost": moved.trading_cost, "expired": moved.expired}
+            | {"generation": generation, "trading": moved.trading}
+            | {"generated": generated, "bought": bought, "profit": profit}
+            | {"penalty": moved.penalty / _today(position)}
+            | {"next_bank": moved.bank, "next_price": moved.price}
+            | {"trading_cost": moved.trading_cost / _today(position), "expired": moved.expired}
             | {f"next_aged_{age}": held for age, held in enumerate(vintages_of(moved.ledger))}
         )
-        bank, price, ledger = moved.bank, moved.price, moved.ledger
+        step, bank, price, ledger = step + 1, moved.bank, moved.price, moved.ledger
     return rows
 
 
-def totals(solution: Solution, rows: list[Row]) -> Row:
+def _today(position: Position) -> float:
+    return float(schedule_of(position.market).discount[position.state.step])
+
+
+def _as_counted(position: Position, surprises: np.ndarray) -> np.ndarray:
+    """A surprise inside a true-up window counts from the window's end, as its output does."""
+    counted, clock = np.zeros(len(surprises)), position.clock
+    for at, surprise in enumerate(surprises):
+        later = clock.counts_from(at + clock.offset, at // clock.steps_per_period) - clock.offset
+        if later < len(counted):
+            counted[later] += surprise
+    return counted
+
+
+def totals(position: Position, solution: Solution, rows: list[Row]) -> Row:
     """A replay's sums. `still_to_come` values where it stopped, so that policies compare fairly.
 
     It is an expected profit, so `solution` must be risk-neutral.
@@ -155,9 +174,11 @@ def totals(solution: Solution, rows: list[Row]) -> Row:
     summed = "profit", "penalty", "trading_cost", "generated", "bought", "expired"
     sums = {name: sum(row[name] for row in rows) for name in summed}
     market, last, to_come = solution.market, rows[-1], 0.0
-    step, bank, price = len(rows), last["next_bank"], last["next_price"]
+    step, bank, price = position.state.step + len(rows), last["next_bank"], last["next_price"]
     if step < market.steps:
         vintages = [last[f"next_aged_{age}"] for age in range(market.certificate_life or 0)]
         lapsing = expiry.width(solution, step, bank, price, vintages or None)
-        to_come = schedule_of(market).discount[step] * (solution.value(step, bank, price) - lapsing)
+        discount = schedule_of(market).discount[step:] / _today(position)
+        to_come = discount[0] * (solution.value(step, bank, price) - lapsing)
+        to_come += position.flows.cash[step:] @ discount
     return sums | {"final_bank": bank, "still_to_come": to_come}

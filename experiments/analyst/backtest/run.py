@@ -11,17 +11,18 @@ import numpy as np
 import oracle
 from experiments.analyst.backtest import replay as backtest
 from experiments.analyst.backtest import wording
-from experiments.analyst.backtest.habits import HABITS, habits_of
 from experiments.analyst.backtest.price_band import price_band
 from experiments.analyst.backtest.replay import Row
 from experiments.analyst.cache import cached_solution
 from experiments.analyst.calibrate.presets import state_named
 from experiments.analyst.calibrate.update import Earlier, as_flags
 from experiments.analyst.charts import replay_charts
+from experiments.analyst.firm import read_book
 from experiments.analyst.generation import readings_of
 from experiments.analyst.histories import Files, account_of, doubts_about
-from experiments.analyst.planning.contracts import Deliveries
-from experiments.analyst.planning.plan import Plan, with_lapse_sales
+from experiments.analyst.planning.habits import HABITS, habits_of
+from experiments.analyst.planning.plan import Plan
+from experiments.analyst.planning.position import Position, position_of
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_into
@@ -29,10 +30,10 @@ from experiments.reports.page import Plot, Section, write_page
 from experiments.reports.results import results, write_csv, write_json
 from experiments.reports.tables import Table
 from experiments.sheets import Choices, Series, read_series
-from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.policy import Policy
+from srec_gym.model.schedule import schedule_of
+from srec_gym.policy import Policy, as_policy
 
 _USUAL = "optimal", "certainty-equivalent", "baseline"
 
@@ -47,6 +48,8 @@ def backtest_files(
     policies: Sequence[str],
     resolve: Callable[[str, oracle.Solution], Policy],
     start: date | None = None,
+    bank: Sequence[str] = (),
+    contracts: Sequence[Path] = (),
     tolerance: float | None = None,
     out: Path,
 ) -> Findings:
@@ -56,24 +59,29 @@ def backtest_files(
     first_day = start or backtest.default_start(market, read["price"])
     market = backtest.starting_on(market, first_day)
     history = backtest.history_of(market, first_day, read["price"], readings)
-    warnings = doubts_about(read) + history.warnings
+    position = _first_position(market, earlier, history, bank, contracts)
+    warnings = [*doubts_about(read), *history.warnings, *position.warnings]
     writable_folder(out)
-    plan = _plan_for(market, tolerance)
-    habits = habits_of(market)
+    solve = partial(cached_solution, tolerance=tolerance)
+    plan = Plan(position.market, solve, position.state)
+    solution = plan.whole_solution
+    habits = habits_of(position.market, position.book.holdings.bank)
     names = policies or [*_USUAL, *habits]
 
     def replayed(name: str) -> list[Row]:
         if name == "optimal":
-            return backtest.replay(with_lapse_sales(market), plan, history)
-        policy = HABITS[name](market) if name in HABITS else resolve(name, plan.solution)
-        return backtest.replay(market, policy, history)
+            return backtest.replay(position, plan.rates, history)
+        policy = HABITS[name](position.market) if name in HABITS else resolve(name, solution)
+        act = as_policy(policy, position.market)
+        own_rules = replace(position, market=position.market.replace(sell_lapsing=False))
+        return backtest.replay(own_rules, lambda state: act(*state), history)
 
     with progress_bar("Replaying"):
         replays = {name: replayed(name) for name in dict.fromkeys([*names, *habits])}
-    neutral = (
-        _plan_for(market.replace(risk_aversion=0), tolerance) if market.risk_aversion else plan
-    )
-    totals = {name: backtest.totals(neutral.solution, rows) for name, rows in replays.items()}
+    neutral = solution
+    if market.risk_aversion:
+        neutral = solve(neutral.market.replace(risk_aversion=0))
+    totals = {name: backtest.totals(position, neutral, rows) for name, rows in replays.items()}
     comparison = _against_habits(totals, "optimal" if "optimal" in names else names[0], habits)
     band = price_band(market, history.prices[:-1])
     contents = results(
@@ -91,7 +99,8 @@ def backtest_files(
     lead = f"{steps} decisions, from {history.dates[0]} to {history.dates[-2]}."
     outcome: list[Table | str] = [wording.totals_table(totals)]
     if comparison:
-        outcome.append(wording.gain_line(comparison, with_rest=steps < market.steps))
+        with_rest = position.state.step + steps < position.market.steps
+        outcome.append(wording.gain_line(comparison, with_rest))
     if steps > 1:
         outcome.append(wording.band_line(band.facts()))
     figure = replay_charts(replays, wording.label, band.from_start)
@@ -133,11 +142,20 @@ def _read(
     return read, accounts
 
 
-def _plan_for(market: Market, tolerance: float | None) -> Plan:
-    start = State(0, float(np.mean(market.initial_bank)), float(np.mean(market.initial_price)))
-    return Plan(
-        market, partial(cached_solution, tolerance=tolerance), start, Deliveries.none(market)
-    )
+def _first_position(
+    market: Market,
+    earlier: Earlier,
+    history: backtest.History,
+    bank: Sequence[str],
+    contracts: Sequence[Path],
+) -> Position:
+    """Vintages and contracts go by the replay's own dates."""
+    if bank or contracts:
+        market = market.replace(start_date=history.dates[0])
+    price = min(history.prices[0], schedule_of(market).cap[0])
+    bank = bank or [repr(float(np.mean(market.initial_bank)))]
+    book = read_book(market, earlier, price=price, step=0, bank=bank, contracts=contracts)
+    return position_of(book, price)
 
 
 def _against_habits(totals: dict[str, Row], policy: str, habits: list[str]) -> Row | None:

@@ -2,9 +2,9 @@
 
 from scipy.special import bdtrc
 
-from experiments.analyst.backtest.habits import HABITS
 from experiments.analyst.backtest.replay import Row
 from experiments.analyst.phrases import estimate
+from experiments.analyst.planning.habits import HABITS
 from experiments.reports.labels import label_of
 from experiments.reports.tables import Table, number
 
@@ -44,7 +44,8 @@ def totals_table(by_policy: dict[str, Row]) -> Table:
 def gain_line(comparison: Row, with_rest: bool) -> str:
     who = "The optimum" if comparison["policy"] == "optimal" else label(comparison["policy"])
     habit = f"the best habit, {label(comparison['best_habit']).lower()}"
-    gain, counting = comparison["gain"], ", counting what is to come" * with_rest
+    gain = comparison["gain"]
+    counting = ", counting what is to come" if with_rest else ""
     if gain >= 0.5:
         return f"{who} gained {estimate(gain)} over {habit}{counting}."
     how = "did as well" if gain > -0.5 else f"did better by {estimate(-gain)}"

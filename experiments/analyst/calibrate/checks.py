@@ -15,6 +15,7 @@ from experiments.analyst.calibrate.plant import (
 from experiments.analyst.calibrate.presets import Source, state_named
 from experiments.analyst.calibrate.update import Earlier
 from experiments.reports.tables import dollars
+from srec_gym.market import Market
 from srec_gym.prices.means import mean_prices
 
 _REBOUND = 0.02  # of the price: enough to change when a firm trades
@@ -56,6 +57,12 @@ def added_output_warnings(market_file: str, output: float) -> list[str]:
     state = state_named(earlier.record.state)
     whole = yearly_output(earlier.market).max() + output
     return new_panel_warnings(state) + size_warnings(state, whole)
+
+
+def has_preset_limit(market_file: str, market: Market) -> bool:
+    """Is this market's `trading_limit` still the one that a role's preset wrote in its file?"""
+    record = Earlier.load(market_file).record
+    return record.source_of("trading_limit", market) is Source.PRESET
 
 
 def age_warnings(forwards: Forwards, day: date) -> list[str]:

@@ -1,9 +1,9 @@
 """A bank as people type it: one total, or holdings by vintage."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from experiments.analyst.calendar import days_of_period, spelt
 from srec_gym.errors import InputError
@@ -21,21 +21,53 @@ class Holdings(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def read_holdings(texts: Sequence[str], market: Market, period: int) -> Holdings:
-    """What each use of `--bank` said, as holdings in the period given."""
-    texts = [" ".join(text.lower().replace("_", "").split()) for text in texts]
+def read_holdings(
+    texts: Sequence[str], market: Market, period: int, flag: str = "--bank", closing: bool = False
+) -> Holdings:
+    """What each use of the `flag` said, as holdings in the period given.
+
+    If the period before is still `closing`, its last vintage can still be used for it.
+    """
+    texts = [_tidied(text) for text in texts]
     if all(re.fullmatch(_AMOUNT, text) for text in texts):
         return Holdings(_amount(texts[-1]))
     text = " ".join(texts)
     if re.fullmatch(rf"\[ ?{_PLAIN}(?: ?, ?{_PLAIN})* ?\]", text):
         by_age = dict(enumerate(map(float, text[1:-1].split(","))))
-    elif re.fullmatch(rf"{_VINTAGE}(?:[ ,;]+{_VINTAGE})*", text):
-        by_age = _by_age(re.findall(_VINTAGE, text), market, period)
-    else:
-        raise InputError(f"--bank takes {_FORMS}, not {text!r}")
-    if any(held < 0 for age, held in by_age.items() if age):
-        raise InputError(f"--bank: only the newest vintage can be negative, unlike in {text!r}")
-    return _still_usable(by_age, market, period)
+        return _still_usable(by_age, market, period, flag, closing)
+    if not re.fullmatch(rf"{_VINTAGE}(?:[ ,;]+{_VINTAGE})*", text):
+        raise InputError(f"{flag} takes {_FORMS}, not {text!r}")
+    pairs = re.findall(_VINTAGE, text)
+    for year, times in Counter(year for year, _ in pairs).items():
+        if times > 1:
+            raise InputError(f"{flag} names vintage {year} twice")
+    by_year = {int(year): _amount(held) for year, held in pairs}
+    return holdings_by_year(by_year, market, period, flag, closing)
+
+
+def is_typed(text: str) -> bool:
+    """Does this look like holdings, and not like the name of a file?"""
+    return bool(re.fullmatch(r"(?:[-+\d\[\].,;:= ]|[ecr]y|e(?=[-+\d]))*", _tidied(text)))
+
+
+def holdings_by_year(
+    by_year: Mapping[Any, float], market: Market, period: int, flag: str, closing: bool
+) -> Holdings:
+    """From the SRECs of each vintage. Those under None are a total with no vintage."""
+    if not by_year.keys() - {None}:
+        return Holdings(sum(by_year.values(), 0.0))
+    newest = vintage_year(market, period)
+    if newest is None:
+        raise InputError(
+            f"{flag} takes vintages by year only in a market with a start_date and periods of a "
+            "year: list them by age instead, newest first, as in [5,3]"
+        )
+    by_age: dict[int, float] = defaultdict(float)
+    for year, held in by_year.items():
+        if year is not None and year > newest:
+            raise InputError(f"{flag}: vintage {year} has not begun; the newest is {newest}")
+        by_age[0 if year is None else newest - year] += held
+    return _still_usable(by_age, market, period, flag, closing)
 
 
 def vintage_year(market: Market, period: int) -> int | None:
@@ -52,34 +84,30 @@ def _amount(text: str) -> float:
     return float(text.replace(",", ""))
 
 
-def _by_age(pairs: list[tuple[str, str]], market: Market, period: int) -> dict[int, float]:
-    newest = vintage_year(market, period)
-    if newest is None:
-        raise InputError(
-            "--bank takes vintages by year only in a market with a start_date and periods of a "
-            "year: list them by age instead, newest first, as in [5,3]"
-        )
-    for year, times in Counter(int(year) for year, _ in pairs).items():
-        if times > 1:
-            raise InputError(f"--bank names vintage {year} twice")
-        if year > newest:
-            raise InputError(f"--bank: vintage {year} has not begun; the newest is {newest}")
-    return {newest - int(year): _amount(held) for year, held in pairs}
+def _tidied(text: str) -> str:
+    return " ".join(text.lower().replace("_", "").split())
 
 
-def _still_usable(by_age: dict[int, float], market: Market, period: int) -> Holdings:
-    life = market.certificate_life
+def _still_usable(
+    by_age: dict[int, float], market: Market, period: int, flag: str, closing: bool
+) -> Holdings:
+    newest = int(closing)  # the age of the newest vintage that counts for the next deadline
+    if any(held < 0 for age, held in by_age.items() if age > newest):
+        raise InputError(f"{flag}: only the newest vintage can be negative")
+    life, total = market.certificate_life, sum(by_age.values())
+    if life is None and closing:
+        return Holdings(total, [by_age.get(0, 0.0), total - by_age.get(0, 0.0)])
     if life is None:
         warning = "the market has no certificate_life, so nothing expires: the vintages are summed"
-        return Holdings(sum(by_age.values()), warnings=(warning,))
+        return Holdings(total, warnings=(warning,))
     warnings = []
     for age, held in by_age.items():
-        if age >= life and held:
+        if age >= newest + life and held:
             days = days_of_period(market, period - age + life - 1)
             when = f" on {spelt(days[1])}" if days else ""
             warnings.append(
                 f"vintage {vintage_name(market, period - age)} expired{when}: "
                 f"the {held:,.10g} given for it are left out"
             )
-    vintages = [by_age.get(age, 0.0) for age in range(life)]
+    vintages = [by_age.get(age, 0.0) for age in range(newest + life)]
     return Holdings(sum(vintages), vintages, tuple(warnings))

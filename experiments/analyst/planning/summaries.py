@@ -4,56 +4,88 @@ from typing import Any
 
 import numpy as np
 
-from experiments.analyst.calendar import days_of, days_of_period
 from experiments.analyst.planning.forecast import Forecast
-from experiments.analyst.planning.holdings import vintage_name
+from experiments.analyst.planning.position import Position
 from srec_gym.model.schedule import schedule_of
 
 Row = dict[str, Any]
 
 
+def of_the_book(position: Position) -> Row:
+    """The year that the answer is for, and the contracts that it counts."""
+    flows = position.flows
+    return {
+        "year": position.name_of(position.period),
+        "deadline": position.deadline_of(position.period),
+        "in_true_up": position.in_window,
+        "contracts": {
+            "bought": flows.bought.sum(),
+            "sold": flows.sold.sum(),
+            "cash": flows.cash.sum(),
+            "summary": position.book.summary,
+        },
+    }
+
+
 def by_decision(forecast: Forecast) -> list[Row]:
-    market, deliveries = forecast.position.market, forecast.position.deliveries
-    schedule, rows = schedule_of(market), []
+    position, flows = forecast.position, forecast.position.flows
+    schedule, today = schedule_of(position.market), position.state.step
     ranged = {
         "buy": forecast.bought,
-        "bank": forecast.closing_bank,
+        "bank": forecast.closing_bank + flows.next_vintage[today:],
         "price": forecast.price,
         "cash": forecast.cash,
     }
-    for at, step in enumerate(range(forecast.position.state.step, market.steps)):
-        first_day, last_day = days_of(market, step) or (None, None)
-        row: dict[str, Any] = {"step": step, "first_day": first_day, "last_day": last_day}
-        row["year"] = vintage_name(market, int(schedule.period[step]))
+    rows = []
+    for at, step in enumerate(range(today, position.market.steps)):
+        first_day, last_day = position.days_of(step) or (None, None)
+        row: Row = {
+            "step": step - position.clock.offset,
+            "first_day": first_day,
+            "last_day": last_day,
+            "year": position.name_of(max(int(schedule.period[step]), position.period)),
+        }
         for name, values in ranged.items():
             row |= _with_range(name, values[:, at])
         means = {
-            "generate": forecast.generated[:, at].mean(),
-            "contracted": deliveries.net[step],
+            "generate": forecast.generated[:, at].mean() + flows.withheld_output[step],
+            "contracted": flows.bought[step] - flows.sold[step],
             "due": schedule.terms[step].due,
             "shortfall": forecast.shortfall[:, at].mean(),
             "expired": forecast.expired[:, at].mean(),
             "discounted_cash": forecast.discounted_cash[:, at].mean(),
         }
+        if position.clock.window:
+            means["next_vintage"] = flows.next_vintage[step]
         rows.append(row | {name: _tidy(value) for name, value in means.items()})
     return rows
 
 
 def by_year(forecast: Forecast) -> list[Row]:
-    """The first year counts from today. A year's price is the mean over its decisions."""
-    position, market = forecast.position, forecast.position.market
-    schedule, rows = schedule_of(market), []
-    for period in range(position.period, market.periods):
-        within = schedule.period[position.state.step :] == period
-        days = days_of_period(market, period)
+    """Each year runs to its deadline, and the first from today."""
+    position, rows = forecast.position, []
+    for period in position.periods:
+        within = forecast.columns_of(period)
         rows.append(
-            {"year": vintage_name(market, period), "last_day": days and days[1]}
-            | _with_range("price", forecast.price[:, within].mean(axis=1))
+            {"year": position.name_of(period), "last_day": position.deadline_of(period)}
+            | _with_range("price", _mean_price(forecast, period))
             | _with_range("buy", forecast.bought[:, within].sum(axis=1))
             | _with_range("cash", forecast.cash[:, within].sum(axis=1))
             | {"shortfall": _tidy(forecast.shortfall[:, within].sum(axis=1).mean())}
+            | {"miss_probability": _tidy(forecast.miss_in(period).chance.mean())}
         )
     return rows
+
+
+def _mean_price(forecast: Forecast, period: int) -> np.ndarray:
+    """Over what is left of the compliance year, as a forward is; or else of its true-up window."""
+    position = forecast.position
+    deadline = forecast.columns_of(period).stop
+    year_end = deadline - position.clock.window
+    if year_end <= 0:
+        return forecast.price[:, :deadline].mean(axis=1)
+    year_start = max(year_end - position.market.steps_per_period, 0)
+    return forecast.price[:, year_start:year_end].mean(axis=1)
 
 
 def _with_range(name: str, values: np.ndarray) -> Row:

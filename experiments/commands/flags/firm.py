@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,11 +16,22 @@ from srec_gym.errors import InputError
 if TYPE_CHECKING:
     from experiments.analyst.planning.position import Position
 
-Bank = Annotated[
-    list[str],
+Holdings = Annotated[
+    list[str] | None,
     Option(
         metavar="SRECS",
-        help="Held at the start of the decision: a total, or by vintage as in 2026=3,2027=5.",
+        help="The registry's balance on --date: a total, vintages as in 2026=3,2027=5, or a file.",
+    ),
+]
+Bank = Annotated[
+    list[str] | None,
+    Option(metavar="SRECS", help="In place of --holdings: the balance at the decision's start."),
+]
+OpeningBank = Annotated[
+    list[str] | None,
+    Option(
+        metavar="SRECS",
+        help="Held on the first day, in all or by vintage; by default, the market's initial_bank.",
     ),
 ]
 Price = Annotated[float, Option(help="Dollars per SREC now.")]
@@ -31,7 +43,7 @@ Contracts = Annotated[
     list[Path] | None,
     Option(
         metavar="FILE",
-        help="Deliveries already agreed: date, quantity (negative if sold) and price.",
+        help="Deliveries already agreed: date, quantity (negative if sold), price and any vintage.",
     ),
 ]
 RiskTolerance = Annotated[
@@ -45,30 +57,49 @@ RiskTolerance = Annotated[
 
 def chosen_position(
     market: str,
+    *,
     changes: list[str] | None,
     risk_tolerance: str | None,
     date: str | None,
     step: int | None,
-    bank: list[str],
+    bank: list[str] | None,
+    holdings: list[str] | None,
     price: float,
     contracts: list[Path] | None,
 ) -> "Position":
-    from experiments.analyst.calendar import step_on
+    from experiments.analyst.calibrate.checks import price_warnings
+    from experiments.analyst.calibrate.update import Earlier
+    from experiments.analyst.firm import read_book
     from experiments.analyst.planning.position import position_of
     from experiments.sheets.cells.dates import typed_day
 
     chosen = options.chosen_market(market, changes)
+    changed = {options.split_assignment(text, "--set")[0] for text in changes or []}
     if risk_tolerance is not None:
-        if "risk_aversion" in options.parse_assignments(changes, "--set"):
+        if "risk_aversion" in changed:
             raise InputError("give --risk-tolerance or --set risk_aversion, not both")
         if (stake := typed_amount(risk_tolerance, "--risk-tolerance")) < 1:
             raise InputError(f"--risk-tolerance is in dollars, at least 1, not {risk_tolerance}")
         chosen = chosen.replace(risk_aversion=1 / stake)
     if step is not None and date is not None:
         raise InputError("give --date or --step, not both")
-    if step is None:
-        step = step_on(chosen, typed_day("today" if date is None else date, "--date"))
-    return position_of(chosen, step, bank, price, contracts or [])
+    today = typed_day("today" if date is None else date, "--date") if step is None else None
+    book = read_book(
+        chosen,
+        Earlier.load(market),
+        price=price,
+        today=today,
+        step=step,
+        bank=bank or [],
+        holdings=holdings or [],
+        contracts=contracts or [],
+    )
+    position = position_of(book, price)
+    days = position.days_of(position.state.step)
+    if days is None or "drift" in changed:
+        return position
+    doubts = price_warnings(market, today or days[0], position.state.price)
+    return replace(position, warnings=[*position.warnings, *doubts])
 
 
 @contextmanager

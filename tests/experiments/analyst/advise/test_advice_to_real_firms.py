@@ -101,7 +101,8 @@ def test_the_page_holds_the_order_and_the_warnings(advise):
     ("market", "flags", "line"),
     [
         (HOME, "--bank 35 --price 150", "That is all that trading_limit allows."),
-        (HOME, "--bank 0.9 --price 150", "Once you hold one, sell above $2.11."),
+        (HOME, "--bank 0.9 --price 3", "Once you hold one, sell above $2.11."),
+        (HOME, "--bank 4 --price 150", "Sell at any price that the market is likely to reach"),
         (SUPPLIER, "--bank 60 --price 188", "$190.25 in today's money, beats paying $193.00 now."),
         (SUPPLIER, "--bank -150 --price 150", "falling short: it cannot buy more now."),
         (SUPPLIER, "--bank 100 --price 150", "counts SRECs left on 31 May 2027 as worthless"),

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from plain_firms import BUYER, HALF_YEAR, HOME, SUPPLIER
 
-from experiments.analyst.advise.orders import orders_by_price
+from experiments.analyst.advise.orders import OrderCurve
 from experiments.analyst.cache import cached_solution
 from experiments.analyst.calibrate.presets import states
-from experiments.analyst.planning.contracts import read_contracts
+from experiments.analyst.planning.book import book_of
+from experiments.analyst.planning.holdings import Holdings
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import position_of
-from srec_gym import InputError, Market
+from srec_gym import Market
 
 TWO_YEARS = BUYER.replace(periods=2, certificate_life=2)
 
@@ -22,9 +23,9 @@ def test_a_preset_buyer_that_is_short_is_never_told_to_sell(srec, state):
     market, rng = Market.load("m.toml"), np.random.default_rng(0)
     for step in range(market.steps):
         held = rng.dirichlet(np.ones(market.certificate_life)) * rng.uniform(0, 180_000)
-        position = position_of(market, step, [str(held.tolist())], 1.0)
-        plan = Plan(market, lambda m: cached_solution(m, None), position.state, position.deliveries)
-        assert orders_by_price(plan, position.state, 1)[1].min() >= 0
+        position = position_of(book_of(market, step, Holdings(held.sum(), held.tolist())), 1.0)
+        plan = Plan(position.market, lambda m: cached_solution(m, None), position.state)
+        assert OrderCurve(plan, position.state, 1).whole_range()[1].min() >= 0
 
 
 def test_a_buyer_sells_what_would_lapse_and_no_more(advise):
@@ -76,37 +77,3 @@ def test_what_a_delivery_lacks_is_bought_on_its_day(advise):
     advice = advise(SUPPLIER, "--step 0 --bank 10 --price 150 --contracts c.csv --json")
     assert [row["buy"] for row in advice["schedule"]] == pytest.approx([15, 100], abs=1e-3)
     assert advice["reason"] == "a contract takes more in this decision than you hold."
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2026-07-01,1200,150.5\n2027-01-15,-40,160",
-        "Our deals\n\nBroker,Delivery date,Trade date,Price ($/SREC),Qty\n"
-        '=A,7/1/2026,1/1/2020,$150.50,"1,200"\n'
-        "B,15 Jan 2027,1/1/2020,160,(40)\nTotal,,,,1160",
-        "Date;Side;SRECs;Price;Total price\n1.7.2026;Buy;1200;150,5;1\n15.1.2027;SELL;40;160;1",
-    ],
-)  # fmt: skip
-def test_contracts_as_people_keep_them(tmp_path, text):
-    (path := tmp_path / "c.csv").write_text(text)
-    deliveries, warnings = read_contracts([path], SUPPLIER, 0)
-    assert np.array(deliveries).tolist() == [[1200, 0], [0, 40], [-180_600, 6_400]] and not warnings
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("date,price\n2026-07-01,5", "needs columns named date, quantity and price"),
-        ("date,quantity,price\n2026-07-01,,5", "row 2: the quantity must be a number"),
-        ("date,quantity,price\n2026-07-01,5,-5", "row 2: the price is below zero"),
-        ("date,quantity,price\nsoon,5,5", "row 2: a delivery takes a date"),
-        ("date,quantity,price\n3/4/2027,5,5\n15/4/2027,5,5", "some dates put the day first"),
-        ("date,quantity,price,side\n2026-07-01,5,5,long", "the side must be buy or sell"),
-        ("date,quantity,bid price,ask price\n2026-07-01,5,5,6", "could each be the price"),
-    ],
-)
-def test_doubtful_contracts_are_refused(tmp_path, text, cause):
-    (path := tmp_path / "c.csv").write_text(text)
-    with pytest.raises(InputError, match=cause):
-        read_contracts([path], SUPPLIER, 0)

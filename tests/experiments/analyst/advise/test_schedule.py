@@ -27,7 +27,7 @@ def test_the_schedule_adds_up_to_the_advice(advise):
 
 
 def test_the_workbook_holds_numbers_dates_and_text(advise, monkeypatch):
-    monkeypatch.setattr(wording, "instructions", lambda advice: ["=1+1", "#N/A", "a\x00b"])
+    monkeypatch.setattr(wording, "instructions", lambda *_: ["=1+1", "#N/A", "a\x00b"])
     advice = advise(FIRM, f"{ASK} --out plan.xlsx --json")
     book = openpyxl.load_workbook("plan.xlsx")
     rows = list(book["Schedule"].iter_rows(min_row=2, values_only=True))
