@@ -17,11 +17,11 @@ from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.plan import Plan, Solve
 from experiments.analyst.planning.position import Position
 from experiments.analyst.planning.race import Race
-from srec_gym.envs.batch import State
 from srec_gym.market import Market
 from srec_gym.model.costs import Curve, costs_of
 from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
 
 _SLIGHT = 1e-3  # a loss to expiry, as a share of the firm's worth
 _OFTEN = 0.05  # of futures

@@ -20,12 +20,12 @@ from experiments.analyst.planning.forecast import Sample, mean_of_pairs
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
 from experiments.reports.console import progress_bar
-from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
 from srec_gym.market import Market, is_by_period
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
+from srec_gym.tasks import State
 
 _SAMPLE = Sample(20_000, 2**31 + 1)  # beyond any --seed, so that the chance reported is a fresh one
 _STANDARD_ERRORS = 4

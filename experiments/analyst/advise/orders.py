@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from experiments.analyst.planning.plan import Plan
-from srec_gym.envs.batch import State
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
 
 NEGLIGIBLE_CHANCE = 1e-9  # normal noise leaves some chance of anything
 _PRICES = 201  # tried from 0 to the cap, and again within each cell where the answer changes

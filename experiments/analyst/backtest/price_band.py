@@ -8,6 +8,8 @@ from scipy.special import ndtri
 from srec_gym.dynamics import transition
 from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
+from srec_gym.tasks.paths import step_paths
 
 _ENDS = np.array([0.05, 0.95])
 _PATHS = 20_000
@@ -36,12 +38,16 @@ class PriceBand(NamedTuple):
 
 def price_band(market: Market, quoted: np.ndarray) -> PriceBand:
     """`quoted` has each decision's price. The quotes hold none of the firm's own impact."""
-    schedule = schedule_of(market.replace(generation_impact=0))
-    rng, bands = np.random.default_rng(0), np.empty((2, 2, len(quoted) - 1))
+    market = market.replace(generation_impact=0)
+    schedule, later = schedule_of(market), len(quoted) - 1
     known = np.minimum(quoted, schedule.cap[: len(quoted)])
-    prices = np.full(_PATHS, known[0])
-    for step, terms in enumerate(schedule.terms[: len(quoted) - 1]):
-        prices = transition(terms, 0.0, prices, 0.0, 0.0, 0.0, rng.standard_normal(_PATHS)).price
-        bands[0, :, step] = np.quantile(prices, _ENDS)
-        bands[1, :, step] = transition(terms, 0.0, known[step], 0.0, 0.0, 0.0, ndtri(_ENDS)).price
-    return PriceBand(quoted[1:], *bands)
+    shocks = np.zeros((later, schedule.shocks, _PATHS))
+    shocks[:, 1] = np.random.default_rng(0).standard_normal((later, _PATHS))
+    idle = np.zeros(_PATHS)
+    start = State(0, 0.0, known[0]).repeated(_PATHS)
+    from_start, one_ahead = np.empty((2, 2, later))
+    for move in step_paths(market, start, lambda _: (idle, idle), shocks):
+        step, terms = move.step, schedule.terms[move.step]
+        from_start[:, step] = np.quantile(move.after.price, _ENDS)
+        one_ahead[:, step] = transition(terms, 0.0, known[step], 0.0, 0.0, 0.0, ndtri(_ENDS)).price
+    return PriceBand(quoted[1:], from_start, one_ahead)

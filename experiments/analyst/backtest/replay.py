@@ -9,17 +9,17 @@ import numpy as np
 
 from experiments.analyst.calendar import add_months, step_dates
 from experiments.analyst.generation import Reading
-from experiments.analyst.planning.forecast import Act
 from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.position import Position, cap_name
 from experiments.sheets import Series
 from oracle import Solution, expiry
 from srec_gym.dynamics import FLOATS, transition
-from srec_gym.envs.batch import State
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
+from srec_gym.tasks.paths import Act
 
 Row = dict[str, Any]
 _STALE_DAYS = 62

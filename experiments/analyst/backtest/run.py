@@ -33,7 +33,8 @@ from experiments.sheets import Choices, Series, read_series
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import Policy, as_policy
+from srec_gym.policy import Policy
+from srec_gym.running import as_policy
 
 _USUAL = "optimal", "certainty-equivalent", "baseline"
 

@@ -13,10 +13,10 @@ from experiments.analyst.planning.forecast import Sample, forecast, mean_of_pair
 from experiments.analyst.planning.position import Position
 from oracle import Solution, expiry
 from srec_gym.dynamics import allowed_rates
-from srec_gym.envs.batch import State
 from srec_gym.model.risk import Estimate, certainty_equivalent_gap, too_few_paths
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
+from srec_gym.tasks import State
 
 _ROUNDING = 1e-9  # of the largest profit
 

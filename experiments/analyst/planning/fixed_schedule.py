@@ -13,14 +13,14 @@ from scipy.optimize import linprog
 
 from experiments.analyst.planning.known_supply import known_supply
 from experiments.analyst.planning.limits import sells_only_lapsing, with_lapse_sales
-from srec_gym.dynamics import FLOATS, transition
-from srec_gym.envs.batch import State
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import Curve, costs_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.prices.means import mean_prices
+from srec_gym.tasks import State
+from srec_gym.tasks.paths import step_paths
 
 _SHARES = np.geomspace(2e-3, 1, 36)  # of the fastest rate: where a rising marginal cost is cut
 _DUST = 1e-7  # of the firm's size
@@ -33,29 +33,25 @@ class FixedSchedule:
     def __init__(self, market: Market, start: State) -> None:
         self._schedule, self._start, self._dt = schedule_of(market), start.step, market.dt
         self._extra, self._trades = _Programme(market, start).solve()
-        self._banks, self._complies = [], []
-        state = start
-        for terms in schedule_of(with_lapse_sales(market)).terms[start.step :]:
-            rates = self._scheduled(state.step)
-            moved = transition(terms, state.bank, 0.0, *rates, 0, 0, FLOATS, ledger=state.ledger)
-            self._banks.append(state.bank)
-            self._complies.append(terms.deadline and moved.shortfall <= _DUST * terms.due)
-            state = State(state.step + 1, moved.bank, 0.0, moved.ledger)
+        calm = np.zeros((market.steps, self._schedule.shocks, 1))
+        moves = list(step_paths(with_lapse_sales(market), start.repeated(1), self._scheduled, calm))
+        self._banks = [move.bank.item() for move in moves]
+        self._shortfalls = [move.result.shortfall.item() for move in moves]
 
     def rates(self, state: State) -> Rates:
-        step, at = state.step, state.step - self._start
-        generation, scheduled = self._scheduled(step)
+        at, terms = state.step - self._start, self._schedule.terms[state.step]
+        generation, scheduled = self._scheduled(state)
         trading = scheduled - (state.bank - self._banks[at]) / self._dt
         trading = np.where(trading * scheduled > 0, trading, 0.0)
-        if self._complies[at]:
-            gap = self._schedule.terms[step].due - state.bank - self._schedule.deliveries[step]
+        if terms.deadline and self._shortfalls[at] <= _DUST * terms.due:
+            gap = terms.due - state.bank - self._schedule.deliveries[state.step]
             trading = np.maximum(trading, gap / self._dt - generation)
-        return np.full_like(trading, generation), trading
+        return generation, trading
 
-    def _scheduled(self, step: int) -> tuple[float, float]:
-        at = step - self._start
-        generation = self._schedule.baseline[step] + self._extra[at] / self._dt
-        return generation, self._trades[at] / self._dt
+    def _scheduled(self, state: State) -> Rates:
+        at, shape = state.step - self._start, np.shape(state.bank)
+        generation = self._schedule.baseline[state.step] + self._extra[at] / self._dt
+        return np.full(shape, generation), np.full(shape, self._trades[at] / self._dt)
 
 
 class _Amounts(NamedTuple):

@@ -1,7 +1,6 @@
 """Simulated futures of a firm that follows a policy from its position."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,14 +9,12 @@ from scipy.special import ndtr
 
 from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.position import Position
-from srec_gym.dynamics import transition
-from srec_gym.envs.batch import State
 from srec_gym.model.risk import Estimate, sample_mean
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.simulation import complied
-
-Act = Callable[[State], Rates]
+from srec_gym.tasks import State
+from srec_gym.tasks.paths import Act, Move, step_paths
 
 
 class Sample(NamedTuple):
@@ -90,50 +87,48 @@ def forecast(
     until: int | None = None,
 ) -> Forecast:
     """Follow `act` in the position's market, after the `first` rates if they are given."""
-    market, start, paths = position.market, position.state, sample.paths
-    schedule, rng = schedule_of(with_lapse_sales(market)), np.random.default_rng(sample.seed)
-    bank, price, *ledger = (np.full(paths, float(x)) for x in (*start[1:3], *start.ledger))
-    state, columns = State(start.step, bank, price, tuple(ledger)), defaultdict(list)
-    for step in range(start.step, until or market.steps):
-        terms, now = schedule.terms[step], step == start.step
-        rates = first if first and now else act(state)
-        draws = rng.standard_normal((schedule.shocks, (paths + 1) // 2))
-        shocks = np.stack([draws, -draws], axis=-1).reshape(len(draws), -1)[:, :paths]
-        generation, trading = (np.broadcast_to(rate, paths) for rate in rates)
-        moved = transition(
-            terms,
-            state.bank,
-            state.price,
-            generation,
-            trading,
-            shocks[0],
-            shocks[1],
-            requirement_shock=shocks[-1],
-            ledger=state.ledger,
-        )
-        bought, generated = moved.trading * market.dt, moved.generation * market.dt
-        flow = (moved.profit + moved.penalty) / terms.discount + position.flows.cash[step]
-        if now:
-            flow -= bought * (position.quote - start.price)
-        closing = moved.bank + terms.due - moved.shortfall + moved.expired
-        today = schedule.discount[start.step]
-        row = {
-            "price": state.price,
-            "opening_bank": state.bank,
-            "closing_bank": closing,
-            "generated": generated,
-            "weather": shocks[0],
-            "bought": bought,
-            "surprise": closing - state.bank - schedule.deliveries[step] - generated - bought,
-            "shortfall": moved.shortfall,
-            "expired": np.broadcast_to(moved.expired, paths),
-            "cash": flow - moved.shortfall * schedule.penalty_at[step],
-            "discounted_cash": (flow * terms.discount - moved.penalty) / today,
-        }
-        for name, values in row.items():
-            columns[name].append(values)
-        state = State(step + 1, moved.bank, moved.price, moved.ledger)
-    return Forecast(position, **{name: np.array(rows).T for name, rows in columns.items()})
+    market, start = with_lapse_sales(position.market), position.state
+
+    def rates(state: State) -> Rates:
+        generation, trading = first if first and state.step == start.step else act(state)
+        return np.broadcast_to(generation, sample.paths), np.broadcast_to(trading, sample.paths)
+
+    shocks = _antithetic(sample, schedule_of(market).shocks, (until or market.steps) - start.step)
+    moves = step_paths(market, start.repeated(sample.paths), rates, shocks)
+    rows = [_row(position, move) for move in moves]
+    return Forecast(position, **{name: np.array([row[name] for row in rows]).T for name in rows[0]})
+
+
+def _antithetic(sample: Sample, shocks: int, steps: int) -> Iterator[np.ndarray]:
+    rng = np.random.default_rng(sample.seed)
+    for _ in range(steps):
+        draws = rng.standard_normal((shocks, (sample.paths + 1) // 2))
+        yield np.stack([draws, -draws], axis=-1).reshape(shocks, -1)[:, : sample.paths]
+
+
+def _row(position: Position, move: Move) -> dict[str, np.ndarray]:
+    """One decision's entries in a forecast."""
+    schedule, start = schedule_of(position.market), position.state
+    step, moved = move.step, move.result
+    terms = schedule.terms[step]
+    bought, generated = moved.trading * terms.dt, moved.generation * terms.dt
+    flow = (moved.profit + moved.penalty) / terms.discount + position.flows.cash[step]
+    if step == start.step:
+        flow -= bought * (position.quote - start.price)
+    closing = moved.bank + terms.due - moved.shortfall + moved.expired
+    return {
+        "price": move.price,
+        "opening_bank": move.bank,
+        "closing_bank": closing,
+        "generated": generated,
+        "weather": move.shocks[0],
+        "bought": bought,
+        "surprise": closing - move.bank - schedule.deliveries[step] - generated - bought,
+        "shortfall": moved.shortfall,
+        "expired": np.broadcast_to(moved.expired, closing.shape),
+        "cash": flow - moved.shortfall * schedule.penalty_at[step],
+        "discounted_cash": (flow * terms.discount - moved.penalty) / schedule.discount[start.step],
+    }
 
 
 def pair_means(values: np.ndarray) -> np.ndarray:

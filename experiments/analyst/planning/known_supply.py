@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from srec_gym.envs.batch import State
 from srec_gym.market import Market
 from srec_gym.model.costs import ARRAYS
 from srec_gym.model.ledger import book
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
 
 
 class KnownSupply(NamedTuple):

@@ -14,10 +14,10 @@ from scipy.special import ndtri
 
 from experiments.analyst.planning.known_supply import known_supply
 from srec_gym.dynamics import allowed_rates
-from srec_gym.envs.batch import State
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
 
 _LEAST_SALE = 0.5  # SRECs: less is not worth a solve
 _WIDEST_MARGIN = 1 - 1e-9  # as a chance of being left over

@@ -17,10 +17,10 @@ from experiments.analyst.planning.known_supply import without_lapsing_deliveries
 from experiments.analyst.planning.limits import TradingLimits, sells_only_lapsing, with_lapse_sales
 from oracle import Solution, expiry
 from oracle.dp.tolerance import firm_scale
-from srec_gym.envs.batch import State
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.policy import Rates
+from srec_gym.tasks import State
 
 Solve = Callable[[Market], Solution]
 

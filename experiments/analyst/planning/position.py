@@ -19,13 +19,13 @@ from experiments.analyst.planning.book import Book, Delivery
 from experiments.analyst.planning.holdings import vintage_name, vintage_year
 from experiments.analyst.planning.true_up import Clock, clock_of, in_window, with_late_deadlines
 from experiments.reports.tables import dollars
-from srec_gym.envs.batch import State
 from srec_gym.envs.validation import checked_start
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.costs import ARRAYS
 from srec_gym.model.ledger import deliver, ledger_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import State
 
 _DECIMALS = 9  # so that a contract split over several rows gives the very same market
 

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.analyst.planning.fixed_schedule import FixedSchedule
-from experiments.analyst.planning.forecast import Act, Forecast, Sample, forecast, mean_of_pairs
+from experiments.analyst.planning.forecast import Forecast, Sample, forecast, mean_of_pairs
 from experiments.analyst.planning.habits import HABITS, habits_of
 from experiments.analyst.planning.limits import TradingLimits
 from experiments.analyst.planning.position import Position
-from srec_gym.envs.batch import State
 from srec_gym.model.risk import certainty_equivalent_gap, too_few_paths
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.rules import Baseline
+from srec_gym.tasks import State
+from srec_gym.tasks.paths import Act
 
 NOTHING, FIXED = "do-nothing", "fixed-schedule"
 _STANDARD_ERRORS = 3
