@@ -19,7 +19,7 @@ from experiments.analyst.calibrate.update import Earlier, as_flags
 from experiments.analyst.charts import replay_charts
 from experiments.analyst.firm import read_book
 from experiments.analyst.generation import readings_of
-from experiments.analyst.histories import Files, account_of, doubts_about
+from experiments.analyst.histories import Files, account_of, doubts_about, idle_flag_warnings
 from experiments.analyst.planning.habits import HABITS, habits_of
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position, position_of
@@ -61,7 +61,8 @@ def backtest_files(
     market = backtest.starting_on(market, first_day)
     history = backtest.history_of(market, first_day, read["price"], readings)
     position = _first_position(market, earlier, history, bank, contracts)
-    warnings = [*doubts_about(read), *history.warnings, *position.warnings]
+    warnings = doubts_about(read) + idle_flag_warnings(choices, read)
+    warnings += [*history.warnings, *position.warnings]
     writable_folder(out)
     solve = partial(cached_solution, tolerance=tolerance)
     plan = Plan(position.market, solve, position.state)
