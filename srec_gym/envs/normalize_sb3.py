@@ -75,8 +75,8 @@ class VecNormalizeByStep(StepNormalizer, VecNormalize):  # type: ignore[misc]
                 info["terminal_observation"] = row
         return self._begin(self.old_obs), rewards, ended, infos
 
-    @property
-    def obs_rms(self) -> StepStatistics:  # type: ignore[override]
+    @property  # type: ignore[override]
+    def obs_rms(self) -> StepStatistics:
         """`statistics`, under the name by which `sync_envs_normalization` copies them."""
         return self.statistics
 
@@ -84,7 +84,7 @@ class VecNormalizeByStep(StepNormalizer, VecNormalize):  # type: ignore[misc]
     def obs_rms(self, statistics: StepStatistics) -> None:
         self._adopt(statistics, "the training env", transfer=True)
 
-    def _needs_the_step(self, *_: Any) -> NoReturn:
+    def _needs_the_step(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
             "by-step statistics depend on the step: use .statistics.normalize(step, observations), "
             "or get_original_obs() and get_original_reward() for the latest raw values"
