@@ -4,6 +4,7 @@ import csv
 import io
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from agents.runs.run_folder import BOARD_FOLDER, LOG_FILE
 from srec_gym.storage import write_atomically
@@ -13,7 +14,9 @@ Row = dict[str, float]
 
 class RunLog:
     def __init__(self, folder: Path | None, rows: list[Row]) -> None:
-        self.rows, self._folder, self._board = rows, folder, None
+        self.rows = rows
+        self._folder = folder
+        self._board: Any = None
         if folder is not None and find_spec("tensorboard"):
             from torch.utils.tensorboard import SummaryWriter
 

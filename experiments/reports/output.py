@@ -17,7 +17,9 @@ from experiments.reports.scratch import abandon, scratch_folder
 from srec_gym.errors import InputError
 from srec_gym.storage import back_up, same_content, set_aside, write_atomically
 
-_LIST, _LOCK = ".outputs.json", ".outputs.lock"
+_LIST = ".outputs.json"
+_LOCK = ".outputs.lock"
+_NAMES_SHOWN = 5
 
 # What each command wrote before folders held a list of their outputs.
 _COMPARISON = [f"figures/{one}.png" for one in ("learning", "controls", "regret-by-step", "paths")]
@@ -64,7 +66,8 @@ def earlier_outputs(out: Path, kind: str | None) -> list[str]:
 
     Another command's policies and solutions are not among them: they are inputs, not reports.
     """
-    last_kind, listed = _kind_of(out), _read_json(out / _LIST).get("files")
+    last_kind = _kind_of(out)
+    listed = _read_json(out / _LIST).get("files")
     if isinstance(listed, list):
         paths = [out / name for name in listed if isinstance(name, str)]
     elif last_kind is None:
@@ -141,8 +144,11 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def _some_of(names: list[str]) -> str:
-    first = sorted(names, key=lambda name: "/" in name)[:5]
-    return ", ".join(first) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+    first = sorted(names, key=lambda name: "/" in name)[:_NAMES_SHOWN]
+    text = ", ".join(first)
+    if len(names) > _NAMES_SHOWN:
+        text += f" and {len(names) - _NAMES_SHOWN} more"
+    return text
 
 
 def _say(message: str) -> None:

@@ -68,6 +68,8 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
 
 def _inert(cell: Any) -> Any:
     """Keep a spreadsheet from running text as a formula."""
+    if isinstance(cell, dict):
+        cell = [f"{name}: {value}" for name, value in cell.items()]
     if isinstance(cell, list) and all(isinstance(one, str) for one in cell):
         cell = "; ".join(cell)
     risky = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@")

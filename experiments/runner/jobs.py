@@ -78,7 +78,8 @@ def run_job(job: Job) -> Result:
     scorer = Scorer(task, solution, scoring, threads=1)
     policy = policy or scorer.untrained(name)
     scored = scorer.score(name, policy)
-    optimum, regret = scored.score.optimum, scored.score.regret
+    optimum = scored.score.optimum
+    regret = scored.score.regret
     if not np.isfinite([optimum, regret]).all():  # or it would be stored for good
         raise InputError(f"the regret is {regret}, of an optimum of {optimum}")
     result |= score_record(scored, task)

@@ -37,12 +37,16 @@ def weights(agent):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "steps", "limit"),
-    [("ppo", 150_000, 8), ("sac", 120_000, 20), ("pathwise", 200_000, 0.15)],
+    ("algorithm", "settings", "limit"),
+    [
+        ("ppo", {"steps": 80_000, "rollout_steps": 14, "batch_size": 896, "width": 32}, 8),
+        ("sac", {"steps": 120_000}, 20),
+        ("pathwise", {"steps": 200_000}, 0.15),
+    ],
 )
-def test_agents_learn(algorithm, steps, limit, solved):
+def test_agents_learn(algorithm, settings, limit, solved):
     """The aids alone lose about $100."""
-    agent = agents.train(algorithm, SHORT, steps=steps)
+    agent = agents.train(algorithm, SHORT, **settings)
     assert oracle.evaluate(agent, solved(SHORT), 300).regret < limit
 
 
@@ -79,17 +83,17 @@ def test_an_interrupted_run_resumes_to_the_very_same_policy(algorithm, tmp_path)
 
 
 def test_a_killed_command_resumes_to_the_very_same_policy(tmp_path, srec):
-    line = "train pathwise --set steps_per_period=7 --steps 11200 --param copies=8"
+    line = "train pathwise --set steps_per_period=7 --steps 4480 --param copies=8"
     line += " --no-score --out run"
     process = subprocess.Popen(
-        [sys.executable, "-m", "experiments", *line.split(), "--checkpoint-seconds", "0.1"]
+        [sys.executable, "-m", "experiments", *line.split(), "--checkpoint-seconds", "0"]
     )
     while not (tmp_path / "run/checkpoint.safetensors").exists() and process.poll() is None:
         time.sleep(0.01)
     process.kill()
     assert process.wait() == -signal.SIGKILL
     srec(f"{line} --resume")
-    unbroken = agents.train("pathwise", SHORT, steps=11_200, copies=8)
+    unbroken = agents.train("pathwise", SHORT, steps=4_480, copies=8)
     assert (weights(agents.load("run/policy.safetensors")) == weights(unbroken)).all()
 
 

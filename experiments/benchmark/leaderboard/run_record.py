@@ -109,10 +109,10 @@ class Run(BaseModel):
 
 def _named(row: dict[str, Any]) -> dict[str, Any]:
     """Results of release 0.1.0 have no `track`, and those of 0.2.0 have no `name`."""
-    agent: Any = row.get("agent")
-    if isinstance(agent, str) and agent in AGENTS:
-        spec = spec_named(agent, plain=row.get("track") == MODEL_FREE)
-        name, track = spec.name, spec.track
-    else:
-        name, track = agent, MODEL_BASED
+    name = row.get("agent")
+    track = MODEL_BASED  # as every rule is
+    if isinstance(name, str) and name in AGENTS:
+        spec = spec_named(name, plain=row.get("track") == MODEL_FREE)
+        name = spec.name
+        track = spec.track
     return row | {"name": row.get("name") or name, "track": row.get("track") or track}
