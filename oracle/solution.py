@@ -10,6 +10,7 @@ from oracle import expiry
 from oracle.dp.bellman import Operators
 from oracle.dp.error_estimate import grid_error
 from oracle.dp.induction import backward_induction
+from oracle.dp.step_problem import nonconvex_share
 from oracle.dp.table_store import MEMORY_LIMIT, Grid, Stages
 from oracle.dp.threads import ThreadPool, thread_count
 from oracle.dp.tolerance import AccuracyError
@@ -34,6 +35,8 @@ _START_NODES = 200  # of the quadrature over each range of a random start
 
 class Solution(ValueFunction):
     """The optimal policy and its value, with their error and their file."""
+
+    global_search = True  # False if it is from a file that may be older than that search
 
     @cached_property
     def task(self) -> Task:
@@ -87,12 +90,13 @@ class Solution(ValueFunction):
         return grid_error(self)
 
     def warn_if_short_of(self, tolerance: float) -> None:
-        """Warn if the grid's error was measured, and is above the default `tolerance`."""
+        """Warn if the grid's error was measured, and is above `tolerance`."""
         if (error := self.__dict__.get("grid_error", 0.0)) > tolerance:
             warnings.warn(
-                f"the values may be off by about ${significant(error)}, since the default "
-                f"tolerance of ${significant(tolerance)} is out of reach for this market",
-                stacklevel=4,
+                f"the values may be off by about ${significant(error)}, since a tolerance of "
+                f"${significant(tolerance)} is out of reach for this market, or needs a larger "
+                "budget",
+                stacklevel=3,
             )
 
     def save(self, path: StrPath) -> None:
@@ -100,21 +104,21 @@ class Solution(ValueFunction):
         arrays = {f"{index}.table": table for index, table in self.stages.tables.items()}
         for index, grid in enumerate(self.stages.grids):
             arrays |= {f"{index}.{name}": knots for name, knots in grid._asdict().items()}
-        fields = self.market.to_dict()
         details = {
-            "market": fields,
+            "market": self.market.to_dict(),
             "resolution": self.resolution,
             "rough": self.rough,
             "step_tolerance": self.stages.operators.tolerance,
             "error": self.__dict__.get("grid_error"),
+            "global_search": self.global_search,
         }
         if _expires_at_once(self.market):
             details["expiry_solved"] = True
         if self.task != self.market:
             details[_TASK_KEY] = self.task.to_dict()
         # The oldest format that holds it, so that earlier releases can read it.
-        new = {"expiry_solved", _TASK_KEY} & details.keys() or FORMAT_3_FIELDS & fields.keys()
-        save_arrays(path, "solution", FORMAT_VERSION if new else 2, arrays, details)
+        version = FORMAT_VERSION if _needs_format_3(details) else 2
+        save_arrays(path, "solution", version, arrays, details)
 
     def _rates_by_vintage(
         self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
@@ -160,7 +164,27 @@ def load(
     if details["error"] is not None:
         solution.grid_error = details["error"]
     solution.task = task
+    # Only release 0.3.0 and later wrote format 3. The older formats need a mark to tell.
+    solution.global_search = details.get("global_search", _needs_format_3(details))
+    if not solution.global_search and _pays_to_move_the_price(stages):
+        warnings.warn(
+            f"{path} may hold a local optimum: impact makes its market non-convex, and releases "
+            "before 0.3.0 did not search all of such a market. Unless 0.3.0 wrote it, solve again",
+            stacklevel=2,
+        )
     return solution
+
+
+def _needs_format_3(details: dict[str, Any]) -> bool:
+    keys = {"expiry_solved", _TASK_KEY} & details.keys()
+    return bool(keys or FORMAT_3_FIELDS & details["market"].keys())
+
+
+def _pays_to_move_the_price(stages: Stages) -> bool:
+    market = stages.operators.market
+    if not (market.trade_impact or market.generation_impact):
+        return False
+    return any(nonconvex_share(stages[index]) for index in stages.tables)
 
 
 def _expires_at_once(market: Market) -> bool:

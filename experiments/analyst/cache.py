@@ -10,8 +10,12 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 import oracle
+from experiments.reports.console import progress_bar
 from experiments.runner.code import loaded_code
 from experiments.runner.solving import solve_with_bar
+from oracle.dp.induction import Induction
+from oracle.dp.value_function import Start
+from oracle.refine.one_state import SolutionAt, solve_at, tolerance_at
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 
@@ -22,21 +26,42 @@ _ABANDONED_SECONDS = 86_400
 
 def cached_solution(market: Market, tolerance: float | None, **settings: float) -> oracle.Solution:
     """Solve, unless this code has solved this market before. A bad cache costs only time."""
-    folder = cache_folder()
-    if folder is None:
-        return solve_with_bar(market, tolerance=tolerance, **settings)
-    path = folder / f"{_key(market, [tolerance, settings])}.safetensors"
-    with suppress(InputError, OSError):
-        solution = oracle.load(path, market)
-        with suppress(OSError):
-            os.utime(path)
-        if tolerance is None and not settings:
-            solution.warn_if_short_of(oracle.default_tolerance(market))
+    question = [market.to_dict(), tolerance, settings]
+    if solution := _stored(question, market):
+        if not settings:
+            solution.warn_if_short_of(tolerance or oracle.default_tolerance(market))
         return solution
     solution = solve_with_bar(market, tolerance=tolerance, **settings)
-    with suppress(InputError, OSError):
-        solution.save(path)
-        _trim(folder)
+    _store(question, solution)
+    return solution
+
+
+def cached_solution_at(
+    market: Market,
+    start: Start,
+    tolerance: float | None = None,
+    *,
+    like: SolutionAt | None = None,
+    budget: float | None = None,
+) -> SolutionAt:
+    """`solve_at`, unless this code has answered the same question before.
+
+    A solve that is `like` another is one trial of a search. It is quick, and is not stored.
+    """
+    start = Start(int(start[0]), float(start[1]), float(start[2]))
+    if like is not None:
+        return solve_at(market, start, tolerance, like=like, budget=budget)
+    question = [market.to_dict(), tolerance, budget, start]
+    if stored := _stored(question, market):
+        solution = SolutionAt(
+            market, Induction(stored.stages, stored.resolution, stored.rough), start
+        )
+        solution.grid_error = stored.grid_error
+        solution.warn_if_short_of(tolerance or tolerance_at(market))
+        return solution
+    with progress_bar("Solving") as bar:
+        solution = solve_at(market, start, tolerance, budget=budget, progress=bar)
+    _store(question, solution)
     return solution
 
 
@@ -46,9 +71,32 @@ def cache_folder() -> Path | None:
     return Path(root, "solutions") if root else None
 
 
-def _key(market: Market, accuracy: object) -> str:
-    question = json.dumps([market.to_dict(), accuracy, loaded_code(learns=False)], sort_keys=True)
-    return hashlib.sha256(question.encode()).hexdigest()[:32]
+def _stored(question: object, market: Market) -> oracle.Solution | None:
+    path = _path_for(question)
+    if path is None:
+        return None
+    try:
+        solution = oracle.load(path, market)
+    except (InputError, OSError):
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return solution
+
+
+def _store(question: object, solution: oracle.Solution) -> None:
+    if path := _path_for(question):
+        with suppress(InputError, OSError):
+            solution.save(path)
+            _trim(path.parent)
+
+
+def _path_for(question: object) -> Path | None:
+    folder = cache_folder()
+    if folder is None:
+        return None
+    text = json.dumps([question, loaded_code(learns=False)], sort_keys=True)
+    return folder / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.safetensors"
 
 
 def _trim(folder: Path) -> None:

@@ -25,13 +25,14 @@ def solve_market(
     tolerance: float | None = None,
     verify: bool = False,
     memory_limit: float = 8e9,
+    budget: float | None = None,
     seed: int = 0,
     out: Path | None = None,
 ) -> Findings:
     if out is not None:
         writable_folder(out)
     began = time.perf_counter()
-    solution = solve_with_bar(market, tolerance=tolerance, memory_limit=memory_limit)
+    solution = solve_with_bar(market, tolerance=tolerance, memory_limit=memory_limit, budget=budget)
     seconds = time.perf_counter() - began
     bank, price = float(np.mean(market.initial_bank)), float(np.mean(market.initial_price))
     generation, trading = solution(0, bank, price)

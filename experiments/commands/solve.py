@@ -17,6 +17,13 @@ def solve(
         bool, Option("--verify", help="Check the solution in independent ways.")
     ] = False,
     memory_limit: Annotated[float, Option(help="Gigabytes that the solution may take.")] = 8,
+    budget: Annotated[
+        float | None,
+        Option(
+            help="The work that it may take, in solves of the default market. By default, 60, or "
+            "more for many steps or a small --tolerance."
+        ),
+    ] = None,
     seed: options.Seed = 0,
     out: options.OptionalOut = None,
     as_json: options.Json = False,
@@ -30,6 +37,7 @@ def solve(
         tolerance=tolerance,
         verify=verify,
         memory_limit=1e9 * require_positive("--memory-limit", memory_limit),
+        budget=None if budget is None else require_positive("--budget", budget),
         seed=seed,
         out=out,
     ).show(as_json)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from oracle.dp.expectation import Noise, expectation
-from oracle.dp.risk import certainty_equivalent
+from oracle.dp.risk import certainty_equivalent, tilts
 from oracle.dp.step_problem import convex_stage, curve_tables, step_of, with_nonconvexity
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import step_tolerance
+from oracle.dp.work import Work
 from oracle.kernels.multistart import workspace
 from oracle.kernels.nodes import fill_mixed_derivatives, samples_of, sweep
 from oracle.kernels.records import Stage, Surface
@@ -16,6 +17,8 @@ from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import Terms, schedule_of
+
+_BATCH_NODES = 100_000
 
 
 class Operators:
@@ -61,14 +64,20 @@ class Operators:
         price = np.linspace(0.0, self.top_price(-1), 5)
         return Surface(bank, price, np.zeros((2 * len(price), 2 * len(bank))))
 
-    def expected_cost(self, index: int, later: Surface, pool: ThreadPool, out: Surface) -> Surface:
-        """Fill `out` with W, from the next step's V."""
+    def expected_cost(
+        self, index: int, later: Surface, pool: ThreadPool, out: Surface, work: Work | None = None
+    ) -> Surface:
+        """Fill `out` with W, from the next step's V. `work` counts what that takes."""
         schedule = self.schedule
         if schedule.deadline[index]:
             later = _all_expiring(later) if self.market.certificate_life == 1 else later
             later = _before_handing_in(later, schedule.terms[index].due, schedule.penalty_at[index])
         noise, discount = self.noise[index], schedule.step_discount
-        if aversion := self.aversion(index):
+        aversion = self.aversion(index)
+        if work is not None:
+            tilt = sum(tilts(later, noise, aversion)) if aversion else 0.0
+            work.expectations(len(out.bank) * len(out.price), noise.correlation, tilt)
+        if aversion:
             certainty_equivalent(later, noise, aversion, discount, self.tolerance, pool, out)
         else:
             expectation(later, noise, discount, self.tolerance, pool, out)
@@ -80,7 +89,13 @@ class Operators:
         return self.market.risk_aversion * schedule.discount[index] * schedule.step_discount
 
     def least_cost(
-        self, index: int, stage: Stage, known: Surface | None, pool: ThreadPool, out: Surface
+        self,
+        index: int,
+        stage: Stage,
+        known: Surface | None,
+        pool: ThreadPool,
+        out: Surface,
+        work: Work | None = None,
     ) -> Surface:
         """Fill `out` with V. The nodes of `known`, which must be among its own, are copied."""
         bank, price, table = out
@@ -89,11 +104,24 @@ class Operators:
         known = known or Surface(bank[:0], price[:0], table)
         banks, prices = map(samples_of, (bank, price), known, self.bracket_widths)
 
-        def sweep_rows(first: int, last: int) -> None:
-            sweep(first, last, stage, *workspace(stage), (banks, prices), known.table, nodes)
-
         nodes = Surface(bank, price, table)
-        pool.run(sweep_rows, len(price), len(bank))
+        work = work or Work()
+        work.decisions(len(bank) * len(price) - len(known.bank) * len(known.price), stage.convex)
+        descents: list[int] = []
+
+        def sweep_rows(first: int, last: int, start: int) -> None:
+            starts, search = workspace(stage)
+            rows = start + first, start + last
+            sweep(*rows, stage, starts, search, (banks, prices), known.table, nodes)
+            if search is not None:
+                descents.append(int(search.last_scan[0]["work"]))
+
+        # One sweep with the wider search can take minutes, so its work is counted in batches.
+        batch = len(price) if stage.convex else math.ceil(_BATCH_NODES / len(bank))
+        for start in range(0, len(price), batch):
+            pool.run(sweep_rows, min(batch, len(price) - start), len(bank), start)
+            work.further_descents(sum(descents))
+            descents.clear()
         pool.run(fill_mixed_derivatives, len(price), len(bank) / 40, out, self.kink_widths[0])
         if self._pinned(index):
             table[1::2] = 0.0

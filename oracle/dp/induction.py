@@ -12,9 +12,10 @@ from oracle.dp.bellman import Operators
 from oracle.dp.precompile import compile_greedy_step_elsewhere
 from oracle.dp.risk import tilts
 from oracle.dp.step_problem import nonconvex_share
-from oracle.dp.table_store import BYTES_PER_NODE, Grid, Memory, Stages
+from oracle.dp.table_store import BYTES_PER_NODE, NO_GRID, Grid, Memory, Stages
 from oracle.dp.threads import Arena, ThreadPool
 from oracle.dp.tolerance import firm_scale, step_tolerance
+from oracle.dp.work import Work
 from oracle.kernels.cell_errors import Axis, Scale
 from oracle.kernels.knots import Allowance
 from oracle.kernels.records import Stage, Surface
@@ -22,12 +23,22 @@ from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 
 MAX_NODES = 1_500_000  # in one step at resolution 1; past this, solving takes many minutes
+_INFLOW = 1.6
+_MOSTLY_NONCONVEX = 0.3  # of the prices
 
 
 class Induction(NamedTuple):
     stages: Stages
     resolution: float
     rough: bool  # did some step run out of knots, or have several optima at many prices?
+
+
+class Focus(NamedTuple):
+    """The part of a market to solve: a run of steps, at the banks within a `scale`."""
+
+    steps: range
+    scale: Scale
+    later: Stages | None = None  # has the steps after the run, if the market does
 
 
 def backward_induction(
@@ -37,41 +48,62 @@ def backward_induction(
     pool: ThreadPool,
     on_step: Callable[[bool], None] | None = None,
     max_nodes: float = MAX_NODES,
+    *,
+    work: Work | None = None,
+    focus: Focus | None = None,
 ) -> Induction:
     """Fit W and then V, from the last step to the first.
 
-    `on_step` hears whether each wanted more than `max_nodes`, scaled to this resolution.
+    `on_step` hears whether each wanted more than `max_nodes`, scaled to this resolution. `work`
+    counts the work. Without a `focus`, every step is solved at the firm's own scale.
     """
+    if focus is None:
+        # Errors flow in from a little way outside, as the bank grows.
+        scale = Scale(*(_INFLOW * size for size in firm_scale(market)))
+        focus = Focus(range(market.steps), scale)
+    first, end = focus.steps.start, focus.steps.stop
+    work = work or Work()
     operators = Operators(market, step_tolerance(market) / resolution**4)
     memory = Memory(memory_limit, market.steps)
-    wanted, fitting = max_nodes * resolution**2, memory.largest_table / BYTES_PER_NODE
-    fitter = _Fitter(operators, resolution, min(wanted, fitting), pool)
+    wanted = max_nodes * resolution**2
+    fitting = memory.largest_table / BYTES_PER_NODE
+    fitter = _Fitter(operators, resolution, focus.scale, min(wanted, fitting), work, pool)
     wait_for_compiler = compile_greedy_step_elsewhere(market, pool.size)
-    final = operators.final_value()
-    later = Fit(final, (np.ones(len(final.bank) - 1), np.ones(len(final.price) - 1)))
-    grids: list[Grid] = []
+    grids = [NO_GRID] * market.steps
     kept: dict[int, Stage] = {}
-    rough, spare = False, 0.0
-    for index in reversed(range(market.steps)):
-        bank, price = later.knots(0) + operators.schedule.terms[index].due, later.knots(1)
+    if focus.later is None:
+        final = operators.final_value()
+        later = Fit(final, (np.ones(len(final.bank) - 1), np.ones(len(final.price) - 1)))
+    else:
+        grids[end:] = focus.later.grids[end:]
+        kept = {index: focus.later[index] for index in focus.later.tables if index >= end}
+        known = focus.later.grids[end - 1]
+        later = fitter.fit_least_cost(end, focus.later[end], known.later_bank, known.later_price)
+    rough = False
+    spare = 0.0  # bytes that may still be kept
+    for index in reversed(focus.steps):
+        work.step()
+        bank = later.knots(0) + operators.schedule.terms[index].due
+        price = later.knots(1)
         future = fitter.expected_cost(index, later, bank, price)
         stage = operators.stage(index, future.surface, pool)
         wait_for_compiler()
-        grids.append(Grid(*future.surface[:2], *later.surface[:2]))
+        grids[index] = Grid(*future.surface[:2], *later.surface[:2])
         table = future.surface.table
         spare += memory.kept / market.steps
-        if table.nbytes <= spare or index in (0, market.steps - 1):
+        if table.nbytes <= spare or index in (first, market.steps - 1):
             fitter.keep(table)
-            kept[index], spare = stage, spare - table.nbytes
+            kept[index] = stage
+            spare -= table.nbytes
         # Several optima at most prices mean kinks in V, which the cells' errors understate.
-        rough |= nonconvex_share(stage) > 0.3
+        rough |= nonconvex_share(stage) > _MOSTLY_NONCONVEX
         rough |= any(one.limited or not one.converged for one in (future, later))
-        if index > 0:
+        if index > first:
             later = fitter.least_cost(index, stage, future, bank, price)
         if on_step is not None:
             on_step((future.limited or later.limited) and wanted < fitting)
     tables = {index: stage.future.table for index, stage in kept.items()}
-    stages = Stages(operators, grids[::-1], tables, pool.size, memory_limit, kept)
+    stages = Stages(operators, grids, tables, pool.size, memory_limit, kept)
     return Induction(stages, resolution, bool(rough))
 
 
@@ -79,15 +111,23 @@ class _Fitter:
     """Applies each operator on knots that it starts from a guess, and refines."""
 
     def __init__(
-        self, operators: Operators, resolution: float, max_nodes: float, pool: ThreadPool
+        self,
+        operators: Operators,
+        resolution: float,
+        scale: Scale,
+        max_nodes: float,
+        work: Work,
+        pool: ThreadPool,
     ) -> None:
         market = operators.market
-        self._operators, self._resolution, self._pool = operators, resolution, pool
+        self._operators = operators
+        self._resolution = resolution
+        self._work = work
+        self._pool = pool
         self._kink_widths = operators.kink_widths
         transient_factor = max(1.0, min(market.steps_per_period, 50) / 3)
         self._allowance = Allowance(operators.tolerance, transient_factor)
-        # Errors flow in from a little way outside, as the bank grows.
-        self._scale = Scale(*(1.6 * size for size in firm_scale(market)))
+        self._scale = scale
         self._max_nodes = max_nodes
         self._quadratic = all(curve.quadratic for curve in costs_of(market))
         self._kept, self._scratch = Arena(), [Arena(), Arena()]
@@ -122,7 +162,7 @@ class _Fitter:
         apply = partial(self._operators.expected_cost, index, later.surface, self._pool)
 
         def sample(bank: np.ndarray, price: np.ndarray, _: Surface | None) -> Surface:
-            return apply(_borrowed(self._kept, bank, price))
+            return apply(_borrowed(self._kept, bank, price), self._work)
 
         accuracy = self._accuracy(index, smoothed=False)
         self._last_future = fit(sample, bank, price, accuracy, self._pool)
@@ -137,11 +177,15 @@ class _Fitter:
         price = initial_knots.price_knots(
             stage, price, future, operators.top_price(index), price_width
         )
+        return self.fit_least_cost(index, stage, bank, price)
+
+    def fit_least_cost(self, index: int, stage: Stage, bank: np.ndarray, price: np.ndarray) -> Fit:
+        """V, on these knots and any more that it needs."""
 
         def sample(bank: np.ndarray, price: np.ndarray, known: Surface | None) -> Surface:
             self._scratch.reverse()  # `known` is still in the other one
             out = _borrowed(self._scratch[0], bank, price)
-            return operators.least_cost(index, stage, known, self._pool, out)
+            return self._operators.least_cost(index, stage, known, self._pool, out, self._work)
 
         return fit(sample, bank, price, self._accuracy(index, smoothed=True), self._pool)
 

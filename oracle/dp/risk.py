@@ -24,6 +24,15 @@ _MILD_CORRELATION = 0.3
 _BANK, _PRICE = range(2)
 
 
+class AversionError(AccuracyError):
+    """The aversion to risk is at least `excess` times too strong. `limit` would do, if known."""
+
+    def __init__(self, message: str, excess: float = 1.0, limit: float | None = None) -> None:
+        super().__init__(message, field="risk_aversion")
+        self.excess = excess
+        self.limit = limit
+
+
 def tilts(after: Surface, noise: Noise, aversion: float) -> tuple[float, float]:
     """How many standard deviations the weight exp(θ·F) can move each state's noise."""
     slopes = after.table[0::2, 1::2], after.table[1::2, 0::2]
@@ -31,11 +40,11 @@ def tilts(after: Surface, noise: Noise, aversion: float) -> tuple[float, float]:
         aversion * sd * float(np.abs(s).max()) for sd, s in zip(noise, slopes, strict=False)
     )
     if not max(bank, price) <= MAX_TILT:
-        raise AccuracyError(
+        raise AversionError(
             "risk_aversion is too strong to solve: this firm would plan for shocks of "
             f"{max(bank, price):,.0f} standard deviations in one step, and the limit is "
             f"{MAX_TILT:g}. Lower risk_aversion, which is per dollar",
-            field="risk_aversion",
+            excess=max(bank, price) / MAX_TILT if math.isfinite(bank + price) else 1.0,
         )
     return bank, price
 
@@ -76,8 +85,8 @@ def certainty_equivalent(
         )
     table = np.multiply(surface.table, discount, out=out.table)
     if not np.isfinite(table).all():
-        raise AccuracyError(
-            "risk_aversion is too strong to solve: its exponentials overflow", field="risk_aversion"
+        raise AversionError(
+            "risk_aversion is too strong to solve: its exponentials overflow. Lower it"
         )
     set_outer_slopes(table, discount * after.table[0, 1])
 

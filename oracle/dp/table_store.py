@@ -9,6 +9,7 @@ import numpy as np
 from oracle.dp.bellman import Operators
 from oracle.dp.threads import ThreadPool
 from oracle.kernels.records import Stage, Surface
+from srec_gym.errors import InputError
 
 BYTES_PER_NODE = 32
 MEMORY_LIMIT = 8e9
@@ -48,6 +49,9 @@ class Grid(NamedTuple):
         return len(self.bank) * len(self.price)
 
 
+NO_GRID = Grid(*[np.empty(0)] * len(Grid._fields))  # of a step that was not solved
+
+
 class Stages(Sequence[Stage]):
     """`tables` has W for the last step at least. Steps are cheapest to visit in order."""
 
@@ -74,6 +78,8 @@ class Stages(Sequence[Stage]):
             return [self[step] for step in steps]
         stage = self._ready.get(steps) or self._recomputed.get(steps)
         if stage is None:
+            if not self.grids[steps].nodes:
+                raise InputError(f"this solution is for later steps than {steps}")
             with ThreadPool(self.threads) as pool:
                 stage = self._kept(steps, pool) if steps in self.tables else self._run(steps, pool)
         return stage

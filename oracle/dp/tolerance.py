@@ -23,12 +23,18 @@ def default_tolerance(market: Market) -> float:
     decisions can move, so that the tolerance is neither out of reach nor blind to them. A firm
     that cannot add to its baseline is at least that large. A price cap above P takes its place.
     """
-    return 1.5e-6 * float(_prices(market) @ _quantities(market))
+    return 1.5e-6 * stake(market)
+
+
+def stake(market: Market) -> float:
+    """The summed P·R in dollars, as `default_tolerance` takes it."""
+    return float(_prices(market) @ firm_sizes(market))
 
 
 def firm_scale(market: Market) -> Scale:
     """A value or a bank beyond this belongs to a far larger firm, and may err in proportion."""
-    quantities, held = _quantities(market), float(np.abs(market.initial_bank).max())
+    quantities = firm_sizes(market)
+    held = float(np.abs(market.initial_bank).max())
     held += float(np.abs(schedule_of(market).deliveries).sum())
     bank = max(5 * quantities.max(), 2 * quantities.sum(), 2 * held)
     value = max(5 * _prices(market) @ quantities, bank * scaling_of(market).price_unit)
@@ -60,7 +66,7 @@ def _prices(market: Market) -> np.ndarray:
     return np.maximum(highest, scaling_of(market).price_unit / 10)
 
 
-def _quantities(market: Market) -> np.ndarray:
+def firm_sizes(market: Market) -> np.ndarray:
     """The firm's size, in SRECs, by period."""
     schedule, costs = schedule_of(market), costs_of(market)
     generating, trading = (curve.max_rate(scaling_of(market).price_unit) for curve in costs)

@@ -1,6 +1,6 @@
 """The value function that one backward induction gives, and the policy that is greedy in it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,21 @@ from srec_gym.market import Market
 from srec_gym.policy import MarketPolicy, Rates
 
 
+class Start(NamedTuple):
+    """Where a firm stands: a step, its bank before that step's deliveries, and the price."""
+
+    step: int
+    bank: float
+    price: float
+
+
 class ValueFunction(MarketPolicy):
     """Each answer solves the step at the very state asked.
 
     It allows for a `certificate_life` of 1, which needs no further state, and ignores longer ones.
     """
+
+    start: Start | None = None  # if it was solved from one state, and not for the whole market
 
     def __init__(self, market: Market, stages: Stages, resolution: float, rough: bool) -> None:
         super().__init__(market)

@@ -71,12 +71,15 @@ class Grids:
     def __init__(self, solution: ValueFunction, tables: int, resolution: float) -> None:
         market = solution.market
         self._schedule = schedule = schedule_of(market)
-        moves = list(rollout(market, lambda *state: solution._rates(*state), 32, seed=0))
+        first, bank, price = solution.start or (0, None, None)
+        moves = list(rollout(market, solution._rates, 32, 0, first, bank=bank, price=price))
         acquired = [move.result.generation + move.result.trading.clip(0) for move in moves]
-        by_period = np.mean(acquired, axis=1).reshape(market.periods, -1).sum(axis=1) * market.dt
-        self._prices = np.reshape([move.price for move in moves], (market.periods, -1))
-        scaling, opening = scaling_of(market), float(np.max(market.initial_bank))
-        sizes = by_period.mean(), schedule.requirement.mean(), opening / 8, scaling.bank_unit / 100
+        a_period = np.mean(acquired) * market.period_length
+        prices = [moves[0].price] * first + [move.price for move in moves]
+        self._prices = np.reshape(prices, (market.periods, -1))
+        scaling = scaling_of(market)
+        opening = float(np.max(market.initial_bank if bank is None else bank))
+        sizes = a_period, schedule.requirement.mean(), opening / 8, scaling.bank_unit / 100
         delivered = np.abs(schedule.deliveries).sum() / market.periods
         self.volume = float(max(*sizes, delivered))  # the SRECs that the firm handles in a period
 
@@ -89,7 +92,9 @@ class Grids:
         self._life = life = market.certificate_life or 1
         years = (life - 1) * market.period_length
         # The solver's knots end where more SRECs are worth nothing.
-        self._most = max(4 * self.volume, *(grid.bank[-1] for grid in solution.stages.grids))
+        self._most = max(
+            4 * self.volume, *(grid.bank[-1] for grid in solution.stages.grids[first:])
+        )
         promised = schedule.deliveries.clip(max=0).reshape(market.periods, -1).sum(axis=1)
         self._taken = schedule.requirement - promised  # from the bank, in each period
         self._least = -(life - 1) * self._taken.max() - self.volume

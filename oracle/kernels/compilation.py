@@ -7,6 +7,7 @@ numba's own `parallel=True` would reset torch's thread count and abort forked ch
 import gc
 import hashlib
 import logging
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -26,6 +27,8 @@ _OPTIONS: dict[str, Any] = {
 }
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_CACHED_BYTES = 500_000  # about the largest kernel
+_NO_CACHE = "It cannot be cached, so each run will: set NUMBA_CACHE_DIR to a folder with room."
 
 
 def kernel(function: Function, **changes: Any) -> Function:
@@ -82,6 +85,16 @@ class _Cache(FunctionCache):
             return True
 
 
+def _can_cache() -> bool:
+    """Is there a folder for the kernels' cache, with room in it?"""
+    try:
+        folder = FunctionCache(_can_cache).cache_path
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+            return file.write(bytes(_CACHED_BYTES)) == _CACHED_BYTES
+    except (OSError, RuntimeError):
+        return False
+
+
 class _Compilations(event.Listener):
     """Explains the first wait, and pauses garbage collection, which would add a tenth to it."""
 
@@ -94,9 +107,9 @@ class _Compilations(event.Listener):
             return
         if not self.announced:
             self.announced = True
-            logging.getLogger("oracle").warning(
-                "Compiling the solver, which takes 10 to 20 s. Later runs reuse it."
-            )
+            message = "Compiling the solver, which takes 10 to 20 s. "
+            message += "Later runs reuse it." if _can_cache() else _NO_CACHE
+            logging.getLogger("oracle").warning(message)
         if gc.isenabled():
             self.collecting_after = compiled
             gc.disable()

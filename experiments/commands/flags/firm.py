@@ -110,7 +110,13 @@ def naming_risk_tolerance(given: str | None) -> Iterator[None]:
     except InputError as error:
         if given is None or error.field != "risk_aversion":
             raise
-        raise InputError(f"{error}. That is 1 / --risk-tolerance: give more than {given}") from None
+        from oracle.dp.risk import AversionError
+
+        advice = f"more than {given}"
+        if isinstance(error, AversionError):
+            least = f"{math.ceil(typed_amount(given, '--risk-tolerance') * error.excess):,}"
+            advice = f"{least} or more" if error.limit else f"more than {least}"
+        raise InputError(f"{error}. That is 1 / --risk-tolerance: give {advice}") from None
 
 
 def typed_amount(text: str, flag: str) -> float:

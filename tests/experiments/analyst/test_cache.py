@@ -71,3 +71,14 @@ def test_the_least_recently_used_goes_and_other_files_stay(solves, monkeypatch):
         True,
     ]
     assert mine.exists() and not abandoned.exists()
+
+
+def test_a_question_is_answered_once_and_its_search_is_not_stored(tmp_path, monkeypatch):
+    monkeypatch.setenv("SREC_CACHE_DIR", str(tmp_path))
+    market, start = SMALL.replace(periods=2), (1, 200, 140)
+    first = cache.cached_solution_at(market, start)
+    cache.cached_solution_at(market.replace(penalty=[400, 300]), start, like=first)
+    assert len(list(tmp_path.rglob("*.safetensors"))) == 1
+    monkeypatch.setattr(cache, "solve_at", None)
+    again = cache.cached_solution_at(market, start)
+    assert (again.optimum, again.error, again.start) == (first.optimum, first.error, start)

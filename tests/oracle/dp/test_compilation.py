@@ -44,20 +44,21 @@ def call(kernels, **environment):
     done = subprocess.run(
         command, cwd=kernels.parents[1], env=environment, text=True, capture_output=True, check=True
     )
+    call.promised_reuse = "Later runs reuse it" in done.stderr
     return int(done.stdout), done.stderr.count("Compiling the solver")
 
 
 def test_an_edit_to_a_function_in_another_file_renews_the_cache(kernels):
     assert [call(kernels), call(kernels)] == [(1, 1), (1, 0)]
     (kernels / "callee.py").write_text(CALLEE.format(2))
-    assert call(kernels) == (2, 1)
+    assert call(kernels) == (2, 1) and call.promised_reuse
 
 
 def test_kernels_run_with_nowhere_to_cache(kernels):
     # Files where folders should be block even root, which permissions do not.
     (blocked := kernels / "__pycache__").touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    assert call(kernels, **nowhere) == (1, 1)
+    assert call(kernels, **nowhere) == (1, 1) and not call.promised_reuse
 
 
 @pytest.mark.parametrize("suffix, left", [("nbi", 0), ("nbc", 40)])
@@ -71,4 +72,4 @@ def test_a_damaged_cache_costs_one_compilation(kernels, suffix, left):
 def test_a_cache_that_cannot_be_written_costs_only_compilations(kernels):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     (kernels / "caller.py").write_text(full + CALLER)
-    assert call(kernels) == (1, 1)
+    assert call(kernels) == (1, 1) and not call.promised_reuse

@@ -139,7 +139,7 @@ def test_a_finer_grid_agrees(case):
 
 
 def test_a_near_miss_of_the_default_tolerance_is_answered_with_a_warning(monkeypatch, tmp_path):
-    monkeypatch.setattr("oracle.solver.MAX_NODES", 30_000)
+    monkeypatch.setattr("oracle.refine.passes.MAX_NODES", 30_000)
     monkeypatch.setenv("SREC_CACHE_DIR", str(tmp_path))
     market = PLAIN.replace(**ROUGH["ripples beside a bend"] | {"periods": 2})
     tolerance = oracle.default_tolerance(market)
