@@ -8,6 +8,8 @@ from srec_gym.model.schedule import Terms
 
 __all__ = ["ARRAYS", "FLOATS", "Ops", "Transition", "allowed_rates", "post_decision", "transition"]
 
+_make_record = tuple.__new__
+
 
 class Transition(NamedTuple):
     """What a step led to. Money is in dollars of time 0; rates are in SRECs a year."""
@@ -110,7 +112,9 @@ def transition(
     profit = sales - generation_cost - trading_cost
 
     bank, price = _move(terms, bank, price, generation, trading, generation_shock, price_shock)
-    price = at_most(at_least(price, 0.0), terms.next_cap)
+    cap = terms.next_cap
+    if ops is not FLOATS or not 0.0 <= price <= cap:  # a single env notices the cost of a clip
+        price = at_most(at_least(price, 0.0), cap)
     surprise = 0.0
     if terms.uncertain_requirement:
         surprise = terms.requirement_sd * requirement_shock
@@ -123,7 +127,8 @@ def transition(
         penalty = shortfall * (terms.penalty * terms.discount)
         profit = profit - penalty
     else:
-        shortfall, penalty = 0.0 * extra, 0.0 * extra
+        shortfall = 0.0 * extra
+        penalty = 0.0 * extra
     expired = 0.0
     if ledger:
         used = at_least(-trading * terms.dt, 0.0) + surprise + terms.due
@@ -134,14 +139,15 @@ def transition(
         profit, sales, generation_cost, trading_cost, penalty,
         shortfall, expired, ledger,
     )  # fmt: skip
-    return tuple.__new__(Transition, fields)  # twice as fast as calling the class
+    return _make_record(Transition, fields)  # twice as fast as calling the class
 
 
 def _move(
     terms: Terms, bank: Any, price: Any, generation: Any, trading: Any, epsilon: Any, z: Any
 ) -> tuple[Any, Any]:
     dt = terms.dt
-    generated, bought = generation * dt + terms.bank_sd * epsilon, trading * dt
+    generated = generation * dt + terms.bank_sd * epsilon
+    bought = trading * dt
     if terms.reverts:
         price = price + terms.pull * (terms.long_run_price - price)
     price = price + (terms.trade_impact * bought - terms.generation_impact * generated)

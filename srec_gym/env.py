@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
-from numpy import array, ndarray  # by name, because a lookup in `np` is slow beside a step
+from numpy import fromiter, ndarray  # by name, because a lookup in `np` is slow beside a step
 from numpy.typing import ArrayLike
 
 from srec_gym.dynamics import FLOATS, Transition
@@ -114,7 +114,7 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         if self.render_mode == "human":
             self.render()
         nothing_yet = Transition.before_any_step(state.bank, state.price, state.ledger)
-        return array(task.features(state, FLOATS), _FLOAT32), task.info(state, nothing_yet, FLOATS)
+        return fromiter(task.features(state, FLOATS), _FLOAT32), task.info(state, nothing_yet)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         task = self._posed
@@ -138,12 +138,13 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
             self._state, task.rates(numbers), shocks, self._terms_at(step), FLOATS
         )
         self._state = state
-        info = task.info(state, moved, FLOATS)
+        info = task.info(state, moved)
         if self.render_mode is not None:
             self._history.append(as_shown(moved, info))
             if self.render_mode == "human":
                 self.render()
-        observation = array(task.features(state, FLOATS), _FLOAT32)
+        columns = task.features(state, FLOATS)
+        observation = fromiter(columns, _FLOAT32, len(columns))
         return observation, moved.profit * self.reward_scale, steps_left == 1, False, info
 
     def render(self) -> Any:

@@ -144,7 +144,7 @@ class Env:
         after, moved = task.advance(self._task_state(state), rates, shocks, terms, _OPS)
         state = _env_state(after, state.drawn)
         terminated = self.is_terminated(state, params)
-        info = task.info(after, moved, _OPS) | {"discount": self.discount(state, params)}
+        info = task.info(after, moved) | {"discount": self.discount(state, params)}
         reward = moved.profit * task.scaling.reward_scale
         return self.get_obs(state, params), state, reward, terminated, info
 

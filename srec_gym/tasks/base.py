@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from srec_gym.dynamics import ARRAYS, FLOATS, Ops, Transition, transition
+from srec_gym.dynamics import ARRAYS, Ops, Transition, transition
 from srec_gym.market import Market, as_market, require_same_market
-from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.model.schedule import Schedule, Terms, schedule_of
 from srec_gym.tasks.ranges import Range
 from srec_gym.tasks.scaling import Rates, Scaling, as_rows
-from srec_gym.tasks.state import Drawn, State, TaskState, draw_start
+from srec_gym.tasks.state import MARKET_FIELDS, Drawn, State, TaskState, draw_start, make_record
 
 KINDS: list[type["BaseTask"]] = []
 """Every subclass, so that `as_task` can make one again from its dict."""
@@ -165,7 +165,11 @@ class BaseTask:
     @cached_property
     def shocks(self) -> int:
         """The standard normals that a step takes."""
-        return schedule_of(self.scaling.market).shocks + self.added_shocks
+        return self._schedule.shocks + self.added_shocks
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return schedule_of(self.scaling.market)
 
     def traced(self, scaling: Scaling, asarray: Callable[[Any], Any]) -> Self:
         """A copy for JAX, in other units. Arrays that are indexed by step need `asarray`."""
@@ -193,20 +197,28 @@ class BaseTask:
 
     def terms_in(self, state: TaskState) -> Callable[[Any], Terms]:
         """The terms of each step, for the episodes that `state` is in."""
-        return schedule_of(self.scaling.market).terms_at
+        if isinstance(state.step, int):  # the paths keep together, so a list will do
+            return self._schedule.terms.__getitem__
+        return self._schedule.terms_at
 
     def advance(
         self, state: TaskState, rates: Rates, shocks: Any, terms: Terms, ops: Ops = ARRAYS
     ) -> tuple[TaskState, Transition]:
         """One step: the next state, and the `Transition` of the oracle's market."""
-        step, bank, price, ledger = state[:4]  # the fields of `State`
         generation, trading = rates
-        surprise = shocks[2] if terms.uncertain_requirement else 0.0
         moved = transition(
-            terms, bank, price, generation, trading, shocks[0], shocks[1], ops, surprise, ledger
+            terms,
+            state.bank,
+            state.price,
+            generation,
+            trading,
+            shocks[0],
+            shocks[1],
+            ops,
+            shocks[2] if terms.uncertain_requirement else 0.0,
+            state.ledger,
         )
-        # This is twice as fast as calling the class.
-        return tuple.__new__(State, (step + 1, moved.bank, moved.price, moved.ledger)), moved
+        return make_record(State, (state.step + 1, moved.bank, moved.price, moved.ledger)), moved
 
     def output_surprise(self, after: TaskState, shocks: Any, terms: Terms) -> Any:
         """The SRECs beyond the plan that were generated in the step that led to `after`."""
@@ -216,7 +228,7 @@ class BaseTask:
 
     def reduce(self, state: TaskState) -> State:
         """The state in the oracle's market, at which a decision is scored."""
-        return State(state.step, state.bank, state.price, state.ledger)
+        return make_record(State, state[:MARKET_FIELDS])
 
     def shown(self, state: TaskState) -> State:
         """The bank and the price as the firm sees them."""
@@ -234,18 +246,18 @@ class BaseTask:
 
     def features(self, state: TaskState, ops: Ops = ARRAYS) -> tuple[Any, ...]:
         """The observation's columns."""
-        return (*self.scaling.features(*self.shown(state), ops), *self.added_features(state, ops))
+        step, bank, price, ledger = self.shown(state)
+        columns = self.scaling.features(step, bank, price, ledger, ops)
+        return columns + self.added_features(state, ops)
 
     def observe(self, state: TaskState) -> np.ndarray:
         """The observations of a batch, a row for each path."""
         return as_rows(self.features(state), len(state.bank))
 
-    def info(self, state: TaskState, moved: Transition, ops: Ops = ARRAYS) -> dict[str, Any]:
+    def info(self, state: TaskState, moved: Transition) -> dict[str, Any]:
         """What the firm may know of the step that led to `state`."""
-        shown = self.shown(state)
-        info = moved.info() | {"bank": shown.bank, "price": shown.price}
-        if ops is FLOATS:  # indexing an array gives numpy's own floats
-            return {name: float(value) for name, value in info.items()}
+        info = moved.info()
+        _, info["bank"], info["price"], _ = self.shown(state)
         return info
 
     def read(self, observation: np.ndarray) -> State:
@@ -276,25 +288,3 @@ class BaseTask:
         `outcome` has the entries of `info` as attributes, for paths that are all at one step.
         """
         return {}
-
-
-@dataclasses.dataclass(frozen=True)
-class MarketTask(BaseTask):
-    """A `Market` with the methods of a task. Its observations and infos take a short cut."""
-
-    market: Market
-    kind: ClassVar[str] = "one market"
-
-    @cached_property
-    def scaling(self) -> Scaling:
-        return Scaling(self.market)
-
-    def given(self, market: Market) -> Market:
-        return self.market
-
-    def features(self, state: State, ops: Ops = ARRAYS) -> tuple[Any, ...]:
-        step, bank, price, ledger = state
-        return self.scaling.features(step, bank, price, ledger, ops)
-
-    def info(self, state: State, moved: Transition, ops: Ops = ARRAYS) -> dict[str, Any]:
-        return moved.info()

@@ -27,7 +27,7 @@ from srec_gym.tasks.ranges import (
     why_outside,
 )
 from srec_gym.tasks.scaling import Rates, Scaling, within
-from srec_gym.tasks.state import Drawn, State
+from srec_gym.tasks.state import Drawn, State, make_record
 
 MAX_SAMPLE = 100_000
 _SAMPLE_STREAM = 1  # apart from the stream of an env that has the same seed
@@ -313,13 +313,13 @@ class Family(BaseTask):
             action = [within(half, 1.0, ops) for half in self.scaling.halves(*rates)]
             reward = within(moved.profit * self.scaling.reward_scale, _LARGEST_REWARD, ops)
             last_step = (*action, reward)
-        return FamilyState._make((*after, state.drawn, state.positions, last_step)), moved
+        return make_record(FamilyState, (*after, state.drawn, state.positions, last_step)), moved
 
     def added_features(self, state: FamilyState, ops: Ops = ARRAYS) -> tuple[Any, ...]:
         return state.last_step + state.positions
 
-    def info(self, state: FamilyState, moved: Transition, ops: Ops = ARRAYS) -> dict[str, Any]:
-        info = super().info(state, moved, ops)
+    def info(self, state: FamilyState, moved: Transition) -> dict[str, Any]:
+        info = super().info(state, moved)
         if self.hidden:
             return {name: info[name] for name in _KNOWN_IF_HIDDEN if name in info}
         return info

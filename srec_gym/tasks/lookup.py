@@ -10,8 +10,9 @@ from srec_gym.errors import InputError
 from srec_gym.market import Market, MarketLike, as_market
 from srec_gym.parameters.market_file import read_market
 from srec_gym.parameters.registry import FAMILY_KEYS, REGISTERED, fields_of_id
-from srec_gym.tasks.base import KINDS, BaseTask, MarketTask
+from srec_gym.tasks.base import KINDS, BaseTask
 from srec_gym.tasks.family import Family
+from srec_gym.tasks.market_task import MarketTask
 from srec_gym.tasks.scaling import Scaling
 from srec_gym.tasks.weather import HiddenWeather
 

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Space
 
 from srec_gym.errors import InputError
 from srec_gym.market import Market
-from srec_gym.model.costs import ARRAYS, Ops, costs_of
+from srec_gym.model.costs import ARRAYS, FLOATS, Ops, costs_of
 from srec_gym.model.ledger import Ledger, new_ledger
 from srec_gym.model.schedule import schedule_of
 
@@ -48,8 +48,8 @@ class Scaling:
         self.added_bounds = tuple(added_bounds)
         self.action_size = action_size
         self._stamp = json.dumps(self.task.to_dict())
-        self._steps_per_period = market.steps_per_period
-        self._periods = market.periods
+        self.steps_per_period = market.steps_per_period
+        self.periods = market.periods
 
         self.price_unit = float(max(schedule.penalty.max(), schedule.price_cap.max())) or 1.0
         stake = float((schedule.penalty * schedule.requirement).max())
@@ -113,8 +113,8 @@ class Scaling:
 
     def clock(self, step: Any) -> tuple[Any, Any]:
         """The shares of the period and of the periods that have passed; (0, 1) at the end."""
-        steps = self._steps_per_period
-        return step % steps / steps, step // steps / self._periods
+        steps = self.steps_per_period
+        return step % steps / steps, step // steps / self.periods
 
     def features(
         self, step: Any, bank: Any, price: Any, ledger: Ledger = (), ops: Ops = ARRAYS
@@ -122,7 +122,8 @@ class Scaling:
         """A market's columns, for any kind of number. With no `ledger`, the bank is new."""
         most = self.max_bank
         within_period, periods = self.clock(step)
-        bounded = ops.at_most(ops.at_least(bank, -most), most)
+        # A single env notices the cost of a clip, which it almost never needs.
+        bounded = bank if ops is FLOATS and -most <= bank <= most else within(bank, most, ops)
         columns = within_period, periods, bounded / self.bank_unit, price / self.price_unit
         if not self.ledger_width:
             return columns
@@ -141,8 +142,8 @@ class Scaling:
         if observation.shape[-1:] != (self.width,) or not np.isfinite(observation).all():
             raise InputError(f"an observation is {self.width} finite numbers, not {observation!r}")
         within_period, periods, bank, price = np.moveaxis(observation, -1, 0)[:MARKET_COLUMNS]
-        steps = self._steps_per_period
-        step = np.rint(periods * self._periods) * steps + np.rint(within_period * steps)
+        steps = self.steps_per_period
+        step = np.rint(periods * self.periods) * steps + np.rint(within_period * steps)
         return step.astype(int), bank * self.bank_unit, price * self.price_unit
 
     def ledger(self, observation: np.ndarray) -> Ledger:

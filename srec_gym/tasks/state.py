@@ -53,9 +53,14 @@ Drawn: TypeAlias = Mapping[str, Any]
 """The market's fields that were drawn for an episode, by name. One market draws none."""
 
 
+MARKET_FIELDS = len(State._fields)
+make_record: Any = tuple.__new__
+"""`make_record(State, fields)` is `State(*fields)`, and twice as fast. A single env notices."""
+
+
 def added_fields(state: TaskState) -> tuple[Any, ...]:
     """The values that a task's state holds beyond those of `State`."""
-    return tuple(state[len(State._fields) :])
+    return tuple(state[MARKET_FIELDS:])
 
 
 def draw_start(
@@ -109,7 +114,7 @@ def merged(mask: np.ndarray, new: Any, old: Any) -> Any:
     if not isinstance(new, tuple):
         return np.where(mask, new, old)
     parts = [merged(mask, *pair) for pair in zip(new, old, strict=True)]
-    return tuple.__new__(type(new), parts)
+    return make_record(type(new), parts)
 
 
 def of_path(value: Any, path: int) -> Any:
@@ -117,7 +122,7 @@ def of_path(value: Any, path: int) -> Any:
     if isinstance(value, Mapping):
         return {name: of_path(part, path) for name, part in value.items()}
     if isinstance(value, tuple):
-        return tuple.__new__(type(value), [of_path(part, path) for part in value])
+        return make_record(type(value), [of_path(part, path) for part in value])
     if not isinstance(value, np.ndarray):  # a number that all share
         return value
     return value[path].item() if value.ndim == 1 else value[..., path]

@@ -22,7 +22,7 @@ from srec_gym.model.ledger import Ledger
 from srec_gym.model.schedule import Terms, schedule_of
 from srec_gym.tasks.base import BaseTask
 from srec_gym.tasks.scaling import Rates, Scaling, within
-from srec_gym.tasks.state import Drawn, State
+from srec_gym.tasks.state import Drawn, State, make_record
 
 _LARGEST_SURPRISE = 10.0  # standard deviations, that an observation shows
 _NEEDS = {
@@ -117,6 +117,14 @@ class HiddenWeather(BaseTask):
         return KalmanFilter(dt, gain, np.sqrt(variance), 1.0 - schedule.deadline, years_left)
 
     @cached_property
+    def _filter_of_floats(self) -> KalmanFilter:
+        return KalmanFilter._make(np.asarray(part).tolist() for part in self.filter)
+
+    def _filter_for(self, state: WeatherState) -> KalmanFilter:
+        """A single env works in Python's own floats, which are faster than numpy's."""
+        return self._filter_of_floats if type(state.bank) is float else self.filter
+
+    @cached_property
     def equivalent(self) -> Market:
         """The ordinary market whose bank is x. Solve this one, and score against its solution."""
         dt, gain, innovation_sd, _, years_left = self.filter
@@ -160,16 +168,17 @@ class HiddenWeather(BaseTask):
         self, state: WeatherState, rates: Rates, shocks: Any, terms: Terms, ops: Ops = ARRAYS
     ) -> tuple[WeatherState, Transition]:
         after, moved = super().advance(state, rates, shocks, terms, ops)
-        surprise = self.filter.surprise(state.step, state.belief, shocks[0])
-        belief = self.filter.update(state.step, state.belief, surprise)
-        return WeatherState._make((*after, belief, surprise)), moved
+        kalman = self._filter_for(state)
+        surprise = kalman.surprise(state.step, state.belief, shocks[0])
+        belief = kalman.update(state.step, state.belief, surprise)
+        return make_record(WeatherState, (*after, belief, surprise)), moved
 
     def output_surprise(self, after: WeatherState, shocks: Any, terms: Terms) -> Any:
         return after.surprise
 
     def shown(self, state: WeatherState) -> State:
-        true_bank = state.bank - self.filter.still_expected(state.step, state.belief)
-        return State(state.step, true_bank, state.price, state.ledger)
+        true_bank = state.bank - self._filter_for(state).still_expected(state.step, state.belief)
+        return make_record(State, (state.step, true_bank, state.price, state.ledger))
 
     def believed(self, state: WeatherState) -> State:
         return self.reduce(state)
