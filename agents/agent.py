@@ -16,11 +16,10 @@ from agents.tracks import MODEL_FREE
 from srec_gym.adapters.run_info import made_for
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
-from srec_gym.model.ledger import Ledger
 from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.storage import Arrays, StrPath, load_arrays, save_arrays
-from srec_gym.tasks import Task, TaskLike, as_task, id_of, posed
+from srec_gym.tasks import State, Task, TaskLike, as_task, id_of, posed
 
 FORMAT_VERSION = 3  # the newest that `load` reads
 SHIPPED = Path(__file__).with_name("shipped")
@@ -108,13 +107,8 @@ class Agent(MarketPolicy):
         settings = self.provenance.settings
         return Aids(posed(self.task).reduced, settings["features"], settings["actions"])
 
-    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        return self._aids.act(step, bank, price, self._network)
-
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
-        return self._aids.act(step, bank, price, self._network, ledger)
+    def _rates_in(self, state: State) -> Rates:
+        return self._aids.act(state.step, state.bank, state.price, self._network, state.ledger)
 
     def _network(self, features: np.ndarray) -> np.ndarray:
         signal = features.astype(np.float32)
@@ -167,19 +161,14 @@ class ObservationAgent(Agent):
                 memories[0][chosen] = memory
         return actions.reshape(*np.shape(observation)[:-1], 2), memories
 
-    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        return self._rates_by_vintage(step, bank, price, ())
-
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
+    def _rates_in(self, state: State) -> Rates:
         if self.needs_observations:
             raise InputError(
                 f"this {self.provenance.name} policy needs more than the step, bank and price: "
                 "give its env's observations to predict()"
             )
         scaling = scaling_of(self.market)
-        actions, _ = self.act(step, scaling.observe(step, bank, price, ledger), None)
+        actions, _ = self.act(state.step, scaling.observe(*state), None)
         return scaling.rates(*actions.T.astype(float))
 
 

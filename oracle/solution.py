@@ -18,12 +18,11 @@ from oracle.dp.value_function import ValueFunction
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
 from srec_gym.market import Market, require_same_market
-from srec_gym.model.ledger import Ledger
 from srec_gym.model.risk import certainty_equivalent_of
 from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import Rates
 from srec_gym.storage import StrPath, load_arrays, save_arrays
-from srec_gym.tasks import Task, TaskLike, as_task, posed
+from srec_gym.tasks import State, Task, TaskLike, as_task, posed
 from srec_gym.tasks.lookup import fullest
 
 __all__ = ["AccuracyError", "Solution", "load"]
@@ -120,10 +119,10 @@ class Solution(ValueFunction):
         version = FORMAT_VERSION if _needs_format_3(details) else 2
         save_arrays(path, "solution", version, arrays, details)
 
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
-        return expiry.rates_before_expiry(self, step, bank, price, ledger)
+    def _rates_in(self, state: State) -> Rates:
+        if not state.ledger:
+            return super()._rates_in(state)
+        return expiry.rates_before_expiry(self, *state)
 
 
 def load(

@@ -95,13 +95,15 @@ def _sample_states(
     """Banks and prices by step. The first is a start. Half lie on optimal paths, a quarter where
     the grid is dense, and a quarter anywhere within its reach.
     """
-    market, rng = solution.market, np.random.default_rng(seed)
+    market = solution.market
+    rng = np.random.default_rng(seed)
     steps = np.append(0, rng.integers(market.steps, size=require_count("states", count) - 1))
     for move in rollout(market, solution, _PATHS, seed):
         step, bank, price, _ = move.before
         kind = np.flatnonzero(steps == step) % 4
         if size := len(kind):
-            knots, path = solution.stages.grids[step].bank, rng.integers(_PATHS, size=size)
+            knots = solution.stages.grids[step].bank
+            path = rng.integers(_PATHS, size=size)
             dense = np.interp(rng.uniform(0, len(knots) - 1, size), range(len(knots)), knots)
             banks = bank[path], rng.uniform(knots[0], knots[-1], size), bank[path], dense
             anywhere = rng.uniform(0, schedule_of(market).cap[step], size)
@@ -116,7 +118,8 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     value, it leaves out expiry after a life above 1.
     Under `risk_aversion`, E is the certainty equivalent.
     """
-    market, schedule = solution.market, schedule_of(solution.market)
+    market = solution.market
+    schedule = schedule_of(market)
     terms = schedule.terms[step]._replace(discount=1.0)
     rates = (rate[0] for rate in solution._rates(step, np.array([bank]), np.array([price])))
     generation, trading = allowed_rates(terms, bank, *rates)
@@ -127,7 +130,8 @@ def bellman_residual(solution: Solution, step: int, bank: float, price: float) -
     bank_sd = np.hypot(terms.bank_sd, terms.requirement_sd)
     made, owed = _ratio(np.array([terms.bank_sd, terms.requirement_sd]), bank_sd)
     impact = terms.generation_impact * terms.bank_sd
-    shared_sd, own_sd = impact * made, np.hypot(impact * owed, terms.price_sd)
+    shared_sd = impact * made
+    own_sd = np.hypot(impact * owed, terms.price_sd)
     swap, move = _ratio(np.array([-impact * owed, terms.price_sd]), own_sd)
 
     # Risk aversion moves the weight out to the tails, which then need panels of their own.

@@ -1,6 +1,5 @@
-"""What a policy is, and how every kind is brought to one: a `Runner`."""
+"""What a policy is. `running.py` makes any of them ready to act."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -26,7 +25,7 @@ AnyPolicy: TypeAlias = Policy | Predictor | Runner | Callable[[Any], Any]
 """The last is a function from a batch of observations to a batch of actions."""
 
 
-class MarketPolicy(ABC):
+class MarketPolicy:
     """A policy that knows its market, and so can also act in the env.
 
     One that has a `task` which reduces to that market acts in the task's env as well.
@@ -37,15 +36,13 @@ class MarketPolicy(ABC):
     def __init__(self, market: Market) -> None:
         self.market = as_market(market)
 
-    @abstractmethod
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         """Generation and trading at one step, for flat arrays of valid states."""
+        raise NotImplementedError("a policy overrides either _rates or _rates_in")
 
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
-        """The same where certificates expire, for a policy that minds their age."""
-        return self._rates(step, bank, price)
+    def _rates_in(self, state: State) -> Rates:
+        """The same, for a policy that reads the ledger too. That is empty if nothing expires."""
+        return self._rates(state.step, state.bank, state.price)
 
     def __call__(
         self, step: ArrayLike, bank: ArrayLike, price: ArrayLike, vintages: ArrayLike | None = None
@@ -61,9 +58,7 @@ class MarketPolicy(ABC):
         """The rates at a `State`. A ledger of certificates with another life is not read."""
 
         def compute(step: int, bank: np.ndarray, price: np.ndarray, *given: np.ndarray) -> Rates:
-            if self.market.certificate_life is None:
-                return self._rates(step, bank, price)
-            return self._rates_by_vintage(step, bank, price, given or new_ledger(self.market, bank))
+            return self._rates_in(State(step, bank, price, given or new_ledger(self.market, bank)))
 
         ours = ledger if len(ledger) == self.market.certificate_life else ()
         generation, trading = self._at_states(compute, 2, step, bank, price, *ours)
@@ -83,7 +78,7 @@ class MarketPolicy(ABC):
         task = getattr(self, "task", self.market)
         width = np.shape(observation)[-1:]
         if width != (scaling_of(task).width,) and width == (scaling_of(self.market).width,):
-            task = self.market
+            task = self.market  # the observations are those of its market's own env
         in_env = RatesInEnv(task, lambda state: self.rates_at(*state))
         return in_env.predict(observation, state, episode_start)
 

@@ -38,7 +38,8 @@ class Constant(MarketPolicy):
             generation, trading = _best_constant_rates(self.market)
         if generation is None or trading is None:
             raise InputError("give both generation and trading, or neither")
-        self.generation, self.trading = generation, trading
+        self.generation = generation
+        self.trading = trading
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         return np.full_like(bank, self.generation), np.full_like(bank, self.trading)
@@ -60,7 +61,8 @@ class CertaintyEquivalent(MarketPolicy):
         self._baseline_left = schedule.left_in_period(schedule.baseline) * self.market.dt
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
-        market, schedule = self.market, self._schedule
+        market = self.market
+        schedule = self._schedule
         gap = schedule.requirement[schedule.period[step]] - bank - self._baseline_left[step]
         gap -= schedule.deliveries[step : step + schedule.steps_left[step]].sum()
         pace = gap / (schedule.steps_left[step] * market.dt)
@@ -111,6 +113,9 @@ RULES: dict[str, Callable[[Market], MarketPolicy]] = {
 }
 
 _FITTING_SEED = 2**31 - 1  # far from any seed that a score is likely to use
+_FITTING_PATHS = 2_000
+_FIRST_STEP = 0.05  # of the first guess's rates: the size of the search's simplex
+_LAST_STEP = 1 / 200  # of that size, at which the search stops
 
 
 def _best_constant_rates(market: Market) -> tuple[float, float]:
@@ -118,15 +123,15 @@ def _best_constant_rates(market: Market) -> tuple[float, float]:
 
     def loss(rates: np.ndarray) -> float:
         policy = Constant(market, abs(rates[0]), rates[1])
-        moves = rollout(market, policy, 2_000, _FITTING_SEED)
+        moves = rollout(market, policy, _FITTING_PATHS, _FITTING_SEED)
         return -sum(move.result.profit.mean() for move in moves)
 
     guess = np.array(
         CertaintyEquivalent(market)(0, np.mean(market.initial_bank), np.mean(market.initial_price))
     )
-    size = 0.05 * (np.abs(guess).sum() or 1.0)
+    size = _FIRST_STEP * (np.abs(guess).sum() or 1.0)
     simplex = guess + size * np.array([[0, 0], [1, 0], [0, 1]])
-    options = {"initial_simplex": simplex, "xatol": size / 200, "fatol": np.inf}
+    options = {"initial_simplex": simplex, "xatol": size * _LAST_STEP, "fatol": np.inf}
     generation, trading = minimize(loss, guess, method="Nelder-Mead", options=options).x
     generating, trades = costs_of(market)
     most = schedule_of(market).baseline.max() + generating.high

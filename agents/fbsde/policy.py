@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from agents.agent import Agent, Provenance
 from agents.fbsde.decision import decide, state_adjoints
 from agents.fbsde.regression import Fit
-from srec_gym.model.ledger import Ledger
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.storage import Arrays
-from srec_gym.tasks import Task
+from srec_gym.tasks import State, Task
 
 
 class AdjointAgent(Agent):
@@ -48,11 +47,7 @@ class AdjointAgent(Agent):
     def _adjoints(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
         return state_adjoints(schedule_of(self.market).terms[step], self.fits[step], bank, price)
 
-    def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
+    def _rates_in(self, state: State) -> Rates:
+        step, bank, price, _ = state
         decision = decide(schedule_of(self.market).terms[step], self.fits[step], bank, price)
         return decision.generation, decision.trading
-
-    def _rates_by_vintage(
-        self, step: int, bank: np.ndarray, price: np.ndarray, ledger: Ledger
-    ) -> Rates:
-        return self._rates(step, bank, price)

@@ -10,6 +10,8 @@ from oracle.kernels.greedy import action_costs
 from srec_gym.dynamics import Transition
 from srec_gym.model.schedule import schedule_of
 
+_TINY = 1e-300  # so that an optimal action's loss splits as 0, and not as 0/0
+
 
 class StepRegret(NamedTuple):
     """What one step lost on each path, in dollars of that step, by cause."""
@@ -56,24 +58,35 @@ def step_losses(
 
     V is the solution's own value, so rates that beat the solution's have a loss below zero.
     """
-    stage, losses = solution.stages[step], np.empty((2, len(bank)))
+    stage = solution.stages[step]
+    losses = np.empty(len(bank))
+    of_generation = np.empty(len(bank))
 
     def fill(first: int, last: int) -> None:
-        b, s, g, t = (column[first:last] for column in (bank, price, generation, trading))
-        best, costs = solution._decide(step, b, s), np.empty((3, last - first))
-        action_costs(stage, b, s, np.array([g, g, best[0]]), np.array([t, best[1], t]), costs)
-        costs -= best[2]
-        both, (generating, trade) = _without_ties(costs[0], solution, step), np.abs(costs[1:])
-        losses[:, first:last] = both, both * generating / (generating + trade + 1e-300)
+        rows = slice(first, last)
+        best_generation, best_trading, least_cost, *_ = solution._decide(
+            step, bank[rows], price[rows]
+        )
+        # Three actions: the policy's, and then each of its rates beside the best other one.
+        generations = np.array([generation[rows], generation[rows], best_generation])
+        trades = np.array([trading[rows], best_trading, trading[rows]])
+        costs = np.empty(generations.shape)
+        action_costs(stage, bank[rows], price[rows], generations, trades, costs)
+        costs -= least_cost
+        losses[rows] = _without_ties(costs[0], solution, step)
+        generating_alone, trading_alone = np.abs(costs[1:])
+        both_alone = generating_alone + trading_alone + _TINY
+        of_generation[rows] = losses[rows] * generating_alone / both_alone
 
     pool.run(fill, len(bank), 1)
-    return losses[0], losses[1]
+    return losses, of_generation
 
 
 def expiry_losses(solution: ValueFunction, step: int, result: Transition) -> np.ndarray:
     """The value of the certificates that expired in this step, in dollars of the step."""
     bank, price, expired = np.broadcast_arrays(result.bank, result.price, result.expired)
-    lost, some = np.zeros(bank.shape), expired > 0
+    lost = np.zeros(bank.shape)
+    some = expired > 0
     if step + 1 < solution.market.steps and some.any():
         banks = np.stack([bank + expired, bank])[:, some]
         kept, left = solution.value(step + 1, banks, price[some])

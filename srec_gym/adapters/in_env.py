@@ -36,7 +36,8 @@ class RatesInEnv:
         if self._informed:
             seen, memory = task.infer(rows, state, episode_start)
         else:
-            seen, memory = task.read(rows), None
+            seen = task.read(rows)
+            memory = None
         # Vector envs ask for an action on the final observation too, and ignore it.
         steps = seen.step.clip(0, task.steps - 1)
         price = seen.price.clip(0, schedule_of(task.scaling.market).cap[steps])

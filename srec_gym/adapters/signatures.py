@@ -54,7 +54,8 @@ def takes_observations(policy: Any) -> bool:
     later_are_keywords = len(names) > 1 and KEYWORDS.issuperset(names[1:])
     if "episode_start" in signature.parameters or later_are_keywords:
         return True
-    takes_one, takes_three = _accepts(signature, 1), _accepts(signature, 3)
+    takes_one = _accepts(signature, 1)
+    takes_three = _accepts(signature, 3)
     if takes_one != takes_three:
         return takes_one
     if names and (_names_observations(names[0]) or "deterministic" in signature.parameters):

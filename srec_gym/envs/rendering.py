@@ -53,8 +53,11 @@ class Renderer:
     def _text(self, start: State, history: Sequence[Transition], requirements: np.ndarray) -> str:
         market = self.market
         last = history[-1] if history else start
-        bank, price = last.bank, last.price
-        generation, trading = history[-1][2:4] if history else (0.0, 0.0)
+        bank = last.bank
+        price = last.price
+        generation, trading = 0.0, 0.0
+        if history:
+            generation, trading = history[-1].generation, history[-1].trading
         step = start.step + len(history)
         period = min(step // market.steps_per_period, market.periods - 1)
         requirement = requirements[period]

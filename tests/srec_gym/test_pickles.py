@@ -1,4 +1,4 @@
-"""What release 0.2.0 pickled opens, and goes on as it did there."""
+"""What earlier releases pickled opens, and goes on as it did there."""
 
 import dataclasses
 import json
@@ -53,3 +53,19 @@ def test_env(load, expected, name):
     for env in running, load(f"{name}_fresh"), pickle.loads(pickle.dumps(running)):
         restart(env, 1)
         assert play(env, 3) == pytest.approx(expected[name]["next"], rel=1e-12)
+
+
+@pytest.mark.parametrize("task", ["family", "weather"])
+@pytest.mark.parametrize("front_end", ["single", "vector"])
+def test_an_env_of_release_0_3_0_keeps_what_its_task_added(data, task, front_end):
+    folder, name = data / "pickles_0.3.0", f"{task}_{front_end}"
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    running, fresh = (
+        pickle.loads((folder / f"{name}_{when}.pkl").read_bytes()) for when in ("running", "fresh")
+    )
+    for env in pickle.loads(pickle.dumps(running)), running:
+        assert play(env, 4) == pytest.approx(expected["rest"], rel=1e-12)
+        assert "step 6/6" in str(env.render())
+    for env in running, fresh:
+        restart(env, 1)
+        assert play(env, 3) == pytest.approx(expected["next"], rel=1e-12)

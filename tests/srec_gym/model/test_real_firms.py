@@ -155,11 +155,8 @@ def test_physical_observations_show_what_is_about_to_lapse():
 
 
 class SellsTheOldest(MarketPolicy):
-    def _rates(self, step, bank, price):
-        raise AssertionError
-
-    def _rates_by_vintage(self, step, bank, price, ledger):
-        return np.full(len(bank), 100), -ledger[0] / self.market.dt
+    def _rates_in(self, state):
+        return np.full(len(state.bank), 100), -state.ledger[0] / self.market.dt
 
 
 class Predicts:
