@@ -166,9 +166,11 @@ def _function_of_states(policy: Any, task: Task, options: RunOptions) -> Runner:
                 return _rates_of(policy, state)
             return policy(state.step, state.bank, state.price)
 
+    own = own_task(policy)
+    task = task_to_run(own, task)
     run_info = RunInfo()
     run_info.compare_tasks(None, task, options.transfer)
-    return RatesRunner(task, rates_at, run_info)
+    return RatesRunner(task, rates_at, run_info, informed=own == posed(task).reduced)
 
 
 def _rates_of(policy: Any, state: State) -> Any:

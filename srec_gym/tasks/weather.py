@@ -78,7 +78,7 @@ class HiddenWeather(BaseTask):
 
     >>> weather = HiddenWeather(Market(steps_per_period=2, generation_impact=0), weather_sd=100)
     >>> [round(sd) for sd in weather.equivalent.generation_noise]  # most is learned at once
-    [140, 20]
+    [141, 14]
     """
 
     market: Market

@@ -129,3 +129,25 @@ def test_one_of_ours_for_the_weather_scores_alike_through_predict(best):
     expected = pytest.approx(oracle.evaluate(policy, best, 9).regret, abs=0.05)
     assert oracle.evaluate(policy.predict, best, 9).regret == expected
     assert oracle.evaluate(policy, best, 9, wrap=lambda env: env).regret == expected
+
+
+@pytest.mark.parametrize("kind", ["rates", "observations", "wrapped"])
+def test_any_policy_that_names_the_equivalent_market_is_given_its_bank(kind, best):
+    class OfRates:
+        market = WEATHER.equivalent
+
+        def __call__(self, step, bank, price):
+            return best(step, bank, price)
+
+    class OfObservations:
+        market = WEATHER.equivalent
+
+        def predict(self, observation):
+            return best.predict(observation)
+
+    policy = OfRates() if kind == "rates" else OfObservations()
+    wrap = (lambda env: env) if kind == "wrapped" else None
+    score = oracle.evaluate(policy, best, 9, task=WEATHER, wrap=wrap)
+    assert score.regret == pytest.approx(0, abs=0.01) and not score.notes
+    banks = simulate(WEATHER, policy, 9, wrap=wrap).bank
+    assert banks == pytest.approx(simulate(WEATHER, best, 9).bank, abs=0.01)

@@ -60,7 +60,7 @@ def test_stock_algorithms_update_their_weights(name):
     small = {} if name == "A2C" else {"buffer_size": 1_000}
     model = getattr(sb3, name)("MlpPolicy", env, seed=0, **small)
     before = model.policy.parameters_to_vector()
-    after = model.learn(130).policy.parameters_to_vector()
+    after = model.learn(108).policy.parameters_to_vector()  # updates begin after 100 steps
     assert np.isfinite(after).all() and (after != before).any()
 
 
