@@ -13,6 +13,11 @@ from srec_gym.parameters.registry import FAMILY_KEYS, env_arguments
 from srec_gym.tasks import Task, TaskLike, as_task, posed, scaling_of
 from srec_gym.tasks.lookup import as_family, task_keywords
 
+_REMEDY = (
+    "make another env, as in gym.make('SREC-v0', {name}=...) or SRECVecEnv(8, {name}=...). "
+    "To vary a field between episodes, use a Family"
+)
+
 
 def _task_keywords() -> tuple[str, ...]:
     return *Market.model_fields, *FAMILY_KEYS, "family", *task_keywords()
@@ -54,6 +59,9 @@ class MarketEnv:
             complaint = f"family must be a Family, or its dict, id or file: {family!r}"
             market = as_family(family, complaint)
         self._scaling = scaling_of(as_task(market, **fields))
+        # A kind of task may have been defined since this module was imported.
+        new_fields = [name for name in posed(self.task).keywords if not hasattr(MarketEnv, name)]
+        fix_fields(MarketEnv, new_fields, _field_of, _REMEDY)
         if max_horizon is not None and self.task.steps > require_count("max_horizon", max_horizon):
             raise InputError(
                 f"this spec's time limit would cut the episode of {self.task.steps} steps short at "
@@ -125,10 +133,4 @@ def _field_of(env: MarketEnv, name: str) -> Any:
     return getattr(task.stated_market if name in Market.model_fields else env.task, name)
 
 
-fix_fields(
-    MarketEnv,
-    [*Market.model_fields, *task_keywords()],
-    _field_of,
-    remedy="make another env, as in gym.make('SREC-v0', {name}=...) or SRECVecEnv(8, {name}=...). "
-    "To vary a field between episodes, use a Family",
-)
+fix_fields(MarketEnv, [*Market.model_fields, *task_keywords()], _field_of, _REMEDY)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import oracle
-from srec_gym import Market, SRECEnv, SRECVectorEnv, rules, simulate
+from srec_gym import InputError, Market, SRECEnv, SRECVectorEnv, rules, simulate
 from srec_gym.dynamics import ARRAYS
 from srec_gym.sb3 import SRECVecEnv
 from srec_gym.tasks import BaseTask, State, as_task
@@ -70,6 +70,8 @@ def test_the_single_env_shows_the_quote_and_pays_the_price():
         assert info["price"] == pytest.approx(truth[4]["price"] + 40)
         assert seen == pytest.approx(truth[0] + [0, 0, 0, 40 / 300])
     assert gym.make(noisy.spec).unwrapped.task == pickle.loads(pickle.dumps(TASK)) == TASK
+    with pytest.raises(InputError, match="quote_sd cannot be changed"):
+        noisy.unwrapped.quote_sd = 5
 
 
 def test_the_vector_env_simulate_and_evaluate_agree(best):
