@@ -11,7 +11,7 @@ from oracle.dp.table_store import BYTES_PER_NODE, MEMORY_LIMIT, Memory
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import AccuracyError, default_tolerance
 from oracle.dp.work import OverBudgetError, Work, default_budget
-from oracle.refine.passes import Passes, Progress
+from oracle.refine.passes import ERROR_ORDER, Passes, Progress
 from oracle.refine.whole_market import LEAST_RESOLUTION, ExpiryError, Refinement, expiry_message
 from oracle.solution import Solution
 from srec_gym.envs.scaling import scaling_of
@@ -25,6 +25,18 @@ from srec_gym.tasks import TaskLike, as_task, posed
 __all__ = ["Progress", "solve"]
 
 _PATIENCE = 10  # times the default budget, for a caller who asks for more than the default accuracy
+
+# One pass is enough for a market with at least so many steps and so much noise.
+_SMOOTH_STEPS = 30  # in a period
+_SMOOTH_NOISE = 0.007  # a period's s.d., over the range that the bank or the price can cover
+
+# An estimate of the nodes of a smooth market's largest table: a factor, and a power of each size.
+_NODES_FACTOR = 3_000
+_STEPS_POWER = 0.3
+_FIRST_STEPS = 50  # of a period; these add nodes faster, by a further power
+_FIRST_STEPS_POWER = 0.2
+_PERIODS_POWER = 0.6
+_ROOM_TO_REFINE = 0.85  # of the resolution that would just fit in memory
 
 
 def solve(
@@ -62,7 +74,7 @@ def solve(
     market = posed(task).one_market("solve")
     resolution = require_positive("resolution", resolution)
     memory = Memory(require_positive("memory_limit", memory_limit), market.steps)
-    usual = default_tolerance(market) / resolution**4
+    usual = default_tolerance(market) / resolution**ERROR_ORDER
     target = usual if tolerance is None else require_positive("tolerance", tolerance)
     if budget is None:
         fineness = max(default_tolerance(market) / target, 1.0)
@@ -79,7 +91,8 @@ def solve(
 
         solution = None
         if tolerance is not None:
-            unit = resolution * max(LEAST_RESOLUTION, (default_tolerance(market) / target) ** 0.25)
+            finer = (default_tolerance(market) / target) ** (1 / ERROR_ORDER)
+            unit = resolution * max(LEAST_RESOLUTION, finer)
             passes = passes_for(unit)
             try:
                 solution = Refinement(passes).to(unit, target, with_expiry=True)
@@ -109,25 +122,31 @@ def _best_in_reach(passes: Passes, resolution: float, tolerance: float) -> Solut
 
 def _smooth(market: Market) -> bool:
     """With quadratic costs, ample noise and many steps, the cells' own errors are enough."""
-    schedule, costs, price = schedule_of(market), costs_of(market), scaling_of(market).price_unit
-    flexibility = sum(curve.max_rate(price) for curve in costs) * market.period_length
-    bank_sd, price_sd = np.hypot(schedule.bank_sd, schedule.requirement_sd), schedule.price_sd
-    noise = min(bank_sd.min() / (flexibility or 1.0), price_sd.min() / price / 2)
-    ample = noise * math.sqrt(market.steps_per_period) > 0.007
-    return ample and market.steps_per_period >= 30 and all(curve.quadratic for curve in costs)
+    schedule = schedule_of(market)
+    costs = costs_of(market)
+    highest_price = scaling_of(market).price_unit
+    bank_range = sum(curve.max_rate(highest_price) for curve in costs) * market.period_length
+    bank_noise = np.hypot(schedule.bank_sd, schedule.requirement_sd).min() / (bank_range or 1.0)
+    price_noise = schedule.price_sd.min() / (2 * highest_price)
+    noise = min(bank_noise, price_noise) * math.sqrt(market.steps_per_period)
+    is_quadratic = all(curve.quadratic for curve in costs)
+    return is_quadratic and noise > _SMOOTH_NOISE and market.steps_per_period >= _SMOOTH_STEPS
 
 
 def _require_memory(market: Market, resolution: float, memory: Memory) -> None:
     """Refuse what would not fit even if the value had no sharp features."""
-    nodes = 3_000 * min(market.steps_per_period, 50) ** 0.2 * market.steps_per_period**0.3
-    table = BYTES_PER_NODE * nodes * market.periods**0.6 * resolution**2
+    steps = market.steps_per_period
+    nodes = _NODES_FACTOR * min(steps, _FIRST_STEPS) ** _FIRST_STEPS_POWER * steps**_STEPS_POWER
+    table = BYTES_PER_NODE * nodes * market.periods**_PERIODS_POWER * resolution**2
     if table <= memory.largest_table:
         return
-    fitting = 0.85 * resolution * math.sqrt(memory.largest_table / table)  # room to refine once
-    looser = f"accept a tolerance of ${significant(default_tolerance(market) / fitting**4)}, "
+    remedies = ["use fewer periods or steps_per_period"]
+    fitting = _ROOM_TO_REFINE * resolution * math.sqrt(memory.largest_table / table)
+    if fitting > LEAST_RESOLUTION:
+        tolerance = default_tolerance(market) / fitting**ERROR_ORDER
+        remedies.append(f"accept a tolerance of ${significant(tolerance)}")
     raise AccuracyError(
         f"solving {market.steps:,} steps would take about "
         f"{significant(memory.needed(table) / 1e9)} GB, above the limit of "
-        f"{memory.limit / 1e9:g} GB: use fewer periods or steps_per_period, "
-        f"{looser if fitting > LEAST_RESOLUTION else ''}or raise the memory limit"
+        f"{memory.limit / 1e9:g} GB: {', '.join(remedies)}, or raise the memory limit"
     )

@@ -17,6 +17,11 @@ from srec_gym.model.schedule import schedule_of
 
 Progress = Callable[[int, int], None]
 
+ERROR_ORDER = 4  # a smooth value's error falls as this power of the resolution
+# Where one step can swing the price many times over, more nodes only delay the refusal.
+_MANY_SWINGS = 4
+_SWINGS_POWER = 3  # beyond so many, the nodes allowed fall as this power of the swings
+
 _LEAST_GROWTH = 2.0  # a pass's work grows with a power of its resolution
 _MOST_GROWTH = 4.5
 _QUICKENING = 0.3  # that power is about this much higher on the next grid than on the last
@@ -52,8 +57,8 @@ class Passes:
         self._pool = pool
         self._progress = progress
         self._done = 0.0
-        # Where one step can swing the price many times over, more nodes only delay the refusal.
-        self.max_nodes = MAX_NODES * max(unit, 1.0) ** 2 / max(_price_swings(market) / 4, 1.0) ** 3
+        excess_swings = max(_price_swings(market) / _MANY_SWINGS, 1.0)
+        self.max_nodes = MAX_NODES * max(unit, 1.0) ** 2 / excess_swings**_SWINGS_POWER
         self.planned = unit  # the resolution that may take that many
         self.finest = 0.0  # of the passes that ran to their end
         self._history: list[tuple[float, float]] = []  # each one's resolution and work
@@ -71,7 +76,7 @@ class Passes:
             self._done += weight
             crowded += out_of_nodes
             if crowded > 1:
-                tolerance = default_tolerance(self.market) / self._unit**4
+                tolerance = default_tolerance(self.market) / self._unit**ERROR_ORDER
                 raise kink_error(
                     self.market,
                     f"a tolerance of ${significant(tolerance)} needs more than "

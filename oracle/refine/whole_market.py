@@ -6,7 +6,7 @@ from oracle.dp.error_estimate import COARSER, KINKED_ORDER, NEAREST, SMOOTH_ORDE
 from oracle.dp.table_store import BYTES_PER_NODE
 from oracle.dp.tolerance import AccuracyError
 from oracle.dp.work import OverBudgetError
-from oracle.refine.passes import KinkError, Passes, kink_error
+from oracle.refine.passes import ERROR_ORDER, KinkError, Passes, kink_error
 from oracle.solution import Solution
 from srec_gym.formatting import significant
 
@@ -15,6 +15,10 @@ _FALLBACK = 1_000  # times the default tolerance, or 0.15% of the summed P·R
 _MARGIN = 0.4  # of the target, for a pass to try for: a near miss costs a whole pass more
 _LARGEST_FACTORS = 1.15 / COARSER, 1.3, 2.0, 2.5  # from each pass's resolution to the next's
 _MAX_REFINEMENTS = len(_LARGEST_FACTORS)
+_SPARE_NODES = 2  # times the nodes allowed, which an estimate must pass before it refuses
+# A tolerance that a refusal suggests has room to spare, so that it is met when it is tried.
+_ROOM_FOR_ERROR = 1.5
+_ROOM_FOR_EXPIRY = 1.2
 _THRIFT = 0.95  # of the affordable resolution, since a pass that is cut short is wasted
 _SPARE_SHARE = 0.1  # of the memory limit, for a solution that is held while a finer one is made
 
@@ -72,7 +76,7 @@ class Refinement:
             if self._best is not None:
                 advice = (
                     "raise the budget, or accept a tolerance of "
-                    f"${significant(1.5 * self._best.grid_error)}"
+                    f"${significant(_ROOM_FOR_ERROR * self._best.grid_error)}"
                 )
             message = f"a tolerance of ${significant(tolerance)} {refusal}: {advice}"
             raise OverBudgetError(message) from None
@@ -88,10 +92,11 @@ class Refinement:
             estimate = richardson.estimate(order)
             target = tolerance - (solution.expiry_width if with_expiry else 0.0)
             if target <= 0:  # no grid narrows that
+                with_room = _ROOM_FOR_EXPIRY * solution.expiry_width + estimate.error
                 raise ExpiryError(
                     f"{expiry_message(solution)}, which is more than the tolerance of "
                     f"${significant(tolerance)}. Accept one of "
-                    f"${significant(1.2 * solution.expiry_width + estimate.error)}, or give none"
+                    f"${significant(with_room)}, or give none"
                 )
             if refinement and estimate.error <= target:
                 solution.grid_error = estimate.error
@@ -99,13 +104,18 @@ class Refinement:
             self._hold(solution, richardson.estimate(KINKED_ORDER).error)
 
             # Refuse only what would be out of reach even if errors fell fast from here on.
-            least_factor = max(estimate.refinement_for(target, 2 if refinement else 4), 1.0)
+            fastest = KINKED_ORDER if refinement else ERROR_ORDER
+            least_factor = max(estimate.refinement_for(target, fastest), 1.0)
             nodes = max(grid.nodes for grid in solution.stages.grids) * least_factor**2
             out_of_memory = nodes * BYTES_PER_NODE > passes.memory.largest_table
-            if out_of_memory or refinement == _MAX_REFINEMENTS or nodes > 2 * passes.max_nodes:
+            if (
+                out_of_memory
+                or refinement == _MAX_REFINEMENTS
+                or nodes > _SPARE_NODES * passes.max_nodes
+            ):
                 break
             # Coarse passes tend to overstate the error, and a pass can cost the fourth power.
-            finer = max(estimate.refinement_for(_MARGIN * target, 3.5), 1 / NEAREST)
+            finer = max(estimate.refinement_for(_MARGIN * target, SMOOTH_ORDER), 1 / NEAREST)
             finer = max(min(finer, _LARGEST_FACTORS[refinement]), least / solution.resolution)
             plan = [max(solution.resolution * finer, least)]
             if (affordable := passes.affordable()) < plan[0]:
@@ -118,7 +128,7 @@ class Refinement:
             f"the error is still about ${significant(estimate.error)}, above the tolerance of "
             f"${significant(tolerance)}"
         )
-        in_reach = 1.5 * estimate.error + tolerance - target
+        in_reach = _ROOM_FOR_ERROR * estimate.error + tolerance - target
         alternative = f", or accept a tolerance of ${significant(in_reach)}"
         if out_of_memory:
             raise AccuracyError(
