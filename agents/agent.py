@@ -105,7 +105,7 @@ class Agent(MarketPolicy):
     @cached_property
     def _aids(self) -> Aids:
         settings = self.provenance.settings
-        return Aids(posed(self.task).reduced, settings["features"], settings["actions"])
+        return Aids(posed(self.task).training_task, settings["features"], settings["actions"])
 
     def _rates_in(self, state: State) -> Rates:
         return self._aids.act(state.step, state.bank, state.price, self._network, state.ledger)
@@ -151,7 +151,9 @@ class ObservationAgent(Agent):
         # Vector envs ask for an action on the final observation too, and ignore it.
         steps = scaling_of(self.task).state(rows)[0].clip(0, self.task.steps - 1)
         goes_on = (steps > 0) & (state is not None) & np.logical_not(episode_start)
-        actions, memories = np.empty((len(rows), 2), np.float32), None
+        size = posed(self.task).action_size
+        actions = np.empty((len(rows), size), np.float32)
+        memories = None
         for step, remembers in set(zip(steps.tolist(), goes_on.tolist(), strict=True)):
             chosen = (steps == step) & (goes_on == remembers)
             earlier = state[0][chosen] if remembers else None
@@ -159,7 +161,7 @@ class ObservationAgent(Agent):
             if memory is not None:
                 memories = memories or (np.empty((len(rows), memory.shape[1]), memory.dtype),)
                 memories[0][chosen] = memory
-        return actions.reshape(*np.shape(observation)[:-1], 2), memories
+        return actions.reshape(*np.shape(observation)[:-1], size), memories
 
     def _rates_in(self, state: State) -> Rates:
         if self.needs_observations:

@@ -19,8 +19,9 @@ class AgentSpec:
         track: what it knows of the market.
         learner: the class that trains it.
         policy: the class of the trained policy.
-        family_policy: that class where it must infer or read drawn fields, if it is another.
-        needs_one_market: True if it is built on one market's parameters, and so takes no family.
+        observing_policy: that class where it must read more than a market's state, if another.
+        needs_one_market: True if it is built on one market's parameters, and so takes no other task
+            than one that a learner may reduce to one market.
         risk_sensitive: False if it maximises expected profit whatever the `risk_aversion`.
         based_on: the agent whose hyperparameters it has, apart from those of its own table.
         stored_as: the `algorithm` that files give for it, if that is not its name.
@@ -35,7 +36,7 @@ class AgentSpec:
     track: str
     learner: str
     policy: str = "agents.agent:Agent"
-    family_policy: str | None = None
+    observing_policy: str | None = None
     needs_one_market: bool = False
     risk_sensitive: bool = False
     based_on: str | None = None
@@ -52,11 +53,14 @@ class AgentSpec:
         return self.stored_as or self.name
 
     def takes(self, task: Task) -> bool:
-        return not (self.needs_one_market and posed(task).ranges)
+        task = posed(task)
+        is_one_market = not task.ranges and task.training_task == task.reduced
+        return is_one_market or not self.needs_one_market
 
     def policy_for(self, task: Task) -> str:
-        if self.family_policy and (posed(task).ranges or posed(task).observe_last_step):
-            return self.family_policy
+        trained_on = posed(posed(task).training_task)
+        if self.observing_policy and (trained_on.ranges or trained_on.scaling.added_bounds):
+            return self.observing_policy
         return self.policy
 
 
@@ -129,7 +133,7 @@ _SPECS = [
         "Pathwise",
         MODEL_BASED,
         learner="agents.learners.pathwise:PathwiseLearner",
-        family_policy="agents.learners.family_agent:FamilyAgent",
+        observing_policy="agents.learners.family_agent:ObservingAgent",
         risk_sensitive=True,
     ),
     AgentSpec(
@@ -184,5 +188,6 @@ def require_trainable(spec: AgentSpec, task: Task) -> None:
     if not spec.takes(task):
         others = ", ".join(other.name for other in AGENTS.values() if other.takes(task))
         raise InputError(
-            f"{spec.name} is built on one market, so it cannot take a family: use {others}"
+            f"{spec.name} is built on one market, so it cannot take a {posed(task).noun}: "
+            f"use {others}"
         )

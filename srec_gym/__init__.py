@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from srec_gym.market import Market
     from srec_gym.policy import Policy
     from srec_gym.simulation import Paths, simulate
-    from srec_gym.tasks import Family, HiddenWeather
+    from srec_gym.tasks import Family, Fleet, HiddenWeather
     from srec_gym.vector import SRECVectorEnv
 
 __version__ = "0.3.0"
@@ -24,6 +24,7 @@ __all__ = [
     "SUITES",
     "TASKS",
     "Family",
+    "Fleet",
     "HiddenWeather",
     "InputError",
     "Market",
@@ -38,6 +39,7 @@ __all__ = [
 
 _HOMES = {
     "Family": "tasks",
+    "Fleet": "tasks",
     "HiddenWeather": "tasks",
     "InputError": "errors",
     "Market": "market",

@@ -20,7 +20,7 @@ from srec_gym.parameters.market_file import (
     is_nested,
     read_market,
 )
-from srec_gym.parameters.registry import FAMILY_KEYS, REGISTERED, TASKS, fields_of_id
+from srec_gym.parameters.registry import FAMILY_KEYS, FLEET_KEYS, REGISTERED, TASKS, fields_of_id
 from srec_gym.storage import StrPath, write_atomically
 
 MAX_STEPS = 1_000_000
@@ -279,6 +279,11 @@ def _require_one_market(fields: Mapping[str, Any], name: object) -> None:
         raise InputError(
             f"{name} has hidden weather, but an ordinary market is needed here: "
             "HiddenWeather.equivalent is the one with the same optimum"
+        )
+    if fields.keys() & FLEET_KEYS:
+        raise InputError(
+            f"{name} is a fleet, but an ordinary market is needed here: "
+            "Fleet.equivalent is the one with the same optimum"
         )
 
 

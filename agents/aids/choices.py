@@ -17,9 +17,10 @@ ACTIONS = {"plain": raw_actions, "pace": pace_actions}
 
 
 class Aids:
-    """Joins a network to a market or a family: features in, rates out."""
+    """Joins a network to a task: features in, rates out."""
 
     def __init__(self, task: Any, features: str, actions: str, backend: Backend = NUMPY) -> None:
+        self._task = posed(task)
         self.plan = (
             MemberPlan(task, backend)
             if posed(task).ranges
@@ -36,7 +37,7 @@ class Aids:
     def observe(
         self, step: int, bank: Any, price: Any, ledger: Ledger = (), added: tuple[Any, ...] = ()
     ) -> Any:
-        """The features, and then the `added` ones that end a family's observation."""
+        """The features, and then the `added` ones that end the task's observation."""
         nominal = self.plan.shadow_prices(step, bank, price)
         columns = self._features(self.plan, step, bank, price, nominal, ledger)
         return self.plan.backend.stack([*columns, *added], -1)
@@ -57,5 +58,16 @@ class Aids:
         """`observe`, the network and `rates`, with the shadow prices found once."""
         nominal = self.plan.shadow_prices(step, bank, price)
         columns = self._features(self.plan, step, bank, price, nominal, ledger)
-        action = network(self.plan.backend.stack([*columns, *added], -1))
-        return self._actions(self.plan, step, price, nominal, action)
+        stack = self.plan.backend.stack
+        action = network(stack([*columns, *added], -1))
+        if self._actions is raw_actions:
+            return self._task.rates(action.T)
+        if action.shape[-1] == 2:
+            return self._task.rates_for(
+                step, *pace_actions(self.plan, step, price, nominal, action)
+            )
+        # Each source of generation corrects the plan by an output of its own, for its own share.
+        sources = action.T[:-1]
+        pairs = stack([sources, 0.0 * sources + action.T[-1]], -1)
+        generation, trading = pace_actions(self.plan, step, price, nominal, pairs)
+        return self._task.rates_for(step, generation, trading.mean(0))

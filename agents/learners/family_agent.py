@@ -1,4 +1,4 @@
-"""The pathwise agent's policy for a family of markets."""
+"""The pathwise agent's policy for a task that shows more than one market's state."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Layer, ObservationAgent, Provenance
-from srec_gym.tasks import Family, Task, posed, scaling_of
+from srec_gym.tasks import Task, posed
 
 _MEMORY_UNITS = 8
 _MEMORY_RATE = 0.3
@@ -32,17 +32,16 @@ class Recurrent:
         return outputs[:, :2]
 
 
-class FamilyAgent(ObservationAgent):
-    """It reads each member's fields off the observation, and corrects that member's plan."""
-
-    task: Family
+class ObservingAgent(ObservationAgent):
+    """It corrects the nominal plan: over a family, that of the member which it observes."""
 
     def __init__(self, task: Task, layers: list[Layer], provenance: Provenance) -> None:
         super().__init__(task, provenance)
         self.layers = layers
 
     def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
-        scaling = scaling_of(self.task)
+        task = posed(self.task)
+        scaling = task.scaling
         _, bank, price = scaling.state(observations)
         added = tuple(observations.T[scaling.market_width :].astype(float))
         aids = self._aids.for_members(self._values(added))
@@ -50,8 +49,13 @@ class FamilyAgent(ObservationAgent):
         if units := memory_units(self.task):
             network = Recurrent(network, np.zeros((len(bank), units)) if memory is None else memory)
         rates = aids.act(step, bank, price, network, scaling.ledger(observations), added)
-        return scaling.action(*rates), getattr(network, "memory", None)
+        return task.action(rates), getattr(network, "memory", None)
 
     def _values(self, added: tuple[np.ndarray, ...]) -> Mapping[str, np.ndarray]:
-        pairs = zip(self.task.observed[::-1], added[::-1], strict=False)  # they come last
-        return {name: self.task.ranges[name].at((position + 1) / 2) for name, position in pairs}
+        task = posed(self.task)
+        observed = [name for name in task.ranges if name not in task.hidden]
+        pairs = zip(observed[::-1], added[::-1], strict=False)  # they come last
+        return {name: task.ranges[name].at((position + 1) / 2) for name, position in pairs}
+
+
+FamilyAgent = ObservingAgent  # its name in the pickles of release 0.3.0

@@ -15,7 +15,7 @@ from agents.settings import Settings
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.storage import Arrays
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, posed
 from srec_gym.vector import SRECVectorEnv
 
 
@@ -38,7 +38,7 @@ class FastAgent(ObservationAgent):
 
     @classmethod
     def from_arrays(cls, task: Task, arrays: Arrays, provenance: Provenance) -> Self:
-        actor = Actor(Box(-1.0, 1.0, (2,), np.float32), provenance.settings)
+        actor = Actor(Box(-1.0, 1.0, (posed(task).action_size,), np.float32), provenance.settings)
         actor.restore(arrays)
         return cls(task, actor, provenance)
 

@@ -40,8 +40,9 @@ class PathwiseLearner(TorchLearner):
         torch.manual_seed(seed)
         self._rng = np.random.default_rng(seed)
         self._device = device
-        self._task = posed(posed(task).reduced)
-        self._scaling = self._task.scaling
+        trained_on = posed(posed(task).training_task)
+        self._scaling = trained_on.scaling
+        self._task = trained_on.traced(self._scaling, self._tensor)
         self._aids = Aids(self._task, settings["features"], settings["actions"], TORCH)
         self._averse = self.market.risk_aversion > 0
         # With a hedge, many markets or real firms' costs, the best can lie far from the plan.
@@ -53,13 +54,14 @@ class PathwiseLearner(TorchLearner):
         memory = memory_units(task)
         added = (zero,) * len(self._scaling.added_bounds)
         inputs = self._aids.observe(0, zero, zero, (), added).shape[-1]
-        sizes = [inputs + memory, *[settings["width"]] * settings["depth"], 2 + memory]
+        controls = self._task.action_size
+        sizes = [inputs + memory, *[settings["width"]] * settings["depth"], controls + memory]
         layers = [
             one for pair in itertools.pairwise(sizes) for one in (nn.Linear(*pair), nn.Tanh())
         ]
         with torch.no_grad():  # start from the middle of the action box
             for tensor in layers[-2].parameters():
-                tensor[:2].mul_(0.01)
+                tensor[:controls].mul_(0.01)
         self._network = nn.Sequential(*layers[: -1 if self.squash == "none" else None]).to(device)
         self._optimizer = torch.optim.Adam(self._network.parameters(), betas=(0.9, 0.99))
 
@@ -122,10 +124,11 @@ class PathwiseLearner(TorchLearner):
         aversion = values.get("risk_aversion", market.risk_aversion) if self._averse else None
         for step, draws in enumerate(shocks):
             terms = terms_at(step)
-            _, bank, price, ledger = task.reduce(state)
+            seen = task.shown(state)
             added = task.added_features(state, TENSORS)
-            generation, trading = aids.act(step, bank, price, network, ledger, added)
-            state, moved = task.advance(state, (generation, trading), draws, terms, TENSORS)
+            rates = aids.act(step, seen.bank, seen.price, network, seen.ledger, added)
+            _, bank, price, _ = task.reduce(state)
+            state, moved = task.advance(state, rates, draws, terms, TENSORS)
             profit = profit + moved.profit
             # Under risk aversion a deadline's noise stands alone only if nothing follows it.
             smooth = step == market.steps - 1 if self._averse else terms.deadline

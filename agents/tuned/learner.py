@@ -16,7 +16,7 @@ from agents.tuned.policy import TunedAgent
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.sb3 import SRECVecEnv, VecNormalizeByStep
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, posed
 
 
 class _EpisodeProfits(VecEnvWrapper):
@@ -104,7 +104,7 @@ class TunedLearner(TorchLearner):
         else:  # until one episode has ended, the observations' units and time features are unknown
             self.env.reset()
             for _ in range(self.horizon):
-                self.env.step(rng.uniform(-1, 1, (self.env.num_envs, 2)))
+                self.env.step(rng.uniform(-1, 1, (self.env.num_envs, posed(self.task).action_size)))
         self.steps += self._rollout
         return self._objective(self._episodes.profits)
 

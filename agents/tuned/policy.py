@@ -34,7 +34,7 @@ class TunedAgent(ObservationAgent):
 
     def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
         if not self.statistics.horizon:  # it has not seen an episode yet
-            return np.zeros((len(observations), 2)), None
+            return np.zeros((len(observations), len(self.layers[-1].bias))), None
         signal = self.statistics.normalize(step, observations)
         for weight, bias in self.layers[:-1]:
             signal = signal @ weight.T + bias

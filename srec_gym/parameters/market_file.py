@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from srec_gym.errors import InputError
+from srec_gym.parameters.registry import FLEET_KEYS
 from srec_gym.parameters.toml import format_value, read_toml
 
 # A market is written in the oldest format that holds it, so that older releases can read it.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 FORMAT_1_FIELDS = frozenset(
     {"periods", "steps_per_period", "period_length", "requirement", "penalty", "baseline"}
     | {"generation_noise", "drift", "volatility", "generation_impact", "trade_impact"}
@@ -35,6 +36,8 @@ def read_market(path: Path) -> dict[str, Any]:
 
 def oldest_format(fields: Mapping[str, Any]) -> int:
     """The first version of the format that holds these fields."""
+    if fields.keys() & FLEET_KEYS:
+        return 5
     by_step = any(is_nested(fields.get(name)) for name in BY_PERIOD_OR_STEP)
     if by_step or fields.keys() & FORMAT_4_FIELDS:
         return 4

@@ -90,8 +90,15 @@ _EXTENDED: dict[str, dict[str, Any]] = {
     },
 }
 
-REGISTERED = TASKS | _EXTENDED
-SUITES = {"core": tuple(TASKS), "extended": tuple(_EXTENDED)}
+FLEET_MARKET: dict[str, Any] = {"volatility": 30, "generation_impact": 0}
+_FLEETS = {
+    "SRECFleet8-v0": {**FLEET_MARKET, "plants": 8},
+    "SRECFleet64-v0": {**FLEET_MARKET, "plants": 64},
+}
+
+REGISTERED = TASKS | _EXTENDED | _FLEETS
+SUITES = {"core": tuple(TASKS), "extended": tuple(_EXTENDED), "fleet": tuple(_FLEETS)}
+FLEET_KEYS = "plants", "weather_correlation"
 FAMILY_KEYS = "base", "uniform", "log_uniform", "hidden", "observe_last_step"
 
 
@@ -105,8 +112,8 @@ def env_arguments(fields: dict[str, Any]) -> dict[str, Any]:
     if fields.keys() & FAMILY_KEYS:
         return {"family": fields}
     market = dict(fields)
-    weather = {"weather_sd": market.pop("weather_sd")} if "weather_sd" in market else {}
-    return {"market": market, **weather}
+    beside = {name: market.pop(name) for name in ("weather_sd", *FLEET_KEYS) if name in market}
+    return {"market": market, **beside}
 
 
 def register_tasks() -> None:

@@ -56,14 +56,17 @@ def read_toml(path: Path, newest: int) -> dict[str, Any]:
 
 
 def format_value(value: Any) -> str:
-    """A number, switch, date or string, or nested lists of them."""
+    """A number, switch, date or string, or nested lists of them, or a list of flat tables."""
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, dict):
+        entries = ", ".join(f"{name} = {format_value(one)}" for name, one in value.items())
+        return f"{{ {entries} }}"
     if not isinstance(value, tuple | list):
         return str(value).lower()
     parts = list(map(format_value, value))
     items = ", ".join(parts)
-    if "\n" in items:
+    if "\n" in items or any(isinstance(one, dict) for one in value):
         return "[\n" + "".join(textwrap.indent(f"{part},\n", "  ") for part in parts) + "]"
     if len(items) <= 70 or '"' in items:  # a string must not be broken
         return f"[{items}]"

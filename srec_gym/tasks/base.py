@@ -81,8 +81,13 @@ class BaseTask:
 
     @property
     def reduced(self) -> "Market | BaseTask":
-        """The task that is left after the reduction, on which a model-based learner trains."""
+        """The task that is left after the reduction."""
         return self.oracle_market
+
+    @property
+    def training_task(self) -> "Market | BaseTask":
+        """What a learner that reads the model trains on: `reduced`, unless that is the answer."""
+        return self.reduced
 
     def one_market(self, user: str) -> Market:
         """`oracle_market`, for a `user` that cannot work where there are many."""

@@ -25,7 +25,8 @@ from srec_gym.tasks.scaling import Rates, Scaling, within
 from srec_gym.tasks.state import Drawn, State, make_record
 
 _LARGEST_SURPRISE = 10.0  # standard deviations, that an observation shows
-_NEEDS = {
+# What it takes for the bank plus an expected surprise to be the bank of an ordinary market.
+NEEDS_OF_A_SHIFTED_BANK: dict[str, tuple[Any, str]] = {
     "generation_impact": (0, "0, or the price would reveal the weather and depend on it"),
     "short_selling": (True, "true, since a bar on sales depends on the bank itself"),
     "sell_ahead": (True, "true, since a bar on sales depends on the bank itself"),
@@ -94,7 +95,7 @@ class HiddenWeather(BaseTask):
         market = as_market(market)
         if not is_finite_number(weather_sd) or not 0 <= weather_sd <= 1e12:
             raise InputError(f"weather_sd must be a number from 0 to 1e12, not {weather_sd!r}")
-        for name, (needed, reason) in _NEEDS.items():
+        for name, (needed, reason) in NEEDS_OF_A_SHIFTED_BANK.items():
             if getattr(market, name) != needed:
                 raise InputError(f"under hidden weather, {name} must be {reason}")
         # The class is frozen, so plain assignment is refused.

@@ -44,7 +44,8 @@ def episode(env, params, shocks, actions):
 
 def noise_and_actions(env, params):
     rng, steps = np.random.default_rng(0), env.task.steps
-    return rng.normal(size=(steps, env.num_shocks(params))), rng.uniform(-1.1, 1.1, (steps, 2))
+    shocks = rng.normal(size=(steps, env.num_shocks(params)))
+    return shocks, rng.uniform(-1.1, 1.1, (steps, env.num_actions))
 
 
 def gymnasium_episode(env, shocks, actions):

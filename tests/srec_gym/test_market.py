@@ -105,7 +105,7 @@ def test_files_load_as_editors_save_them(tmp_path, encoding, newline):
         (b"periods = 2\npenalty = = 3\n", "line 2"),
         (b"periods = 2\npenalty = [3,", "line 2"),
         (b"baseline = 1,500", r"or end of document after a statement \(at line 1,"),
-        (b"format_version = 5", "format version 5"),
+        (b"format_version = 6", "format version 6"),
         (b"", "m.toml is empty"),
         (b"# penalty = 200\nformat_version = 1\n", "m.toml is empty"),
         (b"penality = 2", "m.toml: unknown market field"),

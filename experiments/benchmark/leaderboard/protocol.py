@@ -8,6 +8,7 @@ from agents.tracks import MODEL_FREE, MOST_EPISODES
 from experiments.benchmark.leaderboard.methods import PPO, RULE, Method
 from experiments.benchmark.leaderboard.run_record import Run
 from experiments.runner.scorer import FAMILY_MARKETS, FAMILY_PATHS, PATHS, RISK_NEUTRAL
+from srec_gym import SUITES as REGISTERED_SUITES
 from srec_gym import TASKS
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.tasks import Task, posed
@@ -41,7 +42,12 @@ EXTENDED = Suite(
         "SRECRiskAverse-v0": ("sb3-ppo", "sb3-ppo-risk", "pathwise", RISK_NEUTRAL, RULE.name),
     },
 )
-SUITES = {suite.name: suite for suite in (CORE, EXTENDED)}
+FLEET = Suite(
+    "fleet",
+    MOST_EPISODES,
+    dict.fromkeys(REGISTERED_SUITES["fleet"], ("sb3-ppo", "sb3-sac", "pathwise", RULE.name)),
+)
+SUITES = {suite.name: suite for suite in (CORE, EXTENDED, FLEET)}
 
 # Chosen by what the task hides and by what the firm maximises, and not by any score.
 _PPO_VARIANTS = {
@@ -59,7 +65,7 @@ def suite_named(name: str) -> Suite:
 
 def suite_of(task: str) -> Suite:
     """A market of the user's own is ranked with the core suite."""
-    return EXTENDED if _id_in(task) in EXTENDED.baselines else CORE
+    return next((suite for suite in SUITES.values() if _id_in(task) in suite.baselines), CORE)
 
 
 def ppo_for(task: str) -> Method:

@@ -27,7 +27,7 @@ DEGENERATE = [
     {"generation_noise": 1e5, "trade_impact": 10, "initial_bank": -1e4},
     {"requirement": 3e5, "baseline": 3e5},
 ]
-IDS = [*SUITES["core"], *SUITES["extended"]]
+IDS = [*SUITES["core"], *SUITES["extended"], *SUITES["fleet"]]
 MARKETS = [*TASKS.values(), *DEGENERATE]
 IDLE = np.zeros(2, np.float32)
 
@@ -38,8 +38,8 @@ def play(env, actions, **reset):
     ]
 
 
-def random_actions(count):
-    return np.random.default_rng(1).uniform(-1, 1, (count, 2)).astype(np.float32)
+def random_actions(count, size=2):
+    return np.random.default_rng(1).uniform(-1, 1, (count, size)).astype(np.float32)
 
 
 @pytest.mark.filterwarnings("error")
@@ -53,7 +53,8 @@ def test_both_checkers_pass(task):
 def test_extreme_actions_stay_in_the_space(task):
     env = gym.make("SREC-v0", market=task)
     steps = env.unwrapped.task.steps
-    for action in itertools.product([-1, 1], repeat=2):
+    for generation, trading in itertools.product([-1, 1], repeat=2):
+        action = [generation] * (env.action_space.shape[0] - 1) + [trading]
         assert env.reset(seed=0)[0] in env.observation_space
         for step in range(steps):
             observation, reward, terminated, truncated, _ = env.step(action)
@@ -109,15 +110,15 @@ def test_every_front_end_follows_the_papers_equations(fields):
 
 @pytest.mark.parametrize("task", IDS)
 def test_golden_trajectory(task, data):
-    name = "golden.json" if task in TASKS else "golden_extended.json"
+    suite = next(name for name, tasks in SUITES.items() if task in tasks)
+    name = "golden.json" if suite == "core" else f"golden_{suite}.json"
     golden = json.loads((data / name).read_text())[task]
     env = gym.make(task)
     assert env.observation_space.high == pytest.approx(golden["high"])
     assert env.reset(seed=0)[0] == pytest.approx(golden["start"])
     for step, expected in enumerate(golden["steps"]):
-        observation, reward, *_ = env.step(
-            [0.3 + 0.6 * np.sin(step), -0.2 + 0.7 * np.cos(2 * step)]
-        )
+        generation = 0.3 + 0.6 * np.sin(step + np.arange(env.action_space.shape[0] - 1))
+        observation, reward, *_ = env.step([*generation, -0.2 + 0.7 * np.cos(2 * step)])
         assert [*observation, reward] == pytest.approx(expected, rel=1e-6, abs=1e-9)
 
 
@@ -128,7 +129,7 @@ def test_every_id_is_the_same_in_each_front_end_and_in_a_copy(task):
     first = [one.reset(seed=3)[0] for one in (env, remade, vector)]
     assert all((seen == first[0]).all() for seen in [*first, sb3.reset()])
     twin = pickle.loads(pickle.dumps(env))
-    for action in random_actions(env.spec.max_episode_steps - 1):
+    for action in random_actions(env.spec.max_episode_steps - 1, *env.action_space.shape):
         seen, reward, *_, info = env.step(action)
         batch, (theirs, _, _, infos) = vector.step(action[None]), sb3.step(action[None])
         assert all(one.step(action)[1] == reward for one in (twin, remade))

@@ -1,0 +1,1 @@
+"""A firm with many plants."""
