@@ -106,22 +106,22 @@ class Operators:
 
         nodes = Surface(bank, price, table)
         work = work or Work()
-        work.decisions(len(bank) * len(price) - len(known.bank) * len(known.price), stage.convex)
-        descents: list[int] = []
+        work.decisions(len(bank) * len(price) - len(known.bank) * len(known.price))
+        evaluations: list[int] = []
 
         def sweep_rows(first: int, last: int, start: int) -> None:
             starts, search = workspace(stage)
             rows = start + first, start + last
             sweep(*rows, stage, starts, search, (banks, prices), known.table, nodes)
             if search is not None:
-                descents.append(int(search.last_scan[0]["work"]))
+                evaluations.append(int(search.last_scan[0]["evaluations"]))
 
         # One sweep with the wider search can take minutes, so its work is counted in batches.
         batch = len(price) if stage.convex else math.ceil(_BATCH_NODES / len(bank))
         for start in range(0, len(price), batch):
             pool.run(sweep_rows, min(batch, len(price) - start), len(bank), start)
-            work.further_descents(sum(descents))
-            descents.clear()
+            work.searched(sum(evaluations))
+            evaluations.clear()
         pool.run(fill_mixed_derivatives, len(price), len(bank) / 40, out, self.kink_widths[0])
         if self._pinned(index):
             table[1::2] = 0.0

@@ -18,9 +18,8 @@ _EXPECTATION = 0.4e-6  # at one node, with the estimate of its error
 _CORRELATED = 20.0  # more expectations, for each unit of correlation between bank and price
 _UNDER_RISK = 12.0  # expectations for one certainty equivalent
 _DOUBLING_TILT = 15.0
-_DECISION = 0.9e-6  # at one node, with one descent
-_SEARCHED_DECISION = 2.2e-6  # likewise, in a step that is not convex
-_FURTHER_DESCENT = 4e-6
+_DECISION = 0.9e-6  # at one node
+_EVALUATION = 0.6e-6  # of a step's cost, in the wider search of a step that is not convex
 
 
 def default_budget(market: Market) -> float:
@@ -63,11 +62,11 @@ class Work:
             each *= 1 + tilt / _DOUBLING_TILT
         self._spend(nodes * each)
 
-    def decisions(self, nodes: int, convex: bool) -> None:
-        self._spend(nodes * (_DECISION if convex else _SEARCHED_DECISION))
+    def decisions(self, nodes: int) -> None:
+        self._spend(nodes * _DECISION)
 
-    def further_descents(self, count: int) -> None:
-        self._spend(count * _FURTHER_DESCENT)
+    def searched(self, evaluations: int) -> None:
+        self._spend(evaluations * _EVALUATION)
 
     def exhausted(self) -> OverBudgetError:
         """The error, whose message lacks only its subject."""

@@ -27,6 +27,7 @@ class Choice(NamedTuple):
     margin: float  # what one more certificate is worth if it is generated, at no cost
     i: int
     j: int
+    evaluations: int  # of Q, on the way here
 
 
 @inner
@@ -43,12 +44,15 @@ def descend(
 ) -> Choice:
     """The minimum downhill from the rates x and t. Safeguard it where there may be several."""
     step, floors = stage.step, floors_at(stage.step, bank)
-    best, escape = Minimum(x, t, np.inf, 0.0, 0.0, False, False, i, j), 0.0
+    best = Minimum(x, t, np.inf, 0.0, 0.0, False, False, i, j, 0)
+    escape = 0.0
+    evaluations = 0
     perturbations = 2 if step.generation_impact + step.trade_impact > 0 else 0
     for _ in range(_MAX_RESTARTS):
         minimum = newton_minimum(
             stage, bank, price, floors, x, t, best.i, best.j, safeguarded, stride
         )
+        evaluations += minimum.evaluations
         if minimum.cost < best.cost + 0.1 * step.tolerance:
             best = minimum
         escape, came = (
@@ -72,7 +76,7 @@ def descend(
     exposure = piece.cost_share + piece.share * (t - piece.near)
     margin = step.generation_impact * price_slope - bank_slope
     price_slope = step.price_kept * price_slope + exposure * step.dt
-    return Choice(x, t, best.cost, bank_slope, price_slope, margin, best.i, best.j)
+    return Choice(x, t, best.cost, bank_slope, price_slope, margin, best.i, best.j, evaluations)
 
 
 @inner

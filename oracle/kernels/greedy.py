@@ -40,7 +40,7 @@ def choose_each(
 
     States `in_a_row` share a price and have rising banks, so each starts from those before it.
     """
-    step, best = stage.step, Choice(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, FIRST_CELL, FIRST_CELL)
+    step, best = stage.step, Choice(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, FIRST_CELL, FIRST_CELL, 0)
     extra_trend = trading_trend = last_gap = 0.0
     cell = spans = FIRST_CELL
     for state in range(len(bank)):
@@ -70,6 +70,7 @@ def choose_each(
                         stage, region, held, price[k], found, search, spans, starts, count
                     )
             if search is not None:
+                search.last_scan[0].evaluations += found.evaluations
                 note_basin(step, search, found)
             if tried == count:
                 break

@@ -18,9 +18,8 @@ _BASINS = 6
 _MAX_STARTS = 1 + _FREE_STARTS + 5 * _BASINS + 2 * MAX_SPANS * _SPAN_STARTS
 _START = record_of("extra", "trading", "stride")
 _POINT = record_of("extra", "trading", "cost")
-# The first is a bank, and the last two are counts. `work` is in descents.
-_SCAN = record_of("good_until", "stride", "basins", "work")
-_ROW_WORK = 2  # a row of the lattice takes about as long as this many descents
+# The first is a bank, and the last two are counts. Q's evaluations add up over all states.
+_SCAN = record_of("good_until", "stride", "basins", "evaluations")
 
 
 class Search(NamedTuple):
@@ -79,7 +78,7 @@ def wider_starts(
     else:
         rows, scan.stride, spacing = _scan(stage, bank, price, found, search.lattice)
         scan.good_until = bank + spacing / 4
-        scan.work += rows * _ROW_WORK
+        scan.evaluations += rows * _TRADES
         count = _lattice_starts(search.lattice, rows, scan.stride, starts, count)
     scan.basins = 0
     for rank in range(spans):
@@ -93,7 +92,6 @@ def wider_starts(
         x, t = _best_corner(stage, bank, price, found)
         if x != found.extra or t != found.trading:
             count = _add(starts, count, x, t, np.inf)
-    scan.work += count
     return count
 
 

@@ -30,6 +30,7 @@ class Minimum(NamedTuple):
     well_conditioned: bool  # held there by the firm's own costs
     i: int
     j: int
+    evaluations: int  # of Q
 
 
 class _Trial(NamedTuple):
@@ -65,6 +66,7 @@ def newton_minimum(
     best, gain, tolerance, bank_slope, price_slope = np.inf, 0.0, step.tolerance, 0.0, 0.0
     low = high = _Trial(0.0, 0.0, 0.0, i, j)
     came_from = i
+    evaluation = 0
     for evaluation in range(_MAX_EVALUATIONS):
         dx, dtrade = to_x - x, to_t - t
         try_x, try_t = to_x - (1 - length) * dx, to_t - (1 - length) * dtrade
@@ -130,7 +132,16 @@ def newton_minimum(
                     and width > NARROW_CELL * step.kink_width
                 )
                 return Minimum(
-                    to_x, to_t, best - gain, bank_slope, price_slope, True, well_conditioned, i, j
+                    to_x,
+                    to_t,
+                    best - gain,
+                    bank_slope,
+                    price_slope,
+                    True,
+                    well_conditioned,
+                    i,
+                    j,
+                    evaluation + 1,
                 )
         # After an overshoot, the minimum lies on the way back. Beyond may lie another valley.
         if back * (to_x + to_t - x - t) > back * back > 0:
@@ -144,7 +155,7 @@ def newton_minimum(
                 to_x, to_t, gain = x + share * (to_x - x), t + share * (to_t - t), share * gain
         slope = _slope_along(stage, w, price, x, t, to_x - x, to_t - t, 1.0)
         length, low = 1.0, _Trial(0.0, best, slope, i, j)
-    return Minimum(x, t, best, bank_slope, price_slope, False, False, i, j)
+    return Minimum(x, t, best, bank_slope, price_slope, False, False, i, j, evaluation + 1)
 
 
 @inner

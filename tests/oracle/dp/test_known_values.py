@@ -108,7 +108,7 @@ def test_a_noiseless_plan_with_impact_matches_direct_optimisation():
         loss, np.repeat([600.0, -100], 6), constraints={"type": "ineq", "fun": spare}, tol=1e-10
     )
     with pytest.warns(UserWarning, match="may be off"):  # at oblique kinks, far from this plan
-        assert oracle.solve(market).optimum == pytest.approx(-direct.fun, abs=0.5)
+        assert oracle.solve(market, budget=4).optimum == pytest.approx(-direct.fun, abs=0.5)
 
 
 def test_the_papers_own_scheme_agrees_step_by_step():
