@@ -1,5 +1,6 @@
 """Amounts, dates, expected prices and the firm's situation, as the analyst's commands say them."""
 
+import math
 from typing import Any
 
 from experiments.analyst.calendar import spelt, spelt_span
@@ -77,6 +78,14 @@ def srecs(amount: float) -> str:
 def estimate(amount: float) -> str:
     """Dollars, to no more digits than a forecast deserves."""
     return dollars(float(f"{amount:.4g}") if abs(amount) >= 1e5 else amount, 0)
+
+
+def margin_of_error(error: float) -> str:
+    """Dollars, rounded up to two digits and to the dollar."""
+    if not math.isfinite(error):
+        return "an amount that so few paths cannot tell"
+    unit = 10 ** max(math.floor(math.log10(max(error, 1.0))) - 1, 0)
+    return dollars(unit * math.ceil(max(error, 1.0) / unit), 0)
 
 
 def cash(amount: float) -> str:

@@ -1,6 +1,7 @@
 """The plan and the bounds on the optimum where certificates expire."""
 
 from oracle.expiry.bounds import unavoidable_loss, width
+from oracle.expiry.exposure import negligible_loss
 from oracle.expiry.plan import (
     action_losses,
     marginal_value,
@@ -13,6 +14,7 @@ __all__ = [
     "action_losses",
     "lapse_losses",
     "marginal_value",
+    "negligible_loss",
     "rates_before_expiry",
     "rates_without_expiry",
     "unavoidable_loss",

@@ -14,9 +14,10 @@ from experiments.analyst.calendar import spelt
 from experiments.analyst.planning.control import ControlVariate
 from experiments.analyst.planning.forecast import Forecast, Sample
 from experiments.analyst.planning.limits import with_lapse_sales
-from experiments.analyst.planning.plan import Plan, Solve
+from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
 from experiments.analyst.planning.race import Race
+from experiments.analyst.solving import Solver
 from srec_gym.market import Market
 from srec_gym.model.costs import Curve, costs_of
 from srec_gym.model.ledger import new_ledger
@@ -165,7 +166,7 @@ class Advice:
 
 
 def advise(
-    position: Position, solve: Solve, *, lot: int, limit: Limit | None, sample: Sample
+    position: Position, solve: Solver, *, lot: int, limit: Limit | None, sample: Sample
 ) -> Advice:
     def optimal(position: Position) -> tuple[Decision, ControlVariate]:
         plan = Plan(position.market, solve, position.state)
@@ -178,7 +179,8 @@ def advise(
     decision = unlimited
     if limit is not None:
         lapses = control.expiry_cost(unlimited.forecast.profit) > _SLIGHT * position.worth
-        plan = within_limit(position, unlimited.plan, lot, limit, lapses)
+        trials = solve.like(unlimited.plan.solution)
+        plan = within_limit(position, unlimited.plan, trials, lot, limit, lapses)
         if plan is not unlimited.plan or unlimited.winner:
             years = len(limit.periods(position))
             decision = raced(decide(position, plan, lot, sample), race, limit.max_miss, years)

@@ -87,10 +87,12 @@ def _value(advice: Advice) -> Facts:
     profit = advice.forecast.profit
     rounding = advice.decision.rounding_cost if advice.decision is advice.neutral else 0.0
     mean = advice.neutral_control.value_of(profit)
+    equivalent = advice.control.value_of(profit)
+    grids = max(one.plan.error for one in (advice.unlimited, advice.neutral))
     return {
         "expected_profit": mean.value + rounding,
-        "expected_profit_stderr": mean.stderr,
-        "certainty_equivalent": advice.control.value_of(profit).value + rounding,
+        "error": grids + 2 * max(mean.stderr, equivalent.stderr),
+        "certainty_equivalent": equivalent.value + rounding,
         "rounding_cost": rounding,
         "expiry_cost": advice.neutral_control.expiry_cost(advice.neutral.forecast.profit),
         "profit_range": np.quantile(profit, [0.05, 0.95]),

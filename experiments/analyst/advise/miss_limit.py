@@ -6,9 +6,7 @@ will do. The plan is sound, but is not proved the cheapest for its chances.
 """
 
 import math
-import warnings
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +17,10 @@ from experiments.analyst.advise.orders import NEGLIGIBLE_CHANCE
 from experiments.analyst.planning.forecast import Sample, mean_of_pairs
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
+from experiments.analyst.solving import Solve
 from experiments.reports.console import progress_bar
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
-from srec_gym.market import Market, is_by_period
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.tasks import State
@@ -88,7 +86,9 @@ class _Search:
         return failed.surcharge * (met.surcharge / failed.surcharge) ** np.clip(share, 0.15, 0.9)
 
 
-def within_limit(position: Position, usual: Plan, lot: int, limit: Limit, lapses: bool) -> Plan:
+def within_limit(
+    position: Position, usual: Plan, solve: Solve, lot: int, limit: Limit, lapses: bool
+) -> Plan:
     """The `usual` plan if it meets the limit, or else one that just does.
 
     Planning for expiry would double each trial's time, so it is done only if something `lapses`.
@@ -115,7 +115,7 @@ def within_limit(position: Position, usual: Plan, lot: int, limit: Limit, lapses
             surcharges = {period: one.next_surcharge(refine) for period, one in searches.items()}
             if best is not None and surcharges == best.surcharges:
                 break
-            plan = _SurchargedPlan(position, usual, surcharges, lapses)
+            plan = _SurchargedPlan(position, usual, solve, surcharges, lapses)
             if meets_limit(plan, surcharges):
                 best = plan
             bar(min(count + 1, _SOLVES), _SOLVES)
@@ -130,7 +130,12 @@ class _SurchargedPlan(Plan):
     """The optimum for higher penalties until the last of their deadlines, and then the usual."""
 
     def __init__(
-        self, position: Position, usual: Plan, surcharges: dict[int, float], lapses: bool
+        self,
+        position: Position,
+        usual: Plan,
+        solve: Solve,
+        surcharges: dict[int, float],
+        lapses: bool,
     ) -> None:
         market, schedule = position.market, schedule_of(position.market)
         self.surcharges, self._usual = surcharges, usual
@@ -140,14 +145,7 @@ class _SurchargedPlan(Plan):
             penalty[period] += surcharge * max(penalty[period], schedule.price_cap[period])
         cap = market.penalty if market.price_cap is None else market.price_cap
         raised = market.replace(penalty=penalty.tolist(), price_cap=cap)
-        # Nothing that is acquired by then can be used in later periods than these.
-        periods = min(max(surcharges) + (market.certificate_life or market.periods), market.periods)
-        # A coarse grid will do, since the simulation tells the chance and the cost. But the
-        # default tolerance grows with the penalty, and the resolution must make up for that.
-        looser = oracle.default_tolerance(raised) / oracle.default_tolerance(market)
-        resolution = min(0.5 * looser**0.25, 1.0)
-        solve = partial(_solve_first, periods=periods, resolution=resolution, lapses=lapses)
-        super().__init__(raised, solve, position.state)
+        super().__init__(raised, solve, position.state, minds_expiry=lapses and usual.minds_expiry)
 
     @property
     def lapse_sales(self) -> oracle.Solution:
@@ -155,16 +153,6 @@ class _SurchargedPlan(Plan):
 
     def rates(self, state: State) -> Rates:
         return super().rates(state) if state.step < self._end else self._usual.rates(state)
-
-
-def _solve_first(market: Market, periods: int, resolution: float, lapses: bool) -> oracle.Solution:
-    changes = {name: value[:periods] for name, value in market if is_by_period(name, value)}
-    steps = periods * market.steps_per_period
-    changes["deliveries"] = [row for row in market.deliveries or () if row[0] < steps]
-    if not lapses and market.certificate_life != 1:
-        changes["certificate_life"] = None
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about unused values
-        return oracle.solve(market.replace(periods=periods, **changes), resolution=resolution)
 
 
 def _refusal(position: Position, limit: float, searches: dict[int, _Search]) -> str:

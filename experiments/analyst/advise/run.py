@@ -1,6 +1,5 @@
 """The work of `srec advise`: solve, advise, and write the files that are asked for."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,10 @@ from experiments.analyst.advise.advice import Advice, advise
 from experiments.analyst.advise.facts import Facts, facts_of
 from experiments.analyst.advise.miss_limit import Limit
 from experiments.analyst.advise.reason import reason
-from experiments.analyst.cache import cached_solution
 from experiments.analyst.phrases import situation, years_table
 from experiments.analyst.planning.forecast import Sample
 from experiments.analyst.planning.position import Position
+from experiments.analyst.solving import Solver
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_beside, writing_into
 from experiments.reports.results import results, write_csv, write_json
@@ -22,7 +21,6 @@ from experiments.reports.tables import Table
 from srec_gym.errors import InputError
 from srec_gym.simulation import require_room
 
-_MANY_PERIODS = 8  # past these, the usual resolution is slow and adds little to an order
 _FILES = {".html": "Report", ".xlsx": "Workbook", ".csv": "Schedule"}
 
 
@@ -43,10 +41,7 @@ def advise_firm(
         if named and out.is_dir():
             raise InputError(f"cannot write the file {out}: a folder has that name")
         writable_folder(out.parent if named else out)
-    long = tolerance is None and position.book.market.periods > _MANY_PERIODS
-    settings: dict[str, Any] = {"resolution": 0.5} if long else {}
-    solve = partial(cached_solution, tolerance=tolerance, **settings)
-    advice = advise(position, solve, lot=lot, limit=limit, sample=Sample(paths, seed))
+    advice = advise(position, Solver(tolerance), lot=lot, limit=limit, sample=Sample(paths, seed))
 
     warnings = advice.warnings
     facts: Facts = facts_of(advice) | {"reason": reason(advice), "warnings": warnings}

@@ -10,6 +10,7 @@ from experiments.analyst.phrases import (
     deadline,
     estimate,
     horizon,
+    margin_of_error,
     percent,
     rough_count,
     srecs,
@@ -78,6 +79,7 @@ def _in_all(advice: Advice, facts: Facts) -> list[list[str]]:
     profit = facts["expected_profit"]
     noun, sign = ("profit", 1) if round(profit) >= 0 else ("cost", -1)
     rows = [[f"Expected {noun} {horizon(advice.position)}", estimate(sign * profit)]]
+    rows.append(["  give or take", margin_of_error(facts["error"])])
     whole = "whole SRECs" if advice.lot == 1 else "whole lots"
     extras = {
         "  which allows for a loss to expiry of": facts["expiry_cost"],

@@ -11,11 +11,15 @@ from experiments.analyst.appraise.deals import Deal, discounts
 from experiments.analyst.calendar import days_of
 from experiments.analyst.planning.control import ControlVariate
 from experiments.analyst.planning.forecast import Forecast, Sample, forecast, mean_of_pairs
-from experiments.analyst.planning.plan import Plan, Solve
+from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
 from experiments.analyst.planning.race import Race, Result, label_of
 from experiments.analyst.planning.summaries import by_year, of_the_book
+from experiments.analyst.solving import Solve
+from experiments.reports.tables import dollars
 from srec_gym.model.risk import Estimate, certainty_equivalent_gap, too_few_paths, worst_mean
+
+_SLIGHT = 1e-3  # a loss to expiry, as a share of the firm's worth
 
 
 class Side(NamedTuple):
@@ -25,6 +29,8 @@ class Side(NamedTuple):
     value: Estimate  # the certainty equivalent
     doubt: str | None  # about that value
     race: Result
+    grid_error: float
+    expiry_cost: float
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,6 @@ class Appraisal:
     deal: Deal
     without: Side
     unpaid: Side  # with the deal, at a price of zero
-    grid_error: float  # of either solution's value
 
     @cached_property
     def facts(self) -> dict[str, Any]:
@@ -66,6 +71,7 @@ class Appraisal:
             "with": {key: without[key] + change[key] for key in without},
             "change": change,
             "change_error": self._unpaid_gain(aversion).stderr,
+            "error": self.without.grid_error + 2 * self.without.value.stderr,
             "break_even": self._break_even(aversion),
             "break_even_on_average": self._break_even(0.0),
             "race": {name: side.race.facts() for name, side in self._sides.items()},
@@ -79,6 +85,12 @@ class Appraisal:
             if winner := side.race.winner:
                 rival = label_of(winner.name)
                 warnings.append(f"{name} the deal, {rival} beats the plan, and takes its place")
+            if side.expiry_cost > max(_SLIGHT * side.forecast.position.worth, 1.0):
+                warnings.append(
+                    f"{name} the deal, certificates expire before this firm would use or sell "
+                    f"them. That costs {dollars(side.expiry_cost, 0)}, which is in the figures, "
+                    "and the plan for it is good but not proved the best"
+                )
         doubt = self.without.doubt or self.unpaid.doubt
         return [*warnings, doubt] if doubt else warnings
 
@@ -108,7 +120,8 @@ class Appraisal:
             paired = self._paired_mean()
         if risk_aversion != self._risk_aversion:
             return paired
-        error = self.grid_error / 2 + math.hypot(before.value.stderr, after.value.stderr)
+        error = (before.grid_error + after.grid_error) / 2
+        error += math.hypot(before.value.stderr, after.value.stderr)
         unreliable = any(too_few_paths(profit, risk_aversion) for profit in profits)
         if paired.stderr <= error and not unreliable:
             return paired
@@ -134,11 +147,9 @@ class Appraisal:
         return -2 * unpaid / (payment.mean + math.copysign(discriminant**0.5, payment.mean))
 
 
-def appraise(
-    position: Position, deal: Deal, solve: Solve, grid_error: float, sample: Sample
-) -> Appraisal:
+def appraise(position: Position, deal: Deal, solve: Solve, sample: Sample) -> Appraisal:
     without, unpaid = (_side(one, solve, sample) for one in (position, deal.position))
-    return Appraisal(deal, without, unpaid, grid_error)
+    return Appraisal(deal, without, unpaid)
 
 
 def _side(position: Position, solve: Solve, sample: Sample) -> Side:
@@ -148,4 +159,12 @@ def _side(position: Position, solve: Solve, sample: Sample) -> Side:
     if result.winner:
         futures = race.forecast(result.winner.name, position)
     control = ControlVariate(position, plan.whole_solution, sample)
-    return Side(futures, control.value_of(futures.profit), control.doubt(futures.profit), result)
+    profit = futures.profit
+    return Side(
+        futures,
+        control.value_of(profit),
+        control.doubt(profit),
+        result,
+        plan.error,
+        control.expiry_cost(profit),
+    )

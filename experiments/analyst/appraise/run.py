@@ -1,26 +1,29 @@
 """The work of `srec appraise`: solve with and without the deal, and give the verdict."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from experiments.analyst.appraise.appraisal import appraise
 from experiments.analyst.appraise.deals import Deal
-from experiments.analyst.cache import cached_solution
 from experiments.analyst.calendar import spelt, spelt_span
-from experiments.analyst.phrases import estimate, horizon, rough_count, situation, years_table
+from experiments.analyst.phrases import (
+    estimate,
+    horizon,
+    margin_of_error,
+    rough_count,
+    situation,
+    years_table,
+)
 from experiments.analyst.planning.forecast import Sample
 from experiments.analyst.planning.position import Position
+from experiments.analyst.solving import Solver
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_into
 from experiments.reports.results import results, write_json
 from experiments.reports.tables import Table, dollars
-from oracle import default_tolerance
 from srec_gym.market import Market
 from srec_gym.simulation import require_room
-
-_RESOLUTION = 0.5  # no order is given, so a coarse grid will do
 
 
 def appraise_deal(
@@ -36,10 +39,7 @@ def appraise_deal(
     require_room(position.market, paths, position.state.step)
     if out is not None:
         writable_folder(out)
-    settings: dict[str, Any] = {"resolution": _RESOLUTION} if tolerance is None else {}
-    solve = partial(cached_solution, tolerance=tolerance, **settings)
-    error = tolerance or default_tolerance(deal.position.market) / _RESOLUTION**4
-    appraisal = appraise(position, deal, solve, error, Sample(paths, seed))
+    appraisal = appraise(position, deal, Solver(tolerance), Sample(paths, seed))
 
     facts, warnings = appraisal.facts, appraisal.warnings
     contents = results("appraise", market=market, **facts, warnings=warnings)
@@ -126,8 +126,12 @@ def _comparison(facts: dict[str, Any], position: Position) -> Table:
         for key, label in labels.items()
     ]
     caption = "Money is discounted to today. " if market.discount_rate else ""
+    level, change = (
+        margin_of_error(error) for error in (facts["error"], 2 * facts["change_error"])
+    )
+    caption += f"The certainty equivalent is good to {level}, and its change to {change}. "
     if market.risk_aversion:
-        caption += "The certainty equivalent is the sure sum that is as good to you."
+        caption += "It is the sure sum that is as good to you."
     else:
-        caption += "To count risk in the certainty equivalent, give --risk-tolerance."
+        caption += "To count risk in it, give --risk-tolerance."
     return Table([f"{noun} {horizon(position)}", "Without", "With", "Change"], rows, caption)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from experiments.analyst.backtest import replay as backtest
 from experiments.analyst.backtest import wording
 from experiments.analyst.backtest.price_band import price_band
 from experiments.analyst.backtest.replay import Row
-from experiments.analyst.cache import cached_solution
 from experiments.analyst.calibrate.presets import state_named
 from experiments.analyst.calibrate.update import Earlier, as_flags
 from experiments.analyst.charts import replay_charts
@@ -23,6 +21,7 @@ from experiments.analyst.histories import Files, account_of, doubts_about, idle_
 from experiments.analyst.planning.habits import HABITS, habits_of
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position, position_of
+from experiments.analyst.solving import Solver
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_into
@@ -64,8 +63,8 @@ def backtest_files(
     warnings = doubts_about(read) + idle_flag_warnings(choices, read)
     warnings += [*history.warnings, *position.warnings]
     writable_folder(out)
-    solve = partial(cached_solution, tolerance=tolerance)
-    plan = Plan(position.market, solve, position.state)
+    solve = Solver(tolerance).everywhere
+    plan = Plan(position.market, solve, position.state, minds_expiry=True)
     solution = plan.whole_solution
     habits = habits_of(position.market, position.book.holdings.bank)
     names = policies or [*_USUAL, *habits]
@@ -82,7 +81,7 @@ def backtest_files(
         replays = {name: replayed(name) for name in dict.fromkeys([*names, *habits])}
     neutral = solution
     if market.risk_aversion:
-        neutral = solve(neutral.market.replace(risk_aversion=0))
+        neutral = solve(neutral.market.replace(risk_aversion=0), position.state)
     totals = {name: backtest.totals(position, neutral, rows) for name, rows in replays.items()}
     comparison = _against_habits(totals, "optimal" if "optimal" in names else names[0], habits)
     band = price_band(market, history.prices[:-1])

@@ -18,12 +18,17 @@ class KnownSupply(NamedTuple):
     lapsed: np.ndarray
 
 
-def known_supply(market: Market, state: State, bought: Any = 0.0) -> KnownSupply:
-    """Hand in the earliest expiry first, with no surprises, after `bought` more SRECs today."""
+def known_supply(
+    market: Market, state: State, bought: Any = 0.0, deadlines: int | None = None
+) -> KnownSupply:
+    """Hand in the earliest expiry first, with no surprises, after `bought` more SRECs today.
+
+    It looks so many `deadlines` ahead, or to the market's end.
+    """
     schedule, length = schedule_of(market), market.steps_per_period
     bank, ledger = state.bank + bought, state.ledger
     surpluses, lapses = [], []
-    for period in range(state.step // length, market.periods):
+    for period in range(state.step // length, market.periods)[:deadlines]:
         steps = slice(max(state.step, period * length), (period + 1) * length)
         terms = schedule.terms[steps.stop - 1]
         delivered = schedule.ledger_deliveries[:, steps].sum(axis=1)

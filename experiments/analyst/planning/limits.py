@@ -52,7 +52,7 @@ class TradingLimits:
         most = allowed_rates(terms, state.bank, generation, math.inf)[1]
         in_hand = state.bank + delivery
         if self._reserve[step]:
-            lapses_first = known_supply(self.market, state).lapsed[0]
+            lapses_first = known_supply(self.market, state, deadlines=1).lapsed[0]
             spare = np.maximum(in_hand - self._reserve[step], lapses_first)
             least = np.maximum(least, 0.0 - spare / dt)
         if sells_only_lapsing(self.market):
@@ -70,7 +70,9 @@ class TradingLimits:
         life, shape = len(state.ledger), np.shape(state.bank)
         if not life:
             return np.zeros((1, *shape))
-        surplus, lapsed = (rows[:life] for rows in known_supply(self.market, state))
+        if not self._may_lapse(state):
+            return np.zeros((life, *shape))
+        surplus, lapsed = known_supply(self.market, state, deadlines=life)
         by_deadline = lapsed.cumsum(axis=0)
         surplus[0] -= self._margin(state)
         # A sale takes the oldest. It must leave no deadline short before a lapse makes up for it.
@@ -79,6 +81,12 @@ class TradingLimits:
         spare = np.minimum(spare, by_deadline[-1])
         spare = np.where(spare < _LEAST_SALE, 0.0, spare)
         return np.minimum(by_deadline[np.arange(life).clip(max=len(lapsed) - 1)], spare)
+
+    def _may_lapse(self, state: State) -> bool:
+        """On any path? It is enough to ask of one firm with the most of each of their entries."""
+        ledger = tuple(float(np.max(entry)) for entry in state.ledger)
+        most = State(state.step, ledger[-1], 0.0, ledger)
+        return bool(known_supply(self.market, most, deadlines=len(ledger)).lapsed.any())
 
     def _margin(self, state: State) -> Any:
         """A newsvendor's margin against the surprise that comes after the year's last decision."""

@@ -7,7 +7,6 @@ With `sell_lapsing`, what was taken out is the bank of a second firm, which only
 is one trade, so where both firms want to act, the one with more to lose goes first.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -15,48 +14,60 @@ import numpy as np
 
 from experiments.analyst.planning.known_supply import without_lapsing_deliveries
 from experiments.analyst.planning.limits import TradingLimits, sells_only_lapsing, with_lapse_sales
+from experiments.analyst.solving import Solve, grid_error
 from oracle import Solution, expiry
-from oracle.dp.tolerance import firm_scale
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.policy import Rates
 from srec_gym.tasks import State
 
-Solve = Callable[[Market], Solution]
-
 
 class Plan:
     """A policy from `start` on. Its states are those before each step's deliveries."""
 
-    def __init__(self, market: Market, solve: Solve, start: State) -> None:
-        self.market, self.limits, self._solve = market, TradingLimits(market), solve
-        if start.bank < firm_scale(market).floor:  # the solver spends little on unreachable debts
-            market = market.replace(initial_bank=start.bank)
-        self._whole_market = market
+    def __init__(
+        self, market: Market, solve: Solve, start: State, minds_expiry: bool | None = None
+    ) -> None:
+        """Planning for expiry takes longer than solving, so by default it must matter."""
+        self.market, self.limits = market, TradingLimits(market)
+        self._solve, self._start = solve, start
         self._only_buys = len(start.ledger) > 1 and not costs_of(market).trading.low
-        if self._only_buys:
-            market = without_lapsing_deliveries(market, start)
-        self._solved_limits = TradingLimits(market)
-        self.solution = solve(market)
+        solved = without_lapsing_deliveries(market, start) if self._only_buys else market
+        self._solved_limits = TradingLimits(solved)
+        kept = self._without_lapsing(start)
+        self.solution = solve(solved, kept)
+        ignored = expiry.negligible_loss(self.solution, kept) if minds_expiry is None else 0.0
+        self.minds_expiry = minds_expiry or ignored is None
+        self._ignored_expiry = ignored or 0.0
+
+    @property
+    def error(self) -> float:
+        """How far the grid, and any expiry that was ignored, may move its value, in dollars."""
+        return grid_error(self.whole_solution) + self._ignored_expiry
 
     @cached_property
     def whole_solution(self) -> Solution:
-        """That of the market with all of its deliveries."""
-        trimmed = self._solved_limits.market != self._whole_market
-        return self._solve(self._whole_market) if trimmed else self.solution
+        """That of the market with all of its deliveries and holdings."""
+        market, start = self.market, self._start
+        if self._solved_limits.market == market and self._without_lapsing(start).bank == start.bank:
+            return self.solution
+        return self._solve(market, start)
 
     @cached_property
     def lapse_sales(self) -> Solution:
         """Solved only once something would lapse."""
-        return self._solve(_seller_of_lapsing(self.market))
+        seller = _seller_of_lapsing(self.market)
+        most = max(self._start.bank, float(np.max(seller.initial_bank)))
+        return self._solve(seller, self._start._replace(bank=most))
 
     def rates(self, state: State) -> Rates:
         """Generation and trading, for arrays of states at one step."""
-        generation, trading = self.solution.rates_at(*self._kept(state))
-        trading = self.limits.cut(state, generation, trading)
-        if (lapsing := self._lapsing(state)) is None:
+        generation, trading = expiry.rates_before_expiry(self.solution, *self._kept(state))
+        least, most = self.limits.range(state, generation)
+        trading = np.clip(trading, least, most)
+        if not np.any(least < 0) or (lapsing := self._lapsing(state)) is None:
             return generation, trading
-        sale = self.limits.cut(state, generation, self.lapse_sales.rates_at(*lapsing)[1])
+        sale = np.clip(expiry.rates_before_expiry(self.lapse_sales, *lapsing)[1], least, most)
         sells = sale < 0
         if (sells & (trading > 0)).any():
             sells &= self.losses(state, generation, sale) <= self.losses(state, generation, trading)
@@ -82,6 +93,11 @@ class Plan:
         return expiry.marginal_value(self.solution, *self._kept(state))
 
     def _kept(self, state: State) -> State:
+        """The state at which to ask the solution. With no ledger, it ignores expiry."""
+        kept = self._without_lapsing(state)
+        return kept if self.minds_expiry else kept._replace(ledger=())
+
+    def _without_lapsing(self, state: State) -> State:
         """Without the SRECs in hand that will lapse whatever the firm does."""
         if not self._only_buys:
             return state

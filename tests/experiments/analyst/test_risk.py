@@ -42,3 +42,20 @@ def test_a_seller_who_minds_risk_takes_a_lower_fixed_price(appraise):
 
 def test_a_tolerance_too_small_to_solve_is_refused_by_its_flag(advise):
     assert "1 / --risk-tolerance" in advise(FIRM, f"{ASK} --risk-tolerance 1", status=2)
+
+
+def test_a_fixed_price_under_strong_aversion_meets_its_closed_form(appraise):
+    roof = HOME.replace(
+        baseline=2_000, generation_noise=100, volatility=0, trading_limit=[0, 6_000]
+    )
+    ask = "--step 0 --bank 0 --price 150 --fixed-price 160 --risk-tolerance 2,000 --json"
+    found = appraise(roof, ask)
+
+    def equivalent(price):  # of the first half-year's output, which is normal
+        return 1_000 * price * HALF_YEAR - (price * HALF_YEAR) ** 2 * 5_000 / 2 / 2_000
+
+    change = found["change"]["certainty_equivalent"]
+    assert change == pytest.approx(
+        equivalent(160) - equivalent(140.5), abs=2 * found["change_error"]
+    )
+    assert found["change_error"] < 10 and not found["warnings"]

@@ -5,12 +5,12 @@ import pytest
 from plain_firms import BUYER, HALF_YEAR, HOME, SUPPLIER
 
 from experiments.analyst.advise.orders import OrderCurve
-from experiments.analyst.cache import cached_solution
 from experiments.analyst.calibrate.presets import states
 from experiments.analyst.planning.book import book_of
 from experiments.analyst.planning.holdings import Holdings
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import position_of
+from experiments.analyst.solving import Solver
 from srec_gym import Market
 
 TWO_YEARS = BUYER.replace(periods=2, certificate_life=2)
@@ -24,7 +24,7 @@ def test_a_preset_buyer_that_is_short_is_never_told_to_sell(srec, state):
     for step in range(market.steps):
         held = rng.dirichlet(np.ones(market.certificate_life)) * rng.uniform(0, 180_000)
         position = position_of(book_of(market, step, Holdings(held.sum(), held.tolist())), 1.0)
-        plan = Plan(position.market, lambda m: cached_solution(m, None), position.state)
+        plan = Plan(position.market, Solver(), position.state)
         assert OrderCurve(plan, position.state, 1).whole_range()[1].min() >= 0
 
 
@@ -77,3 +77,36 @@ def test_what_a_delivery_lacks_is_bought_on_its_day(advise):
     advice = advise(SUPPLIER, "--step 0 --bank 10 --price 150 --contracts c.csv --json")
     assert [row["buy"] for row in advice["schedule"]] == pytest.approx([15, 100], abs=1e-3)
     assert advice["reason"] == "a contract takes more in this decision than you hold."
+
+
+def test_todays_balance_includes_the_deliveries_so_far(advise):
+    Path("c.csv").write_text("date,quantity,price\n2027-02-05,30,150\n2027-04-01,10,150")
+    Path("held.csv").write_text("Vintage,Quantity\n2026,20\n2027,30")
+    ask = "--date 2/15/2027 --price 150 --contracts c.csv --json"
+    for held in "50", "2026=20,2027=30", "held.csv":
+        assert advise(TWO_YEARS, f"{ask} --holdings {held}")["order"] == 40
+    assert advise(TWO_YEARS, f"{ask} --bank 20")["order"] == 40
+    assert "the delivery of 30 SRECs on 5 February 2027 will be added" in advise.warnings
+    assert "give either --holdings" in advise(TWO_YEARS, f"{ask} --bank 2 --holdings 2", status=2)
+    assert "no file 'lost.csv'" in advise(TWO_YEARS, f"{ask} --holdings lost.csv", status=2)
+
+
+def test_todays_balance_includes_the_output_of_the_months_that_have_ended(advise):
+    advice = advise(BUYER.replace(baseline=24), "--date 2/15/2027 --holdings 50 --price 150 --json")
+    assert (advice["generate"], advice["order"]) == (pytest.approx(8), 42)
+
+
+def test_a_delivery_of_an_old_vintage_lapses_with_it(advise):
+    firm, ask = TWO_YEARS.replace(sell_lapsing=False), "--step 0 --bank 0 --price 150 --contracts"
+    for vintage, bought in (2027, 50), (2026, 100):
+        Path("c.csv").write_text(f"date,quantity,price,vintage\n2027-01-15,150,140,{vintage}")
+        years = advise(firm, f"{ask} c.csv --json")["years"]
+        assert [year["buy"] for year in years] == pytest.approx([0, bought], abs=1e-3)
+    Path("c.csv").write_text("date,quantity,price,vintage\n2027-01-15,150,140,2025")
+    assert "when they have expired" in advise(firm, f"{ask} c.csv", status=2)
+
+
+def test_expiry_is_not_the_reason_for_a_sale_that_a_new_bank_also_gets(advise):
+    firm, ask = HOME.replace(periods=2, certificate_life=2), "--step 1 --price 150 --json --bank"
+    assert advise(firm, f"{ask} [0,4]")["reason"].startswith("waiting does not pay")
+    assert "would otherwise lapse" in advise(firm.replace(drift=40), f"{ask} [0,4]")["reason"]

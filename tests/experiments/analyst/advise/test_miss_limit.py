@@ -65,3 +65,24 @@ def test_a_firm_that_would_rather_pay_can_be_made_to_comply(advise):
     )
     assert "the limit costs nothing" in advise(BUYER, f"{ask} 150")
     assert "100%" in advise(BUYER, f"{ask} 150 --set trading_limit=[20,0]", status=2)
+
+
+def test_the_limit_can_hold_in_every_year(advise):
+    market = UNSURE.replace(periods=3, certificate_life=1, penalty=[200, 190, 180])
+    ask = "--step 1 --bank 6,000 --price 150 --max-miss 0.05"
+    assert "in 2029 the chance is 9" in " ".join(advise(market, ask).split())
+    advice = advise(market, f"{ask} --every-year --paths 2000 --json")
+    assert all(0.04 < year["miss_probability"] <= 0.05 for year in advice["years"])
+    assert "goes with --max-miss" in advise(market, "--bank 0 --price 1 --every-year", status=2)
+
+
+def test_the_limit_holds_at_nearby_prices_too(advise):
+    firm = BUYER.replace(requirement=20_000, trading_limit=[80_000, 0])
+    advice = advise(firm, "--step 1 --bank 1,550 --price 85 --lot 100 --max-miss 2% --json")
+    assert [advice["order"], *(other["order"] for other in advice["nearby"])] == [18_500] * 3
+
+
+def test_a_sale_of_what_would_lapse_keeps_a_margin_for_the_limit(advise):
+    firm = UNSURE.replace(periods=2, certificate_life=2)
+    advice = advise(firm, "--step 1 --bank [0,13000] --price 150 --max-miss 5% --json")
+    assert advice["order"] < -2_000 and advice["miss_probability"] <= 0.05

@@ -1,0 +1,49 @@
+"""A quick look at whether expiry is worth planning for, before any table is computed."""
+
+import numpy as np
+
+from oracle.dp.tolerance import firm_sizes
+from oracle.dp.value_function import ValueFunction
+from oracle.expiry.induction import deadlines_at
+from oracle.expiry.plan import rates_without_expiry
+from oracle.regret.losses import expiry_losses
+from srec_gym.model.schedule import schedule_of
+from srec_gym.policy import Rates
+from srec_gym.tasks import State
+from srec_gym.tasks.paths import normal_shocks, step_paths
+
+_PATHS = 1_000
+_OTHER_PRICES = 0.1  # the first price is spread by this share, since orders are given near it too
+_NEGLIGIBLE = 3e-5  # of a year's turnover, for each year
+
+
+def negligible_loss(solution: ValueFunction, start: State) -> float | None:
+    """The dollars that a plan that ignores expiry loses from `start`, or None if they matter.
+
+    They matter if, by any deadline, they are over 0.003% of the turnover up to then. SRECs that
+    expire at the next deadline matter whenever they can be sold, since the price might be another.
+    """
+    market, schedule = solution.market, schedule_of(solution.market)
+    if len(start.ledger) < 2 or not deadlines_at(market, start.step):
+        return 0.0
+    if start.ledger[0] > 0 and schedule.terms[start.step].costs.trading.low < 0:
+        return None
+
+    def act(state: State) -> Rates:
+        return rates_without_expiry(solution, state.step, state.bank, state.price)
+
+    prices = start.price * np.linspace(1 - _OTHER_PRICES, 1 + _OTHER_PRICES, _PATHS)
+    paths = start.repeated(_PATHS)._replace(price=prices.clip(max=schedule.cap[start.step]))
+    shocks = normal_shocks(market, paths, np.random.default_rng(0))
+    a_year = _NEGLIGIBLE * start.price * firm_sizes(market).max()
+    lost = allowed = 0.0
+    for move in step_paths(market, paths, act, shocks):
+        if not deadlines_at(market, move.step):
+            break
+        if schedule.deadline[move.step]:
+            discount = schedule.discount[move.step] / schedule.discount[start.step]
+            lost += discount * expiry_losses(solution, move.step, move.result).mean()
+            allowed += a_year
+            if lost > allowed:
+                return None
+    return float(lost)
