@@ -26,7 +26,8 @@ from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
 
-_VALUE_SHARE = 1e-4  # of the stake: the default tolerance
+_VALUE_SHARE = 1.5e-4  # of the stake: the default tolerance
+_SAFETY = 1.5  # on the gap between two grids, which may share part of their error
 _ORDER_SHARE = 2e-5  # of a year's turnover: the most that the last refinement may gain on the order
 _FIRST_RESOLUTION = 0.2
 _FINER = 1.5  # from each pass's resolution to the next's
@@ -58,7 +59,7 @@ class SolutionAt(Solution):
 
 
 def tolerance_at(market: Market) -> float:
-    """The error in dollars that `solve_at` allows by default: 0.01% of the summed P·R."""
+    """The error in dollars that `solve_at` allows by default: 0.015% of the summed P·R."""
     return _VALUE_SHARE * stake(market)
 
 
@@ -218,16 +219,16 @@ class _Paths:
         self.banks = np.array([banks for _, banks, _ in self._states])
 
     def gaps(self, fine: SolutionAt) -> np.ndarray:
-        """By step, the mean distance between the two values, in dollars of the first step.
+        """By step, the error that the two values' mean distance shows, in the first's dollars.
 
         The gap at the first state alone can vanish by chance, when later errors cancel. The largest
-        of these does not. It is about the coarse error, and so well above the fine one.
+        of these does not. It is about the coarse error, and so above the fine one.
         """
         gaps = [
             np.abs(fine.value(*state) - self._coarse.value(*state)).mean() for state in self._states
         ]
         discount = schedule_of(fine.market).discount[fine.start.step :]
-        return gaps * discount / discount[0]
+        return _SAFETY * np.array(gaps) * discount / discount[0]
 
     def order_gain(self, fine: SolutionAt) -> float:
         """The dollars that the fine rates gain over the coarse ones, at the first state."""
