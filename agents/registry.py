@@ -20,8 +20,8 @@ class AgentSpec:
         learner: the class that trains it.
         policy: the class of the trained policy.
         observing_policy: that class where it must read more than a market's state, if another.
-        needs_one_market: True if it is built on one market's parameters, and so takes no other task
-            than one that a learner may reduce to one market.
+        needs_one_market: True if it is built on one market's parameters, and so takes no family,
+            nor a task whose reduction would do its work.
         risk_sensitive: False if it maximises expected profit whatever the `risk_aversion`.
         based_on: the agent whose hyperparameters it has, apart from those of its own table.
         stored_as: the `algorithm` that files give for it, if that is not its name.
@@ -53,9 +53,7 @@ class AgentSpec:
         return self.stored_as or self.name
 
     def takes(self, task: Task) -> bool:
-        task = posed(task)
-        is_one_market = not task.ranges and task.training_task == task.reduced
-        return is_one_market or not self.needs_one_market
+        return not (self.needs_one_market and (posed(task).ranges or posed(task).help_given))
 
     def policy_for(self, task: Task) -> str:
         trained_on = posed(posed(task).training_task)

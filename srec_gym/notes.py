@@ -12,6 +12,7 @@ class ScoreNote(StrEnum):
     DOUBT = "doubt"  # it may not have been run as its author meant
     TRANSFER = "transfer"  # it was made for another market
     RISK_NEUTRAL = "risk-neutral"  # it was made for this market, but with no risk aversion
+    HELPED = "helped"  # the task's reduction did a part of its work
     OVERSTATED = "overstated"  # the optimum knows fields that are hidden from the policy
     BEYOND = "beyond"  # some of the markets lie outside the family's ranges
     UNAVOIDABLE = "unavoidable"  # no policy could avoid a part of the regret

@@ -11,10 +11,10 @@ from srec_gym.adapters.model_runner import Predictor
 from srec_gym.adapters.runner import Runner
 from srec_gym.envs.validation import checked_total, checked_vintages
 from srec_gym.errors import InputError
-from srec_gym.market import Market, as_market
+from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger, ledger_of, new_ledger
 from srec_gym.model.schedule import schedule_of
-from srec_gym.tasks import State, scaling_of
+from srec_gym.tasks import State, TaskLike, as_task, posed, scaling_of
 from srec_gym.tasks.scaling import Rates as Rates
 from srec_gym.tasks.state import grouped_by_step
 
@@ -33,8 +33,12 @@ class MarketPolicy:
 
     needs_observations = False  # if so, it acts only through `predict`, in the env of its `task`
 
-    def __init__(self, market: Market) -> None:
-        self.market = as_market(market)
+    def __init__(self, market: TaskLike) -> None:
+        """For a task that reduces to one market, the policy is made for that market."""
+        task = as_task(market)
+        self.market = posed(task).one_market(type(self).__name__)
+        if task != self.market:
+            self.task = task
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         """Generation and trading at one step, for flat arrays of valid states."""

@@ -31,7 +31,7 @@ class Constant(MarketPolicy):
     """Hold both rates fixed: those given, or else the pair that earns most in simulation."""
 
     def __init__(
-        self, market: Market, generation: float | None = None, trading: float | None = None
+        self, market: TaskLike, generation: float | None = None, trading: float | None = None
     ) -> None:
         super().__init__(market)
         if generation is None and trading is None:
@@ -55,7 +55,7 @@ class CertaintyEquivalent(MarketPolicy):
     Like the other rules, it is risk-neutral.
     """
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: TaskLike) -> None:
         super().__init__(market)
         self._schedule = schedule = schedule_of(self.market)
         self._baseline_left = schedule.left_in_period(schedule.baseline) * self.market.dt

@@ -17,6 +17,7 @@ from srec_gym.adapters.transfer import transferred_rates
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import Ledger
+from srec_gym.notes import Note, ScoreNote
 from srec_gym.policy import AnyPolicy, MarketPolicy, Rates
 from srec_gym.tasks import State, Task, posed
 from srec_gym.tasks.lookup import task_to_run
@@ -56,6 +57,8 @@ def as_runner(policy: AnyPolicy, task: Task, options: RunOptions = _DEFAULTS) ->
     running = posed(runner.task)
     if running.caveat and own_task(policy) != running.reduced:
         runner.run_info.describe(running.caveat)
+    if running.help_given and not _was_made_for(owner, runner):
+        runner.run_info.notes.append(Note(ScoreNote.HELPED, running.help_given))
     if not options.deterministic and runner.run_info.deterministic:
         runner.run_info.cannot_sample()
     return runner
@@ -117,6 +120,13 @@ def own_task(policy: Any) -> Task | None:
     """What the policy was made for, where it shows that."""
     owner = owner_of(policy)
     return owner.market if _in_physical_units(owner) else declared_setup(owner).task
+
+
+def _was_made_for(policy: Any, runner: Runner) -> bool:
+    """Whether it is meant for the runner's own task, and not for a market with two rates."""
+    if not acts_on_observations(policy):
+        return getattr(policy, "task", None) == runner.task
+    return getattr(runner, "observed", None) == runner.task
 
 
 def _in_physical_units(policy: Any) -> TypeGuard[MarketPolicy]:

@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srec_gym.adapters.runner import RunOptions, Wrap, policy_rng
-from srec_gym.envs.validation import checked_start, require_ledger_room
+from srec_gym.envs.validation import checked_start, require_batch_room
 from srec_gym.errors import InputError, require_count
 from srec_gym.market import Market
 from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import AnyPolicy
 from srec_gym.running import runner_for_paths
-from srec_gym.tasks import BaseTask, TaskLike, as_task, posed, scaling_of
+from srec_gym.tasks import BaseTask, Task, TaskLike, as_task, posed, scaling_of
 from srec_gym.tasks.paths import Move as Move
 from srec_gym.tasks.paths import normal_shocks, step_paths
 
 MAX_STORED_STEPS = 50_000_000  # over all the paths of one simulation: about 8 GB
 _VINTAGES_IN_A_STEP = 5  # so many take the room of all else that a step stores
+_ADDED_SHOCKS_IN_A_STEP = 8  # likewise, each with the part of the state that it moves
 _ROUNDING = 1e-6  # of the requirement
 
 
@@ -57,15 +58,19 @@ def complied(market: Market, shortfall: np.ndarray) -> np.ndarray:
     return shortfall <= _ROUNDING * scaling_of(market).bank_unit
 
 
-def require_room(market: Market, paths: int, step: int = 0) -> None:
+def require_room(task: Task, paths: int, step: int = 0) -> None:
     """Refuse more paths than `simulate` could hold."""
+    task = posed(task)
+    market = task.scaling.market
     steps = market.steps - require_count("step", step, least=0)
     life = market.certificate_life or 0
     size = steps + steps * life // _VINTAGES_IN_A_STEP
+    size += steps * task.added_shocks // _ADDED_SHOCKS_IN_A_STEP
     if require_count("paths", paths) * size > MAX_STORED_STEPS:
         vintages = f", with a certificate_life of {life:,}," if life else ""
+        shocks = f" of {task.shocks:,} shocks" if task.added_shocks else ""
         raise InputError(
-            f"{paths:,} paths of {steps:,} steps{vintages} are above the limit of "
+            f"{paths:,} paths of {steps:,} steps{shocks}{vintages} are above the limit of "
             f"{MAX_STORED_STEPS:,} stored steps: ask for at most {MAX_STORED_STEPS // size:,}"
         )
 
@@ -85,7 +90,7 @@ def rollout(
     """
     runner = runner_for_paths(policy, market)
     task = posed(runner.task)
-    require_ledger_room(market, require_count("paths", paths))
+    require_batch_room(task, require_count("paths", paths))
     given = {name: value for name, value in start.items() if value is not None}
     if require_count("step", step, least=0) >= market.steps:
         raise InputError(f"step must be below {market.steps}, not {step}")
@@ -126,7 +131,7 @@ def simulate(
     """
     task = as_task(market)
     market = posed(task).one_market("simulate")
-    require_room(market, paths, step)
+    require_room(task, paths, step)
     runner = runner_for_paths(policy, task, RunOptions(wrap, deterministic, transfer, statistics))
     running = posed(runner.task)
     running.require_poses(market, extrapolate=transfer)

@@ -10,7 +10,7 @@ from gymnasium.utils import RecordConstructorArgs
 from srec_gym.envs.normalize import NormalizeByStep
 from srec_gym.envs.validation import checked_action
 from srec_gym.errors import InputError, require_count
-from srec_gym.tasks import scaling_of
+from srec_gym.tasks import posed, scaling_of
 from srec_gym.tasks.scaling import Scaling
 
 __all__ = ["DiscreteActions", "NormalizeByStep", "PhysicalActions", "PhysicalObservations"]
@@ -20,32 +20,31 @@ def _scaling(env: gym.Env) -> Scaling:
     return scaling_of(env.get_wrapper_attr("task"))
 
 
-def _require_two_controls(wrapper: str, size: int) -> None:
-    if size != 2:
-        raise InputError(f"{wrapper} needs an action of two numbers, but this env's has {size}")
-
-
 class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
-    """Take actions as (generation, trading) in SRECs a year."""
+    """Take actions as (generation, trading) in SRECs a year.
+
+    For a fleet they are each plant's extra generation, and then the trading.
+    """
 
     def __init__(self, env: gym.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         scaling = _scaling(env)
-        _require_two_controls("PhysicalActions", scaling.action_size)
-        self._high = np.array([scaling.max_generation, scaling.max_trading])
-        self._low = np.array([0.0, -scaling.max_trading])
+        task = posed(scaling.task)
+        self._high = np.hstack(task.rates(np.ones(task.action_size)))
+        self._low = np.hstack(task.rates(-np.ones(task.action_size)))
         self.action_space = scaling.stamped(Box(self._low, self._high, dtype=np.float64))
 
     def action(self, action: Any) -> np.ndarray:
-        return 2 * (checked_action(action, (2,)) - self._low) / (self._high - self._low) - 1
+        rates = checked_action(action, self._low.shape)
+        return 2 * (rates - self._low) / (self._high - self._low) - 1
 
 
 class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
     """Observe (step, bank in SRECs, price in dollars): the arguments of a `Policy`.
 
-    Where the env observes what is about to lapse, that follows, in SRECs. What a family or hidden
-    weather adds comes last, as it was.
+    Where the env observes what is about to lapse, that follows, in SRECs. What a family, hidden
+    weather or a fleet adds comes last, as it was.
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -77,7 +76,10 @@ class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
         box = env.action_space
         if not isinstance(box, Box):
             raise InputError(f"DiscreteActions needs an env with a box of actions, not {box}")
-        _require_two_controls("DiscreteActions", box.low.size)
+        if (size := box.low.size) != 2:
+            raise InputError(
+                f"DiscreteActions needs an action of two numbers, but this env's has {size}"
+            )
         rates = map(np.linspace, box.low, box.high, counts)
         self._grid = np.stack(np.meshgrid(*rates, indexing="ij"), axis=-1).reshape(-1, 2)
         self.action_space = Discrete(len(self._grid))

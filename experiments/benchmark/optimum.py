@@ -16,10 +16,11 @@ from experiments.reports.results import results, write_json
 from experiments.reports.tables import Table, dollars, number, significant
 from experiments.runner.solving import solve_with_bar
 from srec_gym.market import Market
+from srec_gym.tasks import Task, posed
 
 
 def solve_market(
-    market: Market,
+    task: Task,
     *,
     label: str = "",
     tolerance: float | None = None,
@@ -32,9 +33,11 @@ def solve_market(
     if out is not None:
         writable_folder(out)
     began = time.perf_counter()
-    solution = solve_with_bar(market, tolerance=tolerance, memory_limit=memory_limit, budget=budget)
+    solution = solve_with_bar(task, tolerance=tolerance, memory_limit=memory_limit, budget=budget)
     seconds = time.perf_counter() - began
-    bank, price = float(np.mean(market.initial_bank)), float(np.mean(market.initial_price))
+    market = solution.market
+    bank = float(np.mean(market.initial_bank))
+    price = float(np.mean(market.initial_price))
     generation, trading = solution(0, bank, price)
     shadow_price = solution.marginal_value(0, bank, price)
     rows = [
@@ -59,7 +62,7 @@ def solve_market(
         rows.append(["Estimated error", f"${significant(solution.error)}"])
     contents = results(
         "solve",
-        market=market,
+        market=task,
         optimum=solution.optimum,
         expiry_width=solution.expiry_width,
         expiry_bounds=solution.expiry_bounds,
@@ -71,7 +74,8 @@ def solve_market(
         error=solution.error if verify or tolerance else None,
         verification=checks and {**asdict(checks), "z_score": checks.z_score},
     )
-    notes, failures = [], []
+    notes = list(posed(task).remarks)
+    failures = []
     if checks and checks.counterexample:
         failures.append({"check": "search", "error": checks.counterexample})
     if out is not None:

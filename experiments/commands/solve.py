@@ -32,7 +32,7 @@ def solve(
     from experiments.benchmark.optimum import solve_market
 
     solve_market(
-        options.chosen_market(market, changes),
+        options.chosen_observed_task(market, changes),
         label=options.market_label(market, changes),
         tolerance=tolerance,
         verify=verify,

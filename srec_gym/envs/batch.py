@@ -8,7 +8,7 @@ import numpy as np
 
 from srec_gym.dynamics import Transition
 from srec_gym.envs.pickles import state_from_pickle
-from srec_gym.envs.validation import require_ledger_room
+from srec_gym.envs.validation import require_batch_room
 from srec_gym.market import Market
 from srec_gym.tasks import State, Task, posed
 from srec_gym.tasks.scaling import Rates
@@ -22,7 +22,7 @@ class Batch:
         self.task = posed(task)
         self.count = count
         self.scaling = self.task.scaling
-        require_ledger_room(self.scaling.market, count)
+        require_batch_room(task, count)
         # Any state will do until the first reset, and this leaves the env's generator alone.
         self.enter(self.task.start(np.random.default_rng(0), count, {}))
 

@@ -18,7 +18,15 @@ RENDER_MODES = ["human", "rgb_array", "ansi"]
 START_OPTIONS = "step", "bank", "price", "vintages"
 
 
-def require_ledger_room(market: Market, count: int) -> None:
+def require_batch_room(task: Task, count: int) -> None:
+    """Refuse more copies or paths than one step could hold."""
+    task = posed(task)
+    market = task.scaling.market
+    if count * task.added_shocks > MAX_LEDGER_ENTRIES:
+        raise InputError(
+            f"{count:,} copies or paths of this {task.noun} would not fit in memory: ask for at "
+            f"most {MAX_LEDGER_ENTRIES // task.added_shocks:,}"
+        )
     if count * (market.certificate_life or 0) > MAX_LEDGER_ENTRIES:
         raise InputError(
             f"{count:,} copies or paths times a certificate_life of {market.certificate_life} "

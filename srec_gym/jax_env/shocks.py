@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 
 _DEFAULT_KIND = "threefry2x32"
+_MOST_UNROLLED = 4  # each shock from a hash is compiled apart, which is too slow for many
 _MANTISSA_BITS = 23  # of a float32
 
 
 def draw_shocks(key: jax.Array, count: int) -> jax.Array:
-    if str(jax.random.key_impl(key)) == _DEFAULT_KIND:
+    if str(jax.random.key_impl(key)) == _DEFAULT_KIND and count <= _MOST_UNROLLED:
         return _from_hashes(key, count)
     return jax.random.normal(key, (count,))
 

@@ -67,6 +67,16 @@ class BaseTask:
         """A note for the score of a policy that sees only what `shown` gives."""
         return None
 
+    @property
+    def is_fully_observed(self) -> bool:
+        """Whether it has one optimum, which needs no more than the latest observation."""
+        return not (self.ranges or self.caveat or self.why_overstated)
+
+    @property
+    def help_given(self) -> str | None:
+        """What `believed` and `rates_for` do for a policy, if a learner should have to learn it."""
+        return None
+
     # Its markets.
 
     @property
@@ -86,8 +96,8 @@ class BaseTask:
 
     @property
     def training_task(self) -> "Market | BaseTask":
-        """What a learner that reads the model trains on: `reduced`, unless that is the answer."""
-        return self.reduced
+        """What a learner that reads the model trains on: `reduced`, unless that is a help."""
+        return self if self.help_given else self.reduced
 
     def one_market(self, user: str) -> Market:
         """`oracle_market`, for a `user` that cannot work where there are many."""

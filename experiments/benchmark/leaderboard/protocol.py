@@ -11,6 +11,7 @@ from experiments.runner.scorer import FAMILY_MARKETS, FAMILY_PATHS, PATHS, RISK_
 from srec_gym import SUITES as REGISTERED_SUITES
 from srec_gym import TASKS
 from srec_gym.errors import InputError, unknown_name
+from srec_gym.notes import ScoreNote, has_kind
 from srec_gym.tasks import Task, posed
 
 
@@ -80,7 +81,7 @@ def _id_in(label: str) -> str:
 
 def baselines_for(label: str, task: Task) -> Sequence[str]:
     """A user's own task has those of the built-in one of its kind."""
-    if label not in EXTENDED.baselines:
+    if label not in suite_of(label).baselines:
         label = posed(task).example_id
     return suite_of(label).baselines[label]
 
@@ -127,6 +128,8 @@ def _of_run(run: Run) -> list[str]:
         found.append(f"it is scored on {run.markets:,} markets, not {FAMILY_MARKETS}")
     if run.track == MODEL_FREE and (run.episodes or 0) > budget:
         found.append(f"{run.episodes:,} episodes are above the model-free budget of {budget:,}")
+    if run.track == MODEL_FREE and has_kind(run.typed_notes, ScoreNote.HELPED):
+        found.append("it is given the task's reduction, which a model-free learner must learn")
     if run.tolerance:
         found.append(f"its oracle has a tolerance of ${run.tolerance:g}, not the default")
     if run.diverged:

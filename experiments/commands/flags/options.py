@@ -164,11 +164,21 @@ def chosen_market(name: "TaskLike", changes: list[str] | None) -> "Market":
     task = chosen_task(name, changes)
     market = posed(task).oracle_market
     if market != task:
+        commands = "solve, dataset, " if posed(task).is_fully_observed else ""
         raise InputError(
             f"{name} poses {posed(task).kind}, but this command takes one market that the firm "
-            "fully knows. Only train, evaluate, compare, benchmark and rank take such a task"
+            f"fully knows. Only {commands}train, evaluate, compare, benchmark and rank take such "
+            "a task"
         )
     return market
+
+
+def chosen_observed_task(name: "TaskLike", changes: list[str] | None) -> "Task":
+    """A market, or any other task that hides nothing from the firm."""
+    from srec_gym.tasks import posed
+
+    task = chosen_task(name, changes)
+    return task if posed(task).is_fully_observed else chosen_market(name, changes)
 
 
 def chosen_task(name: "TaskLike", changes: list[str] | None) -> "Task":

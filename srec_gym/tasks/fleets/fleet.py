@@ -167,9 +167,8 @@ class Fleet(BaseTask):
         return self.equivalent
 
     @property
-    def training_task(self) -> Self:
-        """The fleet itself, since to find the reduction is the whole task."""
-        return self
+    def help_given(self) -> str:
+        return "it sets only the total generation, which is shared among the plants at least cost"
 
     @property
     def added_bounds(self) -> Sequence[float]:

@@ -85,7 +85,13 @@ def test_the_envs_record_it(best):
         assert lost == pytest.approx(WASTE, abs=0.02)
 
 
-@pytest.mark.parametrize("wrapper", [DiscreteActions, PhysicalActions])
-def test_wrappers_for_two_actions_refuse_it(wrapper):
+def test_a_wrapper_for_two_actions_refuses_it():
     with pytest.raises(InputError, match="two numbers, but this env's has 3"):
-        wrapper(SRECEnv(TASK))
+        DiscreteActions(SRECEnv(TASK))
+
+
+def test_physical_actions_are_its_own_rates():
+    env = PhysicalActions(SRECEnv(TASK))
+    env.reset(seed=0)
+    info = env.step([200, 400, -50])[4]
+    assert [info["generation"], info["trading"]] == pytest.approx([600, -50])
