@@ -27,6 +27,8 @@ def require_fitting_spaces(
     own = env if source is None or source == task else env_for(source)
     if source and posed(source).kind != posed(task).kind and not is_wrapped:
         raise InputError(f"{made_for(source, task)}, so it expects other observations")
+    if source and (size := posed(source).action_size) != posed(task).action_size:
+        raise InputError(f"{made_for(source, task)}, so its action has {size} numbers")
     for name in "observation_space", "action_space":
         theirs, ours = getattr(setup, name), getattr(env, name)
         if not isinstance(theirs, Space) or theirs == ours:

@@ -112,8 +112,8 @@ def env_arguments(fields: dict[str, Any]) -> dict[str, Any]:
     if fields.keys() & FAMILY_KEYS:
         return {"family": fields}
     market = dict(fields)
-    beside = {name: market.pop(name) for name in ("weather_sd", *FLEET_KEYS) if name in market}
-    return {"market": market, **beside}
+    weather = {"weather_sd": market.pop("weather_sd")} if "weather_sd" in market else {}
+    return {"market": market, **weather}
 
 
 def register_tasks() -> None:

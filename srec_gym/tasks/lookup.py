@@ -39,6 +39,8 @@ def as_task(source: TaskLike = None, /, **fields: Any) -> Task:
     if isinstance(source, Mapping) and source.keys() & FAMILY_KEYS:
         source = Family.from_dict(source)
     if isinstance(source, BaseTask):
+        if others := sorted((fields.keys() & task_keywords()) - set(source.keywords)):
+            raise InputError(f"{source.kind} cannot be combined with {', '.join(others)}")
         return source.replace(**fields) if fields else source
     if isinstance(source, Mapping):
         fields = {**source, **fields}

@@ -142,14 +142,20 @@ class Fleet(BaseTask):
         return fields
 
     def replace(self, **fields: Any) -> Self:
-        return type(self)({}, **(self.to_dict() | fields))
+        plants = checked_plants(fields.pop("plants", self.plants))
+        correlation = fields.pop("weather_correlation", self.weather_correlation)
+        market = self.market.to_dict()
+        if not isinstance(plants, int):
+            del market["generation_cost"]
+        return type(self)(market, plants, correlation, **fields)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
         """Read a market's TOML file that also sets `plants`."""
         fields = read_market(Path(path))
+        own = {name: fields.pop(name) for name in FLEET_KEYS if name in fields}
         try:
-            return cls({}, **fields)
+            return cls(fields, **own)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -232,6 +238,12 @@ class Fleet(BaseTask):
         """The same as `features`, but with the weather as one block, which is far faster."""
         market_columns = self.scaling.observe(*self.shown(state))
         return np.hstack([market_columns, self._weather_shown(state).T], dtype=np.float32)
+
+    def info(self, state: FleetState, moved: Transition) -> dict[str, Any]:
+        info = super().info(state, moved)
+        if isinstance(state.bank, float):  # in a single env, sums over plants are numpy's floats
+            return {name: float(value) for name, value in info.items()}
+        return info
 
     def infer(self, observation: np.ndarray, memory: Any, is_first: Any) -> tuple[State, Any]:
         step, true_bank, price = self.scaling.state(observation)

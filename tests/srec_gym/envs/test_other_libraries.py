@@ -156,7 +156,13 @@ def test_a_spec_is_not_remade_with_a_longer_horizon_than_its_limit():
 
 
 @pytest.mark.parametrize(
-    "task", [*SUITES["extended"], FALLING, FALLING.replace(certificate_life=1, initial_bank=-5)]
+    "task",
+    [
+        *SUITES["extended"],
+        "SRECFleet8-v0",
+        FALLING,
+        FALLING.replace(certificate_life=1, initial_bank=-5),
+    ],
 )
 def test_info_has_the_same_keys_and_types_at_a_reset_as_at_a_step(task):
     def kinds(info):

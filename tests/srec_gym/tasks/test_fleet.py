@@ -10,6 +10,7 @@ from srec_gym import SUITES, Family, Fleet, InputError, Market, SRECEnv, SRECVec
 from srec_gym.rules import CertaintyEquivalent
 from srec_gym.sb3 import SRECVecEnv
 from srec_gym.tasks import Plant, as_task, id_of
+from srec_gym.wrappers import PhysicalActions
 
 TABLE = [Plant(0.9, 120, 0.8), Plant(2.5, 70, 0.2)]
 OWN = Fleet(plants=TABLE, weather_correlation=0.6, steps_per_period=3)
@@ -43,7 +44,9 @@ def test_a_table_may_be_rows_columns_or_a_data_frame():
     assert OWN.market.generation_cost == pytest.approx(1 / (1 / 0.9 + 1 / 2.5))
     assert OWN.replace(plants=TABLE[:1]).market.generation_cost == pytest.approx(0.9)
     eight = Fleet(plants=8)
-    assert Fleet(plants=eight.table).equivalent == eight.equivalent
+    assert eight.replace(plants=eight.table).equivalent == eight.equivalent
+    assert OWN.replace(plants=5).market == OWN.market
+    assert gym.make("SRECFleet8-v0", market=OWN).unwrapped.task == OWN
 
 
 def test_it_is_saved_pickled_and_made_again(tmp_path, data):
@@ -88,6 +91,29 @@ def test_paths_show_the_true_bank(solved):
     assert paths.closing_bank[:, 0] == pytest.approx(inflow.sum(axis=1))
 
 
+def test_a_score_says_when_the_reduction_did_the_sharing(solved):
+    made_for_it = oracle.evaluate(CertaintyEquivalent(OWN).predict, solved(OWN), 20)
+    helped = oracle.evaluate(CertaintyEquivalent(OWN.equivalent), solved(OWN), 20)
+    assert made_for_it.regret == pytest.approx(helped.regret, abs=0.01)
+    assert not made_for_it.notes and [note.kind for note in helped.notes] == ["helped"]
+
+
+@pytest.mark.parametrize("plants", [1, 3])
+def test_physical_actions_are_extra_generation(plants):
+    env = PhysicalActions(SRECEnv(Fleet(plants=plants)))
+    env.reset(seed=0)
+    info = env.step([20] * plants + [-50])[4]
+    assert [info["generation"], info["trading"]] == pytest.approx([500 + 20 * plants, -50])
+
+
+def test_more_paths_than_fit_in_memory_are_refused():
+    large = Fleet(plants=1_024)
+    with pytest.raises(InputError, match="at most 48,780"):
+        SRECVectorEnv(50_000, large)
+    with pytest.raises(InputError, match="at most 7,744"):
+        simulate(large, CertaintyEquivalent(large), 10_000)
+
+
 def test_copies_at_different_steps_follow_the_single_env():
     fleet = OWN.replace(periods=2)
     envs = SRECVectorEnv(3, fleet)
@@ -116,7 +142,7 @@ def test_copies_at_different_steps_follow_the_single_env():
         ({"extra_generation_limit": 50}, "extra_generation_limit"),
         ({"generation_curve": [[0, 5], [9, 20]]}, "generation_curve"),
         ({"generation_cost": 0.6}, "the plants in the table have 0.661765"),
-        ({"weather_sd": 50}, "weather_sd"),
+        ({"weather_sd": 50}, "a fleet cannot be combined with weather_sd"),
         ({"weather_correlation": -0.1}, "weather_correlation"),
         ({"plants": 0}, "at least 1"),
         ({"plants": 1_025}, "above the limit of 1,024"),
