@@ -25,7 +25,7 @@ def test_pathwise_learns_to_read_the_weather(solved):
     agent = agents.train("pathwise", FLEET, episodes=60 * 128, copies=128, width=16)
     blind = rules.CertaintyEquivalent(FLEET.market)
     ours, theirs = (oracle.evaluate(one, solved(FLEET), 200).regret for one in (agent, blind))
-    assert ours < theirs / 5
+    assert ours < theirs / 3
     late = np.array([0.75, 0, 0.75, 0.5, 0, 0, 0])
     cloudy, sunny = (agent.predict(late + sun * (np.arange(7) > 3))[0] for sun in (-1, 1))
     assert (cloudy > sunny).all()

@@ -178,7 +178,7 @@ def test_info_has_the_same_keys_and_types_at_a_reset_as_at_a_step(task):
             info = env.step(env.action_space.sample())[4]
             assert kinds({k: v for k, v in info.items() if "final_" not in k}) == first
     sb3 = started(SRECVecEnv, task)
-    assert kinds(sb3.reset_infos[0]) == kinds(sb3.step(np.zeros((1, 2)))[3][0])
+    assert kinds(sb3.reset_infos[0]) == kinds(sb3.step(sb3.action_space.sample()[None])[3][0])
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
