@@ -125,6 +125,7 @@ class ObservationAgent(Agent):
 
     format_version = 3
     has_memory = False
+    explores = False  # whether it has kept the exploration of its training
 
     def __init__(self, task: Task, provenance: Provenance) -> None:
         super().__init__(task, [], provenance)
@@ -138,6 +139,10 @@ class ObservationAgent(Agent):
     def act(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
         """An action for each row, and the memory for the next step. It starts as None."""
 
+    def explore(self, step: int, observations: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
+        """`act`, with the exploration of its training if it `explores`."""
+        return self.act(step, observations, memory)
+
     def predict(
         self,
         observation: np.ndarray,
@@ -145,8 +150,10 @@ class ObservationAgent(Agent):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
-        if not self.needs_observations:
+        samples = self.explores and not deterministic
+        if not (self.needs_observations or samples):
             return super().predict(observation)
+        act = self.explore if samples else self.act
         rows = np.atleast_2d(np.asarray(observation, np.float32))
         # Vector envs ask for an action on the final observation too, and ignore it.
         steps = scaling_of(self.task).state(rows)[0].clip(0, self.task.steps - 1)
@@ -157,7 +164,7 @@ class ObservationAgent(Agent):
         for step, remembers in set(zip(steps.tolist(), goes_on.tolist(), strict=True)):
             chosen = (steps == step) & (goes_on == remembers)
             earlier = state[0][chosen] if remembers else None
-            actions[chosen], memory = self.act(step, rows[chosen], earlier)
+            actions[chosen], memory = act(step, rows[chosen], earlier)
             if memory is not None:
                 memories = memories or (np.empty((len(rows), memory.shape[1]), memory.dtype),)
                 memories[0][chosen] = memory

@@ -11,6 +11,7 @@ from srec_gym.parameters.registry import SUITES, TASKS, register_tasks
 
 if TYPE_CHECKING:
     from srec_gym import rules, wrappers
+    from srec_gym.actor_critic.gaussian_policy import GaussianPolicy
     from srec_gym.env import SRECEnv
     from srec_gym.errors import InputError
     from srec_gym.market import Market
@@ -25,6 +26,7 @@ __all__ = [
     "TASKS",
     "Family",
     "Fleet",
+    "GaussianPolicy",
     "HiddenWeather",
     "InputError",
     "Market",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Family": "tasks",
     "Fleet": "tasks",
+    "GaussianPolicy": "actor_critic.gaussian_policy",
     "HiddenWeather": "tasks",
     "InputError": "errors",
     "Market": "market",

@@ -96,15 +96,23 @@ class MarketPolicy:
         *more: Any,
     ) -> list[Any]:
         """Check and broadcast states, and call `compute(step, bank, price, *more)` per step."""
-        step = _checked_steps(self.market, step)
-        shape = np.broadcast_shapes(step.shape, np.shape(bank), np.shape(price))
-        columns = [np.broadcast_to(x, shape).astype(float).ravel() for x in (bank, price, *more)]
-        steps = np.broadcast_to(step, shape).ravel() if step.ndim else step
-        _require_valid(self.market, State(steps, columns[0], columns[1]))
+        shape, (steps, *columns) = checked_states(self.market, step, bank, price, *more)
         results = np.empty((outputs, columns[0].size))
         for one, chosen in grouped_by_step(steps):
             results[:, chosen] = compute(one, *(column[chosen] for column in columns))
         return [result.reshape(shape)[()] for result in results]
+
+
+def checked_states(
+    market: Market, step: Any, bank: Any, price: Any, *more: Any
+) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """The shape that the states broadcast to, and each argument flattened. One step stays one."""
+    step = _checked_steps(market, step)
+    shape = np.broadcast_shapes(step.shape, *map(np.shape, (bank, price, *more)))
+    columns = [np.broadcast_to(x, shape).astype(float).ravel() for x in (bank, price, *more)]
+    steps = np.broadcast_to(step, shape).ravel() if step.ndim else step
+    _require_valid(market, State(steps, columns[0], columns[1]))
+    return shape, [steps, *columns]
 
 
 def _checked_steps(market: Market, step: Any) -> np.ndarray:

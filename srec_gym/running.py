@@ -45,10 +45,14 @@ def as_runner(policy: AnyPolicy, task: Task, options: RunOptions = _DEFAULTS) ->
             raise InputError(made_for(policy.task, task))
         return policy
     owner = owner_of(policy)
+    if hasattr(owner, "runner_for") and not isinstance(owner, type):  # a `GaussianPolicy`
+        return owner.runner_for(task, options)
     if options.statistics is not None and not acts_on_observations(owner):
         raise InputError("statistics go with a policy that acts on normalised observations")
     runner: Runner
-    if _in_physical_units(owner):
+    if not options.deterministic and getattr(owner, "explores", False):  # an agent of ours
+        runner = ModelRunner(owner, task_to_run(declared_setup(owner).task, task), options)
+    elif _in_physical_units(owner):
         runner = _ours(owner, task, options, through_env=owner is not policy or bool(options.wrap))
     elif acts_on_observations(policy) or (options.wrap and takes_observations(policy)):
         runner = ModelRunner(policy, task_to_run(own_task(policy), task), options)

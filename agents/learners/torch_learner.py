@@ -22,11 +22,7 @@ class TorchLearner(Learner):
         return self.settings["learning_rate"] * max(0.0, 1 - self.progress)
 
     def policy(self, provenance: Provenance) -> Agent:
-        layers = [
-            Layer(*(np.array(tensor.tolist(), np.float32) for tensor in (one.weight, one.bias)))
-            for one in self.linears()
-        ]
-        return Agent(self.task, layers, provenance)
+        return Agent(self.task, layers_of(self.linears()), provenance)
 
     @torch.no_grad()
     def start_from(self, agent: Agent) -> None:
@@ -37,6 +33,14 @@ class TorchLearner(Learner):
         for linear, (weight, bias) in zip(self.linears(), agent.layers, strict=True):
             linear.weight.copy_(torch.tensor(weight))
             linear.bias.copy_(torch.tensor(bias))
+
+
+def layers_of(linears: list[nn.Linear]) -> list[Layer]:
+    """Copies of their weights, in numpy."""
+    return [
+        Layer(*(np.array(tensor.tolist(), np.float32) for tensor in (one.weight, one.bias)))
+        for one in linears
+    ]
 
 
 def linears_of(*modules: nn.Module) -> list[nn.Linear]:

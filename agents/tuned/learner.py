@@ -10,8 +10,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepRetu
 from torch import nn
 
 from agents.agent import Agent, Provenance
-from agents.learners.torch_learner import TorchLearner
+from agents.learners.torch_learner import TorchLearner, layers_of
 from agents.settings import Settings
+from agents.tuned.actor_critic import Training
 from agents.tuned.policy import TunedAgent
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
@@ -80,6 +81,10 @@ class TunedLearner(TorchLearner):
     def _prepare_rollout(self) -> VecEnv:
         """Move the schedules on, and return the env that the model is to step."""
 
+    @abstractmethod
+    def _training(self) -> Training:
+        """Copies of the critic and of the exploration, as they stand."""
+
     def _hidden_layers(self, width: str) -> list[int]:
         return [self.settings[width]] * self.settings["depth"]
 
@@ -119,9 +124,9 @@ class TunedLearner(TorchLearner):
 
     def policy(self, provenance: Provenance) -> TunedAgent:
         statistics = StepStatistics.from_arrays(self.env.statistics.arrays())
-        return self.agent_class(
-            self.task, super().policy(provenance).layers, statistics, provenance
-        )
+        training = self._training() if self.steps else None
+        layers = layers_of(self.linears())
+        return self.agent_class(self.task, layers, statistics, provenance, training)
 
     def start_from(self, agent: Agent) -> None:
         assert isinstance(agent, TunedAgent)

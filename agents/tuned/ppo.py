@@ -10,8 +10,10 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn, optim
 from torch.optim.swa_utils import AveragedModel
 
-from agents.learners.torch_learner import linears_of
+from agents.agent import Layer
+from agents.learners.torch_learner import layers_of, linears_of
 from agents.tuned.action_repeat import VecActionRepeat, repeats_in_period
+from agents.tuned.actor_critic import Training
 from agents.tuned.exploration import TaperedPolicy
 from agents.tuned.learner import TunedLearner
 
@@ -66,6 +68,17 @@ class TunedPPO(TunedLearner):
     def linears(self) -> list[nn.Linear]:
         """The actor wanders with the market's noise, so the policy is the mean of its weights."""
         return linears_of(self._average if self._average.n_averaged else self._actor)
+
+    def _training(self) -> Training:
+        policy = self.model.policy
+        log_std = np.array(policy.log_std.tolist(), np.float32)
+        no_weights = np.zeros((len(log_std), self.settings["width"]), np.float32)
+        return Training(
+            critics=[layers_of(linears_of(policy.mlp_extractor.value_net, policy.value_net))],
+            log_std=Layer(no_weights, log_std),
+            copies=self.env.num_envs,
+            gae_lambda=self._scheduled("gae_lambda"),
+        )
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"average": self._average.state_dict()}

@@ -6,7 +6,8 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from agents.learners.torch_learner import linears_of
+from agents.learners.torch_learner import layers_of, linears_of
+from agents.tuned.actor_critic import Training
 from agents.tuned.learner import TunedLearner
 
 _REPLAYED = "observations", "next_observations", "actions", "rewards", "dones"
@@ -36,6 +37,14 @@ class TunedSAC(TunedLearner):
 
     def linears(self) -> list[nn.Linear]:
         return linears_of(self.model.actor.latent_pi, self.model.actor.mu)
+
+    def _training(self) -> Training:
+        return Training(
+            critics=[layers_of(linears_of(twin)) for twin in self.model.critic.q_networks],
+            log_std=layers_of([self.model.actor.log_std])[0],
+            copies=self.env.num_envs,
+            entropy_weight=self.model.log_ent_coef.exp().item(),
+        )
 
     def state(self) -> dict[str, Any]:
         buffer = self.model.replay_buffer

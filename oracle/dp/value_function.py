@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracle.dp.table_store import Stages
-from oracle.kernels.greedy import BANK_SLOPE, COST, decide
+from oracle.kernels.greedy import BANK_SLOPE, COST, action_costs, decide
+from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.policy import MarketPolicy, Rates
 
@@ -49,6 +50,28 @@ class ValueFunction(MarketPolicy):
         """
         return 0.0 - self._at_states(self._decide, 5, step, bank, price)[COST]
 
+    def q(
+        self,
+        step: ArrayLike,
+        bank: ArrayLike,
+        price: ArrayLike,
+        generation: ArrayLike,
+        trading: ArrayLike,
+    ) -> Any:
+        """The value of taking these rates now, and the optimal ones from then on.
+
+        The rates are in SRECs a year, and are cut to the firm's limits as the env cuts them. The
+        result is in dollars of that step, and equals `value` at the optimal rates.
+
+        >>> from oracle import solve
+        >>> best = solve({"steps_per_period": 2})
+        >>> loss = best.value(0, 0, 150) - best.q(0, 0, 150, generation=500, trading=0)
+        >>> bool(loss > 1_000)
+        True
+        """
+        rates = checked_query_rates(generation, trading)
+        return 0.0 - self._at_states(self._action_cost, 1, step, bank, price, *rates)[0]
+
     def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
         """What one more certificate in the bank is worth, in dollars: ∂value/∂bank."""
         shadow_price = -self._at_states(self._decide, 5, step, bank, price)[BANK_SLOPE]
@@ -63,6 +86,23 @@ class ValueFunction(MarketPolicy):
         generation, trading, *_ = self._decide(step, bank, price)
         return generation, trading
 
+    def _action_cost(self, step: int, *columns: np.ndarray) -> np.ndarray:
+        bank, price, generation, trading = (np.require(x, float, ["C", "W"]) for x in columns)
+        costs = np.empty((1, len(bank)))
+        action_costs(self.stages[step], bank, price, generation[None], trading[None], costs)
+        return costs
+
     def _decide(self, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
         # numba would compile the whole search again for each other layout of array.
         return decide(self.stages[step], *(np.require(x, float, ["C", "W"]) for x in (bank, price)))
+
+
+def checked_query_rates(generation: ArrayLike, trading: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The rates at which an action value is asked for, as arrays."""
+    rates = np.asarray(generation), np.asarray(trading)
+    for name, rate in zip(("generation", "trading"), rates, strict=True):
+        if rate.dtype.kind not in "fiu" or not np.isfinite(rate).all():
+            raise InputError(f"{name} must be finite numbers, in SRECs a year, not {rate}")
+    if (rates[0] < 0).any():
+        raise InputError(f"generation must be at least 0, not {rates[0].min():g}")
+    return rates

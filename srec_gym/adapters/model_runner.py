@@ -54,7 +54,7 @@ class Model:
         statistics: Any = None,
         find_wrappers: bool = True,
     ) -> None:
-        model = owner_of(policy)
+        self.model = model = owner_of(policy)
         self.run_info = RunInfo()
         statistics = None if statistics is None else as_statistics(statistics)
         self._call = PredictCall(model, deterministic, self.run_info)
@@ -98,6 +98,7 @@ class ModelRunner(Model, Runner):
 
     def __init__(self, model: Any, task: Task, options: RunOptions) -> None:
         self.task = task
+        self.options = options
         self._guard = options.guard
         with self._guard(None):
             finds_wrappers = options.wrap is None
@@ -188,7 +189,7 @@ class ModelRunner(Model, Runner):
         return list(islice(envs, count))
 
     def _require_fit(self, transfer: bool) -> None:
-        (env,) = self._envs(self.observed, 1)
+        env = self.env = self._envs(self.observed, 1)[0]
         if names := [type(wrapper).__name__ for wrapper in wrappers_of(env)]:
             self.run_info.describe(f"it acts behind the wrappers {', '.join(names)}")
         require_fitting_spaces(

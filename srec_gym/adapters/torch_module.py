@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 
-def call_module(module: Any, observations: Any, **keywords: Any) -> Any:
+def call_module(module: Any, observations: Any, *more: np.ndarray, **keywords: Any) -> Any:
     """Its output on numpy observations, in evaluation mode and with no gradients.
 
     In training mode, batch normalisation would mix the paths and change the network.
@@ -25,7 +25,7 @@ def call_module(module: Any, observations: Any, **keywords: Any) -> Any:
     module.eval()
     try:
         with torch.no_grad():
-            return module(inputs, **keywords)
+            return module(inputs, *map(as_tensor, more), **keywords)
     finally:
         for part, was_training in modes:
             part.training = was_training

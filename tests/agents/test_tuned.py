@@ -175,6 +175,7 @@ def test_a_run_starts_from_a_policy_of_the_same_horizon_only():
     first, seen = agents.train("sb3-ppo", SHORT, **tiny("sb3-ppo")), []
     again = {"init_from": first, "callback": seen.append, **tiny("sb3-ppo")}
     agents.train("sb3-ppo", SHORT, **again)
+    first.training = None  # a new run has a critic and an exploration of its own
     np.testing.assert_equal(seen[0].arrays(), first.arrays())
     with pytest.raises(InputError, match="has 4 steps"):
         agents.train("sb3-ppo", {"steps_per_period": 5}, **again)
