@@ -1,5 +1,6 @@
-"""The figures of `srec advise` and `srec backtest`."""
+"""The figures of `advise`, `appraise` and `backtest`."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from experiments.analyst.planning.forecast import Forecast
 from experiments.reports import style
 from experiments.reports.style import legend, look, panels, styled
 
+_MOST_YEAR_LABELS = 8
 _HABIT_LOOKS = {
     "sell-as-issued": {"color": style.BLUE},
     "buy-evenly": {"color": style.ORANGE},
@@ -61,6 +63,24 @@ def fan_charts(forecast: Forecast, with_generation: bool) -> Figure:
     by_decision(axes[1, 1], sign * forecast.bought, f"{verb} (SRECs a decision)")
     for panel in axes[1]:
         _time_axis(panel, dated=market.start_date is not None)
+    return _finished(figure)
+
+
+@styled
+def cash_chart(years: list[dict[str, Any]]) -> Figure:
+    """The cash that a deal adds in each year, at P50 and at P90."""
+    figure, axes = panels(1, 1)
+    panel = axes[0, 0]
+    places = np.arange(len(years))
+    for name, offset, colour in ("P50", -0.2, style.BLUE), ("P90", 0.2, style.ORANGE):
+        cash = [year[f"added_cash_{name.lower()}"] for year in years]
+        bars = panel.bar(places + offset, cash, width=0.4, color=colour)
+        bars[0].set_label(name)
+    panel.axhline(0, color=style.GREY, linewidth=0.8)
+    every = math.ceil(len(years) / _MOST_YEAR_LABELS)
+    panel.set_xticks(places[::every], [year["year"] for year in years[::every]])
+    panel.set(xlabel="Compliance year", ylabel="Cash that the deal adds ($)")
+    panel.grid(visible=False, axis="x")
     return _finished(figure)
 
 

@@ -9,14 +9,10 @@ from experiments.analyst.calendar import step_on
 from experiments.analyst.calibrate.presets import state_named
 from experiments.analyst.calibrate.update import Earlier
 from experiments.analyst.planning.book import Book, book_of
-from experiments.analyst.planning.holdings import (
-    Holdings,
-    holdings_by_year,
-    is_typed,
-    read_holdings,
-)
+from experiments.analyst.planning.holdings import holdings_by_year, is_typed, read_holdings
 from experiments.analyst.planning.true_up import in_window, window_steps
 from experiments.sheets.book import read_contracts, read_holdings_file
+from experiments.sheets.io.files import Source
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 
@@ -28,9 +24,9 @@ def read_book(
     price: float,
     today: date | None = None,
     step: int | None = None,
-    bank: Sequence[str] = (),
-    holdings: Sequence[str] = (),
-    contracts: Sequence[Path] = (),
+    bank: Sequence[str] | Source = (),
+    holdings: Sequence[str] | Source = (),
+    contracts: Sequence[Source] = (),
 ) -> Book:
     """The book on the day `today`, or at the start of a `step`.
 
@@ -52,15 +48,17 @@ def read_book(
     state = state_named(earlier.record.state) if earlier.record.state else None
     state_names = (state.code, state.name) if state else ()
     period, closing = step // market.steps_per_period, in_window(market, step)
-    held: Holdings
-    if all(map(is_typed, holdings)):
-        flag = "--bank" if bank else "--holdings"
-        held = read_holdings(bank or holdings, market, period, flag, closing)
+    flag = "--bank" if bank else "--holdings"
+    balance = bank or holdings
+    if isinstance(holdings, Sequence) and not all(map(is_typed, holdings)):
+        balance = _one_file(holdings)
+    if isinstance(balance, Sequence):
+        held = read_holdings(balance, market, period, flag, closing)
     else:
         by_year, doubts = read_holdings_file(
-            _one_file(holdings), year_start=year_start, state_names=state_names
+            balance, year_start=year_start, state_names=state_names
         )
-        held = holdings_by_year(by_year, market, period, "--holdings", closing)
+        held = holdings_by_year(by_year, market, period, flag, closing)
         warnings += doubts
     agreed = None
     if contracts:
@@ -69,7 +67,7 @@ def read_book(
         )
         warnings += doubts
     book = book_of(market, step, held, agreed, today=today, held_today=bool(holdings))
-    return replace(book, warnings=(*warnings, *book.warnings))
+    return replace(book, warnings=(*warnings, *book.warnings), contracts=tuple(agreed or ()))
 
 
 def _one_file(texts: Sequence[str]) -> Path:

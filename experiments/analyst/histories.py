@@ -1,11 +1,7 @@
 """A firm's files of prices and generation, and an account of how they were read."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 from experiments.sheets import Choices, Series
 
-Files = Path | Sequence[Path] | None
 _MOST_NOTES = 10
 _WHY_IDLE = {
     "allow_gaps": "nothing is missing",

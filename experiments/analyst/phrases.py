@@ -1,12 +1,33 @@
 """Amounts, dates, expected prices and the firm's situation, as the analyst's commands say them."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 from experiments.analyst.calendar import spelt, spelt_span
 from experiments.analyst.planning.holdings import vintage_year
 from experiments.analyst.planning.position import Position
 from experiments.reports.tables import Table, dollars, number
+
+
+class Hinted(str):
+    """A statement, and then a hint that names a flag. A client's page moves the hint to its end."""
+
+    statement: str
+    hint: str
+
+    def __new__(cls, statement: str, hint: str = "") -> Self:
+        text = super().__new__(cls, f"{statement} {hint}".strip())
+        text.statement = statement
+        text.hint = hint
+        return text
+
+
+def sentence(clause: str) -> str:
+    """A warning with a full stop, and with a capital unless it starts with a file or a field."""
+    first_word = clause.partition(" ")[0]
+    if first_word.isalpha():
+        clause = clause[0].upper() + clause[1:]
+    return f"{clause.rstrip('.')}."
 
 
 def situation(position: Position) -> str:
@@ -106,7 +127,7 @@ def years_table(years: list[dict[str, Any]], with_plan: bool, owes: bool = False
             f"{dollars(year['price_low'], 0)} to {dollars(year['price_high'], 0)}" for year in years
         ],
     }
-    caption = "The answer rests on these prices. To give your own, use srec calibrate --forward."
+    caption = "The answer rests on these prices."
     if with_plan:
         verb, trade = ("Buy", 1) if sum(year["buy"] for year in years) > 0 else ("Sell", -1)
         noun, money = ("Income", 1) if sum(year["cash"] for year in years) >= 0 else ("Cost", -1)
@@ -115,4 +136,5 @@ def years_table(years: list[dict[str, Any]], with_plan: bool, owes: bool = False
             columns["Pay the penalty on"] = [rough_count(year["shortfall"]) for year in years]
         columns[noun] = [estimate(money * year["cash"]) for year in years]
         caption = f"These are means, and the first year counts from today. {caption}"
+    caption = Hinted(caption, "To give your own prices, use srec calibrate --forward.")
     return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)

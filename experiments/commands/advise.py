@@ -1,13 +1,11 @@
 """`srec advise`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from experiments.commands.flags import firm, options
 from experiments.commands.flags.options import DEFAULT_MARKET
-from srec_gym.errors import InputError
 
 
 def advise(
@@ -33,42 +31,31 @@ def advise(
     risk_tolerance: firm.RiskTolerance = None,
     paths: options.PathCount = 4_000,
     seed: options.Seed = 0,
-    out: Annotated[
-        Path | None,
-        Option(help="A folder for a page and the schedule; or an .html, .xlsx or .csv file."),
-    ] = None,
+    out: firm.Out = None,
+    title: firm.Title = None,
     as_json: options.Json = False,
 ) -> None:
     """Say what to trade and generate now, and what to expect."""
-    from experiments.analyst.advise.miss_limit import Limit
-    from experiments.analyst.advise.run import advise_firm
+    from experiments.api import advise as api
 
-    size = firm.typed_amount(lot, "--lot")
-    if size < 1 or size % 1:
-        raise InputError(f"--lot takes a whole number of SRECs, at least 1, not {lot!r}")
-    if every_year and max_miss is None:
-        raise InputError("--every-year goes with --max-miss")
-    limit = None
-    if max_miss is not None:
-        limit = Limit(firm.typed_share(max_miss, "--max-miss"), every_year)
-    position = firm.chosen_position(
-        market,
-        changes=changes,
-        risk_tolerance=risk_tolerance,
-        date=date,
-        step=step,
-        bank=bank,
-        holdings=holdings,
-        price=price,
-        contracts=contracts,
-    )
-    with firm.naming_risk_tolerance(risk_tolerance):
-        advise_firm(
-            position,
-            lot=int(size),
-            limit=limit,
+    with firm.warnings_left_to_the_result():
+        result = api.advise(
+            market,
+            set=options.parse_assignments(changes, "--set"),
+            price=price,
+            holdings=holdings,
+            bank=bank,
+            date=date,
+            step=step,
+            contracts=contracts,
+            lot=lot,
+            max_miss=max_miss,
+            every_year=every_year,
+            risk_tolerance=risk_tolerance,
             tolerance=tolerance,
             paths=paths,
             seed=seed,
+            title=title,
             out=out,
-        ).show(as_json)
+        )
+    result.findings().show(as_json)

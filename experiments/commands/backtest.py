@@ -1,19 +1,18 @@
 """`srec backtest`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from experiments.commands.flags import firm, options
 from experiments.commands.flags.options import DEFAULT_MARKET
 from experiments.commands.flags.reading import with_reading_flags
-from experiments.sheets import Choices
 
 
 @with_reading_flags
 def backtest(
-    choices: Choices,
+    reading: dict[str, Any],
     prices: Annotated[
         list[Path], Option(metavar="FILE", help="Dated prices: CSV, TSV or xlsx. May be repeated.")
     ],
@@ -40,27 +39,30 @@ def backtest(
     trust: options.Trust = False,
     vec_normalize: options.Statistics = None,
     transfer: options.Transfer = False,
-    out: options.Out = Path("runs/backtest"),
+    out: firm.Out = Path("runs/backtest"),
     seed: Annotated[int, Option(help="Unused: nothing here is random.")] = 0,
+    title: firm.Title = None,
     as_json: options.Json = False,
 ) -> None:
     """Replay policies on a price history, with the firm's own impact added."""
-    from experiments.analyst.backtest.run import backtest_files
-    from experiments.analyst.calibrate.update import Earlier
-    from experiments.benchmark.policies import resolver
-    from experiments.sheets.cells.dates import typed_day
+    from experiments.api import backtest as api
 
-    backtest_files(
-        options.chosen_market(market, changes),
-        prices,
-        generation,
-        choices,
-        Earlier.load(market),
-        policies=policies or [],
-        resolve=resolver(policies or [], trust, vec_normalize, transfer),
-        start=None if start is None else typed_day(start, "--start"),
-        bank=bank or [],
-        contracts=contracts or [],
-        tolerance=tolerance,
-        out=out,
-    ).show(as_json)
+    with firm.warnings_left_to_the_result():
+        result = api.backtest(
+            market,
+            set=options.parse_assignments(changes, "--set"),
+            prices=prices,
+            generation=generation,
+            policy=policies,
+            start=start,
+            bank=bank,
+            contracts=contracts,
+            tolerance=tolerance,
+            trust=trust,
+            vec_normalize=vec_normalize,
+            transfer=transfer,
+            title=title,
+            out=out,
+            **reading,
+        )
+    result.findings().show(as_json)

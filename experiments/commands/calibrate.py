@@ -1,23 +1,20 @@
 """`srec calibrate`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 from typer import Option
 
-from experiments.analyst.calibrate.presets import Role, state_named
+from experiments.analyst.calibrate.presets import Role
 from experiments.commands.flags import firm, options
 from experiments.commands.flags.options import DEFAULT_MARKET
 from experiments.commands.flags.reading import with_reading_flags
-from experiments.sheets import Choices
-from srec_gym.errors import InputError
-
-_YEARS = range(2000, 2200)
 
 
 @with_reading_flags
 def calibrate(
-    choices: Choices,
+    reading: dict[str, Any],
     prices: Annotated[
         list[Path] | None,
         Option(metavar="FILE", help="Dated prices: CSV, TSV or xlsx. May be repeated."),
@@ -88,47 +85,36 @@ def calibrate(
         Option("--whole-history", help="Fit every month as it is, even if the plant has grown."),
     ] = False,
     seed: Annotated[int, Option(help="Unused: nothing here is random.")] = 0,
+    title: firm.Title = None,
     as_json: options.Json = False,
 ) -> None:
     """Make a market from a firm's histories of prices and generation, its state and its role.
 
     With --market and a file that it wrote, it updates that market, and keeps its flags.
     """
-    from experiments.analyst.calibrate.run import calibrate_files
-    from experiments.sheets.cells.dates import month_number, typed_day
+    from experiments.api import calibrate as api
 
-    if year_start is not None and month_number(year_start) is None:
-        raise InputError(f"--year-start takes a month, such as June or 6, not {year_start!r}")
-    calibrate_files(
-        prices or [],
-        generation or [],
-        choices,
-        market=market,
-        fixed=options.parse_assignments(changes, "--set"),
-        year_start=month_number(year_start or ""),
-        state=None if state is None else state_named(state),
-        role=role,
-        load=None if load is None else _typed_load(load),
-        last_year=None if last_year is None else _typed_year(last_year),
-        whole_history=whole_history,
-        forward=forward,
-        day=None if date is None else typed_day(date, "--date"),
-        out=out,
-        page=page,
-    ).show(as_json)
-
-
-def _typed_load(text: str) -> float:
-    load = firm.typed_amount(text, "--load")
-    if load == 0:
-        raise InputError("--load takes the MWh that the supplier sells in a year, above 0")
-    return load
-
-
-def _typed_year(text: str) -> int | Literal["none"]:
-    year = text.strip().lower().removeprefix("ey").strip()
-    if year == "none":
-        return "none"
-    if not (year.isdecimal() and len(year) == 4 and int(year) in _YEARS):
-        raise InputError(f"--last-year takes a compliance year, such as 2028, not {text!r}")
-    return int(year)
+    with firm.warnings_left_to_the_result():
+        result = api.calibrate(
+            market,
+            set=options.parse_assignments(changes, "--set"),
+            prices=prices,
+            generation=generation,
+            state=state,
+            role=role,
+            load=load,
+            last_year=last_year,
+            forward=forward,
+            date=date,
+            year_start=year_start,
+            whole_history=whole_history,
+            title=title,
+            out=out,
+            page=page,
+            **reading,
+        )
+    findings = result.findings()
+    if result.read and page is None:
+        hint = "To see what was read over what was fitted, add --page calibration.html"
+        findings = replace(findings, parts=[*findings.parts, hint])
+    findings.show(as_json)

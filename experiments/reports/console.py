@@ -1,10 +1,11 @@
 """What a command prints: its outcome, its warnings and its progress."""
 
+import io
 import json
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
@@ -29,7 +30,18 @@ def show(as_json: bool, contents: dict[str, Any], *parts: Table | str) -> None:
         print(json.dumps(contents))
         return
     width = None if sys.stdout.isatty() else 200
-    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    _print(Console(markup=False, emoji=False, highlight=False, width=width), parts)
+
+
+def as_text(parts: Sequence[Table | str]) -> str:
+    """What `show` prints for people, with no colours."""
+    text = io.StringIO()
+    plain: dict[str, Any] = {"force_jupyter": False, "color_system": None, "highlight": False}
+    _print(Console(file=text, markup=False, emoji=False, width=100, **plain), parts)
+    return text.getvalue().rstrip()
+
+
+def _print(console: Console, parts: Sequence[Table | str]) -> None:
     for part in parts:
         if isinstance(part, str):
             console.print(printable(part, console.encoding), soft_wrap=True)

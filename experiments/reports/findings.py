@@ -6,10 +6,15 @@ from typing import Any
 
 from experiments.reports.console import show, warn
 from experiments.reports.tables import Table
+from srec_gym.errors import InputWarning
 
 
 class JobsFailed(Exception):
     """Some jobs of a study failed. The results of the others are written and shown."""
+
+
+class ResultWarning(InputWarning):
+    """A doubt that a result also lists among its own `warnings`."""
 
 
 @dataclass(frozen=True)

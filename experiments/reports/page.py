@@ -45,10 +45,25 @@ class Section:
 
 
 def write_page(
-    path: Path, title: str, lead: str, sections: Sequence[Section], market: Task | None = None
+    path: Path,
+    title: str,
+    lead: str,
+    sections: Sequence[Section],
+    market: Task | None = None,
+    *,
+    byline: str = "",
+    decision: str = "",
+    caution: str = "",
+    appendix: Sequence[Section] | None = None,
 ) -> None:
-    """Write the page, and each of its figures as a PNG in `figures/` beside it."""
-    if market is not None:
+    """Write the page, and each of its figures as a PNG in `figures/` beside it.
+
+    The `byline` and the `decision` stand over the lead, and the `caution` under it links to the
+    `appendix`. The market comes last, in the appendix if there is one.
+    """
+    if market is not None and appendix is not None:
+        appendix = [*appendix, _task_section(market)]
+    elif market is not None:
         sections = [*sections, _task_section(market)]
     for plot in (part for one in sections for part in one.parts if isinstance(part, Plot)):
         write_atomically(path.parent / "figures" / f"{plot.name}.png", plot.pngs[0])
@@ -56,10 +71,17 @@ def write_page(
         loader=PackageLoader("experiments.reports"), autoescape=True, trim_blocks=True
     )
     templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    page = templates.get_template("page.html")
-    write_atomically(
-        path, page.render(title=title, lead=lead, sections=sections, version=srec_gym.__version__)
+    page = templates.get_template("page.html").render(
+        title=title,
+        byline=byline,
+        decision=decision,
+        lead=lead,
+        caution=caution,
+        sections=sections,
+        appendix=appendix,
+        version=srec_gym.__version__,
     )
+    write_atomically(path, page)
 
 
 def _task_section(task: Task) -> Section:

@@ -6,6 +6,7 @@ from experiments.analyst.advise.advice import Advice
 from experiments.analyst.advise.facts import Facts
 from experiments.analyst.calendar import spelt
 from experiments.analyst.phrases import (
+    Hinted,
     count,
     deadline,
     estimate,
@@ -38,7 +39,8 @@ def expiry_table(advice: Advice) -> Table | None:
     if position.book.holdings.vintages is None and len(advice.state.ledger) > 1:
         year = position.year_of(position.period)
         example = f"{year - 1}=1,{year}=3" if year else "[3,1], newest first"
-        caption = f"The bank is taken to be new. If some is older, give it as in --bank {example}."
+        hint = f"If some of the bank is older, give it as in --bank {example}."
+        caption = Hinted("The bank is taken to be new.", hint)
     header = ["Vintage", "Usable until", "Held", "Expected to lapse"]
     return Table(header, rows, caption, labels=2) if rows else None
 

@@ -6,7 +6,7 @@ from experiments.analyst.advise.advice import Advice
 from experiments.analyst.advise.facts import Facts
 from experiments.analyst.advise.orders import PriceRange
 from experiments.analyst.advise.reason import next_purchase, reason
-from experiments.analyst.phrases import cash, deadline, estimate, horizon, percent
+from experiments.analyst.phrases import Hinted, cash, deadline, estimate, horizon, percent
 from experiments.analyst.planning.limits import sells_only_lapsing
 from experiments.analyst.planning.position import cap_name
 from experiments.reports.tables import dollars, significant
@@ -171,7 +171,7 @@ def _miss(advice: Advice, facts: Facts) -> str:
         worth = f", or {dollars(today)} in today's money," if cost < penalty else ""
         why = f"a penalty of {dollars(penalty)} at the deadline{worth}"
         why += f" beats paying {dollars(cost)} now"
-    return f"{accepts}: {why}. To limit that chance, give --max-miss."
+    return Hinted(f"{accepts}: {why}.", "To limit the chance of falling short, give --max-miss.")
 
 
 def _miss_limit(advice: Advice, facts: Facts) -> str:
@@ -194,9 +194,10 @@ def _later_years(advice: Advice, facts: Facts) -> str:
     worst = max(facts["years"][1:], key=lambda year: year["miss_probability"], default=None)
     if worst is None or worst["miss_probability"] <= advice.limit.max_miss:
         return ""
-    return (
+    return Hinted(
         f"The limit holds for this year only: in {worst['year']} the chance is "
-        f"{percent(worst['miss_probability'])}. To hold it in each year, give --every-year."
+        f"{percent(worst['miss_probability'])}.",
+        "To hold the limit in each year, give --every-year.",
     )
 
 

@@ -1,34 +1,30 @@
-"""The work of `srec backtest`: read the history, replay each policy, and write the page."""
+"""The work of `backtest`: read the history, and replay each policy on it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
 import oracle
 from experiments.analyst.backtest import replay as backtest
-from experiments.analyst.backtest import wording
 from experiments.analyst.backtest.price_band import price_band
 from experiments.analyst.backtest.replay import Row
+from experiments.analyst.backtest.result import BacktestResult, Replays
 from experiments.analyst.calibrate.presets import state_named
 from experiments.analyst.calibrate.update import Earlier, as_flags
-from experiments.analyst.charts import replay_charts
 from experiments.analyst.firm import read_book
 from experiments.analyst.generation import readings_of
-from experiments.analyst.histories import Files, account_of, doubts_about, idle_flag_warnings
+from experiments.analyst.histories import account_of, doubts_about, idle_flag_warnings
 from experiments.analyst.planning.habits import HABITS, habits_of
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position, position_of
+from experiments.analyst.result import Heading
 from experiments.analyst.solving import Solver
 from experiments.reports.console import progress_bar
-from experiments.reports.findings import Findings
-from experiments.reports.output import writable_folder, writing_into
-from experiments.reports.page import Plot, Section, write_page
-from experiments.reports.results import results, write_csv, write_json
-from experiments.reports.tables import Table
+from experiments.reports.results import results
 from experiments.sheets import Choices, Series, read_series
+from experiments.sheets.io.files import Source
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
@@ -40,19 +36,19 @@ _USUAL = "optimal", "certainty-equivalent", "baseline"
 
 def backtest_files(
     market: Market,
-    prices: Files,
-    generation: Files,
+    prices: Sequence[Source],
+    generation: Sequence[Source],
     choices: Choices,
     earlier: Earlier,
     *,
     policies: Sequence[str],
     resolve: Callable[[str, oracle.Solution], Policy],
     start: date | None = None,
-    bank: Sequence[str] = (),
-    contracts: Sequence[Path] = (),
+    bank: Sequence[str] | Source = (),
+    contracts: Sequence[Source] = (),
     tolerance: float | None = None,
-    out: Path,
-) -> Findings:
+    title: str | None = None,
+) -> BacktestResult:
     """`resolve` turns each name in `policies` into a policy. The habits are replayed regardless."""
     read, accounts = _read({"price": prices, "generation": generation}, choices, earlier)
     readings = readings_of(read["generation"], choices.allow_gaps) if generation else None
@@ -62,7 +58,6 @@ def backtest_files(
     position = _first_position(market, earlier, history, bank, contracts)
     warnings = doubts_about(read) + idle_flag_warnings(choices, read)
     warnings += [*history.warnings, *position.warnings]
-    writable_folder(out)
     solve = Solver(tolerance).everywhere
     plan = Plan(position.market, solve, position.state, minds_expiry=True)
     solution = plan.whole_solution
@@ -96,33 +91,15 @@ def backtest_files(
         price_band=band.facts(),
         warnings=warnings,
     )
-    steps = len(history.surprises)
-    lead = f"{steps} decisions, from {history.dates[0]} to {history.dates[-2]}."
-    outcome: list[Table | str] = [wording.totals_table(totals)]
-    if comparison:
-        with_rest = position.state.step + steps < position.market.steps
-        outcome.append(wording.gain_line(comparison, with_rest))
-    if steps > 1:
-        outcome.append(wording.band_line(band.facts()))
-    figure = replay_charts(replays, wording.label, band.from_start)
-    sections = [
-        Section("Outcome", [*outcome, *(f"Note: {warning}." for warning in warnings)]),
-        Section("Step by step", [Plot("replay", figure, "A policy's price includes its impact.")]),
-        Section("Data", accounts),
-    ]
-    with writing_into(out) as folder:
-        write_json(folder / "results.json", contents)
-        write_csv(
-            folder / "decisions.csv",
-            [{"policy": name, **row} for name in names for row in replays[name]],
-        )
-        write_page(folder / "report.html", "Backtest", lead, sections, market)
-    parts = [*accounts, lead, *outcome, f"Report: {out / 'report.html'}"]
-    return Findings(contents, parts, warnings)
+    return BacktestResult(
+        contents,
+        Replays(market, position, replays, totals, band.from_start, accounts),
+        Heading(title, earlier.state_name, history.dates[-1]),
+    )
 
 
 def _read(
-    files: dict[str, Files], typed: Choices, earlier: Earlier
+    files: dict[str, Sequence[Source]], typed: Choices, earlier: Earlier
 ) -> tuple[dict[str, Series], list[str]]:
     """Read with the flags and the state that the market's file keeps, and give an account."""
     read, accounts = {}, []
@@ -130,7 +107,7 @@ def _read(
         if not paths:
             continue
         choices, kept = earlier.choices_for(kind, typed), earlier.record.history(kind).flags
-        supplied = f"{earlier.path} supplies {as_flags(kept)}, unless you give another value."
+        supplied = f"{earlier.name} supplies {as_flags(kept)}, unless you give another value."
         remarks = [supplied] if as_flags(kept) else []
         if earlier.record.state:
             state = state_named(earlier.record.state)
@@ -147,8 +124,8 @@ def _first_position(
     market: Market,
     earlier: Earlier,
     history: backtest.History,
-    bank: Sequence[str],
-    contracts: Sequence[Path],
+    bank: Sequence[str] | Source,
+    contracts: Sequence[Source],
 ) -> Position:
     """Vintages and contracts go by the replay's own dates."""
     if bank or contracts:

@@ -22,7 +22,7 @@ _REBOUND = 0.02  # of the price: enough to change when a firm trades
 _YEARS = 2  # over which that is measured
 
 
-def price_warnings(market_file: str, day: date, price: float | None = None) -> list[str]:
+def price_warnings(market_file: str | Earlier, day: date, price: float | None = None) -> list[str]:
     """Doubts about a market's expected prices, for a question that is asked on `day`.
 
     `market_file` is what `--market` names, and `price` is that day's quote in dollars. There is a
@@ -41,7 +41,7 @@ def price_warnings(market_file: str, day: date, price: float | None = None) -> l
     return warnings
 
 
-def added_output_warnings(market_file: str, output: float) -> list[str]:
+def added_output_warnings(market_file: str | Earlier, output: float) -> list[str]:
     """Reasons why added panels might not earn a market's certificates.
 
     `market_file` is what `--market` names, and `output` is what the panels make, in SRECs a year.
@@ -59,7 +59,7 @@ def added_output_warnings(market_file: str, output: float) -> list[str]:
     return new_panel_warnings(state) + size_warnings(state, whole)
 
 
-def has_preset_limit(market_file: str, market: Market) -> bool:
+def has_preset_limit(market_file: str | Earlier, market: Market) -> bool:
     """Is this market's `trading_limit` still the one that a role's preset wrote in its file?"""
     record = Earlier.load(market_file).record
     return record.source_of("trading_limit", market) is Source.PRESET
@@ -93,9 +93,10 @@ def _rebound_warnings(earlier: Earlier, day: date, price: float) -> list[str]:
     rebound = mean_prices(market, step, price)[ahead][-1] - (expected[-1] - fall)
     if fall <= 0 or rebound <= _REBOUND * price:
         return []
+    file = earlier.path or "FILE"
     return [
         f"the price is {dollars(fall)} below what the calibration expected, and its drift would "
         f"undo {dollars(rebound)} of that within {_YEARS} years. To fit the drift anew, run srec "
-        f"calibrate --market {earlier.path} --set initial_price={price:g} --date {day} "
-        f"--out {earlier.path}"
+        f"calibrate --market {file} --set initial_price={price:g} --date {day} "
+        f"--out {file}"
     ]

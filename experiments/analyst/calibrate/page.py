@@ -1,6 +1,5 @@
 """The page of `srec calibrate`: what was read, over what was fitted."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ from matplotlib.figure import Figure
 from experiments.analyst.calibrate.calibration import Calibration
 from experiments.analyst.calibrate.fits.estimates import years_of
 from experiments.analyst.calibrate.fits.volatility import Volatility
+from experiments.analyst.documents.page import Page
 from experiments.analyst.histories import account_of
 from experiments.reports import style
-from experiments.reports.page import Plot, Section, write_page
+from experiments.reports.page import Plot, Section
 from experiments.reports.style import legend, panels, styled
 from experiments.sheets import Series
 from experiments.sheets.cells.dates import MONTHS
@@ -20,25 +20,21 @@ from experiments.sheets.cells.dates import MONTHS
 _MADE = "SRECs in the month"
 
 
-def write_calibration_page(
-    path: Path, fitted: Calibration, read: dict[str, Series], warnings: list[str]
-) -> None:
-    sections = [Section("Warnings", warnings)] if warnings else []
+def calibration_page(fitted: Calibration, read: dict[str, Series]) -> Page:
+    sections = []
     if generation := read.get("generation"):
         figure = _generation_chart(fitted, generation.has_years)
         caption = "A month with missing days is shown at the pace of the days that it has."
-        sections.append(
-            Section(
-                "Generation", [Plot("fitted-generation", figure, caption), account_of(generation)]
-            )
-        )
+        sections.append(Section("Generation", [Plot("fitted-generation", figure, caption)]))
     if (prices := read.get("price")) and (fit := fitted.draft.volatility):
         caption = "About 19 moves in 20 should lie within the band of the fitted volatility."
         plot = Plot("fitted-prices", _price_chart(fitted, prices, fit), caption)
-        sections.append(Section("Prices", [plot, account_of(prices)]))
+        sections.append(Section("Prices", [plot]))
     if tables := fitted.tables():
         sections.append(Section("Estimates", tables))
-    write_page(path, "Calibration", " ".join(fitted.draft.remarks), sections, fitted.market)
+    method = [*map(account_of, read.values()), *fitted.draft.remarks]
+    lead = "The market that was fitted to this firm, beside the data that it was fitted to."
+    return Page("", lead, sections, [Section("Data and method", method)])
 
 
 @styled

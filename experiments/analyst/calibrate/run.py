@@ -1,4 +1,4 @@
-"""The work of `srec calibrate`: from a firm's files to a market file."""
+"""The work of `calibrate`: from a firm's files to a market."""
 
 from dataclasses import replace
 from datetime import date
@@ -12,23 +12,23 @@ from experiments.analyst.calibrate.forwards import Forwards, compliance_years, p
 from experiments.analyst.calibrate.plant import OUTPUT_FIELDS
 from experiments.analyst.calibrate.presets import Role, Source, State, state_named
 from experiments.analyst.calibrate.record import AS_GIVEN, Record, signed
+from experiments.analyst.calibrate.result import CalibrationResult
 from experiments.analyst.calibrate.summary import changed_fields, summary, update_warnings
 from experiments.analyst.calibrate.update import Earlier
 from experiments.analyst.histories import account_of, doubts_about, idle_flag_warnings
-from experiments.reports.findings import Findings
-from experiments.reports.output import writing_beside
+from experiments.analyst.result import Heading
 from experiments.reports.results import results
-from experiments.sheets import Choices, Series
+from experiments.sheets import Choices, Frame, Series
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 
 
 def calibrate_files(
-    prices: list[Path],
-    generation: list[Path],
+    prices: list[Path | Frame],
+    generation: list[Path | Frame],
     choices: Choices,
+    earlier: Earlier,
     *,
-    market: str,
     fixed: dict[str, Any],
     year_start: int | None = None,
     state: State | None = None,
@@ -38,18 +38,15 @@ def calibrate_files(
     whole_history: bool = False,
     forward: list[str] | None = None,
     day: date | None = None,
-    out: Path,
-    page: Path | None = None,
-) -> Findings:
-    """Write the market file `out`, and say what went into it. The keywords are the command's flags.
+    title: str | None = None,
+) -> CalibrationResult:
+    """Make the market, and say what went into it. The keywords are the command's flags.
 
-    A flag that is left out keeps the value that the file `market` remembers.
+    A flag that is left out keeps the value that the `earlier` market remembers.
     """
-    earlier = Earlier.load(market, new_preset=bool(state or role))
     before = earlier.record
     if not (prices or generation or state or role or forward or load or before.sources):
         raise InputError("give --prices, --generation, or both; or --state and --role")
-    _check_outputs([*prices, *generation], out, page)
     same_state = state is None and earlier.market.start_date is not None
     state = state or (state_named(before.state) if before.state else None)
     if state:
@@ -57,9 +54,7 @@ def calibrate_files(
     files = {"price": prices, "generation": generation}
     flags = {kind: earlier.choices_for(kind, choices) for kind in files}
     read = {kind: earlier.read(kind, paths, flags[kind]) for kind, paths in files.items() if paths}
-    histories = {
-        kind: earlier.history_after(kind, read.get(kind), flags[kind], out) for kind in files
-    }
+    histories = {kind: earlier.history_after(kind, read.get(kind), flags[kind]) for kind in files}
 
     own = _still_set(earlier, read, new_forward=bool(forward), new_load=bool(load)) | fixed
     role = role or before.role
@@ -96,34 +91,19 @@ def calibrate_files(
         kept=kept._replace(calendar=same_state, price_is_new="initial_price" in fixed),
     )
     _remember(record, fitted)
-    with writing_beside(out) as folder:
-        stored = record.model_dump(mode="json", exclude_defaults=True)
-        fitted.market.save(folder / out.name, _notes(fitted, earlier, fixed), stored)
-        earlier.comments.keep_in(folder / out.name)
-
     warnings = doubts_about(read) + idle_flag_warnings(choices, read)
     warnings += fitted.warnings + update_warnings(earlier, fitted, fixed)
     warnings += age_warnings(record.forwards, fitted.draft.today)
-    parts = [*map(account_of, read.values()), *summary(fitted, earlier, record), f"Market: {out}"]
-    if page:
-        from experiments.analyst.calibrate.page import write_calibration_page
-
-        with writing_beside(page) as folder:
-            write_calibration_page(folder / page.name, fitted, read, warnings)
-        parts.append(f"Page: {page}")
-    elif read:
-        parts.append("To see what was read over what was fitted, add --page calibration.html")
-    return Findings(_contents(fitted, earlier, read, warnings), parts, warnings)
-
-
-def _check_outputs(files: list[Path], out: Path, page: Path | None) -> None:
-    inputs = [path.resolve() for path in files]
-    if page and (
-        page.suffix.lower() not in (".html", ".htm") or page.resolve() in inputs or page.is_dir()
-    ):
-        raise InputError(f"--page must name a new .html file, not {page}")
-    if out.is_dir() or out.resolve() in inputs:
-        raise InputError(f"--out must name a new market file, but {out} is a folder or an input")
+    comments = replace(earlier.comments, notes=_notes(fitted, earlier, fixed))
+    stored = Earlier(fitted.market, None, record, comments)
+    return CalibrationResult(
+        _contents(fitted, earlier, read, warnings),
+        [*map(account_of, read.values()), *summary(fitted, earlier, record)],
+        Heading(title, stored.state_name, fitted.draft.today),
+        fitted=fitted,
+        read=read,
+        stored=stored,
+    )
 
 
 def _check_load(role: Role | None, fixed: dict[str, Any]) -> None:

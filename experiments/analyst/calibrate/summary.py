@@ -35,7 +35,7 @@ def summary(fitted: Calibration, earlier: Earlier, record: Record) -> list[Table
             parts.append(title + "".join(f"\n  {name} = {_text(values[name])}" for name in names))
     if changes := changed_fields(earlier, fitted.market):
         lines = (f"\n  {name}: {_change(*pair.values())}" for name, pair in changes.items())
-        parts.append(f"Changed from {earlier.path}:{''.join(lines)}")
+        parts.append(f"Changed from {earlier.name}:{''.join(lines)}")
     elif earlier.path:
         parts.append(f"No field differs from {earlier.path}.")
     updated = bool(earlier.record.sources)
@@ -46,7 +46,7 @@ def changed_fields(earlier: Earlier, market: Market) -> dict[str, dict[str, Any]
     return {
         name: {"from": before, "to": getattr(market, name)}
         for name, before in earlier.market
-        if earlier.path and before != getattr(market, name)
+        if (earlier.path or earlier.record.sources) and before != getattr(market, name)
     }
 
 

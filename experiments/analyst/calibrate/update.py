@@ -1,24 +1,25 @@
 """Going on from an earlier market, as if its flags were typed again beside the new ones."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from pydantic import ValidationError
 
 from experiments.analyst.calibrate.comments import Comments, read_comments
 from experiments.analyst.calibrate.migration import record_from_notes, with_dated_forwards
 from experiments.analyst.calibrate.plant import OUTPUT_FIELDS, until_last_year
-from experiments.analyst.calibrate.presets import Setting, Source
+from experiments.analyst.calibrate.presets import Setting, Source, state_named
 from experiments.analyst.calibrate.record import History, Record
-from experiments.sheets import Choices, Series, read_series
+from experiments.sheets import Choices, Frame, Series, read_series
 from experiments.sheets.tables.finding import files_in
 from srec_gym.errors import InputError
-from srec_gym.market import Market, as_market
+from srec_gym.market import Market, MarketLike, as_market
 from srec_gym.parameters.market_file import FORMAT_VERSION
 from srec_gym.parameters.toml import read_toml
 from srec_gym.tasks import TASKS
@@ -36,10 +37,14 @@ class Earlier:
     comments: Comments = field(default_factory=Comments)
 
     @classmethod
-    def load(cls, name: str, new_preset: bool = False) -> Self:
-        market = as_market(name)
-        path = Path(name)
-        if name.removeprefix("srec_gym:") in TASKS or not path.is_file():
+    def load(cls, source: "MarketLike | Earlier", new_preset: bool = False) -> "Earlier":
+        if isinstance(source, Earlier):
+            return source
+        market = as_market(source)
+        if not isinstance(source, str | os.PathLike):
+            return cls(market)
+        path = Path(source)
+        if str(source).removeprefix("srec_gym:") in TASKS or not path.is_file():
             return cls(market)
         stored = read_toml(path, FORMAT_VERSION).get("calibration")
         comments = read_comments(path)
@@ -53,6 +58,15 @@ class Earlier:
             key = ".".join(map(str, ["calibration", *error["loc"]]))
             raise InputError(f"{path}: {key}: {error['msg']}; mend or delete that line") from None
         return cls(market, path, with_dated_forwards(record, market), comments)
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return str(self.path or "the earlier calibration")
+
+    @property
+    def state_name(self) -> str | None:
+        return state_named(self.record.state).name if self.record.state else None
 
     @cached_property
     def uncut(self) -> Market:
@@ -91,12 +105,12 @@ class Earlier:
         given = {name: getattr(typed, name) for name in typed.given_for(kind)}
         return replace(self.record.history(kind).flags, state_names=typed.state_names, **given)
 
-    def read(self, kind: str, paths: list[Path], choices: Choices) -> Series:
+    def read(self, kind: str, paths: Sequence[Path | Frame], choices: Choices) -> Series:
         """Files that hold only the newest part of a history are joined to the earlier ones."""
         history = self.record.history(kind)
         given = {path.resolve() for path in files_in(paths) if isinstance(path, Path)}
         older = [path for path in self._paths(history) if path.is_file() and path not in given]
-        older = [Path(_relative(path, Path())) for path in older]  # as messages should name them
+        older = [Path(relative_path(path, Path())) for path in older]  # as messages name them
         try:
             series = read_series(paths, kind, choices)
         except InputError as error:
@@ -105,7 +119,7 @@ class Earlier:
                     return read_series([*older, *paths], kind, choices)
             if kept := as_flags(history.flags):
                 raise InputError(
-                    f"{error}\n{self.path} supplies {kept}: if that no longer fits, give another "
+                    f"{error}\n{self.name} supplies {kept}: if that no longer fits, give another "
                     "value, or delete its line there"
                 ) from None
             raise
@@ -126,12 +140,13 @@ class Earlier:
             return False
         return start > max(history.first, history.last - _OVERLAP)
 
-    def history_after(
-        self, kind: str, series: Series | None, choices: Choices, out: Path
-    ) -> History:
+    def history_after(self, kind: str, series: Series | None, choices: Choices) -> History:
+        """Its files have their full paths. A table in memory is not among them."""
         history = self.record.history(kind)
-        paths = [series.path, *series.more_paths] if series else self._paths(history)
-        changes: dict[str, Any] = {"files": [_relative(path, out.parent) for path in paths]}
+        paths = self._paths(history)
+        if series:
+            paths = [path for path in (series.path, *series.more_paths) if path.exists()]
+        changes: dict[str, Any] = {"files": [str(path.resolve()) for path in paths]}
         if series:
             first = series.dates[0].date() if series.has_years else None
             last = series.dates[-1].date() if series.has_years else None
@@ -141,7 +156,8 @@ class Earlier:
         return history.model_copy(update=changes)
 
     def _paths(self, history: History) -> list[Path]:
-        return [(self.path.parent / name).resolve() for name in history.files] if self.path else []
+        folder = self.path.parent if self.path else Path()
+        return [(folder / name).resolve() for name in history.files]
 
 
 def as_flags(choices: Choices) -> str:
@@ -157,7 +173,7 @@ def as_flags(choices: Choices) -> str:
     return " ".join(flags)
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative_path(path: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive

@@ -36,6 +36,7 @@ class Book:
     deliveries: tuple[Delivery, ...] = ()
     summary: str = ""  # of the contracts that were read
     warnings: tuple[str, ...] = ()
+    contracts: tuple[Contract, ...] = ()  # all that were read, whether they count or not
 
 
 def book_of(

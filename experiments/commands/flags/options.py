@@ -159,18 +159,9 @@ def market_label(name: str, changes: list[str] | None) -> str:
 
 
 def chosen_market(name: "TaskLike", changes: list[str] | None) -> "Market":
-    from srec_gym.tasks import posed
+    from experiments.runner.solving import known_market
 
-    task = chosen_task(name, changes)
-    market = posed(task).oracle_market
-    if market != task:
-        commands = "solve, dataset, " if posed(task).is_fully_observed else ""
-        raise InputError(
-            f"{name} poses {posed(task).kind}, but this command takes one market that the firm "
-            f"fully knows. Only {commands}train, evaluate, compare, benchmark and rank take such "
-            "a task"
-        )
-    return market
+    return known_market(name, parse_assignments(changes, "--set"))
 
 
 def chosen_observed_task(name: "TaskLike", changes: list[str] | None) -> "Task":

@@ -58,14 +58,14 @@ _FLAGS = {
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put these flags in the place of a command's argument `choices`."""
+    """Put these flags in the place of a command's argument `reading`, which gets them by name."""
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        choices = Choices(**{name: arguments.pop(name) for name in _FLAGS})
-        command(choices=choices, **arguments)
+        reading = {name: arguments.pop(name) for name in _FLAGS}
+        command(reading=reading, **arguments)
 
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "choices"]
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
     flags = [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=getattr(Choices, name), annotation=kind

@@ -33,7 +33,7 @@ def test_the_workbook_holds_numbers_dates_and_text(advise, monkeypatch):
     rows = list(book["Schedule"].iter_rows(min_row=2, values_only=True))
     assert rows[1][1] == datetime(2026, 12, 1)
     assert [row[4] for row in rows] == [row["buy"] for row in advice["schedule"]]
-    written = [(cell.value, cell.data_type) for (cell,) in book["Advice"]["A2:A4"]]
+    written = [(cell.value, cell.data_type) for (cell,) in book["Advice"]["A3:A5"]]
     assert written == [("=1+1", "s"), ("#N/A", "s"), ("ab", "s")]
 
 

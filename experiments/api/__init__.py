@@ -1,0 +1,1 @@
+"""The analyst's public functions. Each checks its arguments, and its command only calls it."""
