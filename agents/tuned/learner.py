@@ -14,6 +14,7 @@ from agents.learners.torch_learner import TorchLearner, layers_of
 from agents.settings import Settings
 from agents.tuned.actor_critic import Training
 from agents.tuned.policy import TunedAgent
+from srec_gym.envs.normalize import require_same_periods
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.sb3 import SRECVecEnv, VecNormalizeByStep
@@ -135,6 +136,7 @@ class TunedLearner(TorchLearner):
                 f"the policy to start from has {agent.task.steps} steps, "
                 f"but this task has {self.horizon}"
             )
+        require_same_periods(agent.statistics, self.market)
         super().start_from(agent)
         self.env.statistics = StepStatistics.from_arrays(agent.statistics.arrays())
 

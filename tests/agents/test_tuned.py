@@ -179,6 +179,8 @@ def test_a_run_starts_from_a_policy_of_the_same_horizon_only():
     np.testing.assert_equal(seen[0].arrays(), first.arrays())
     with pytest.raises(InputError, match="has 4 steps"):
         agents.train("sb3-ppo", {"steps_per_period": 5}, **again)
+    with pytest.raises(InputError, match="in periods of 4"):
+        agents.train("sb3-ppo", {"periods": 2, "steps_per_period": 2}, **again)
 
 
 @pytest.mark.parametrize("name", ["sb3-ppo", "sb3-sac"])
