@@ -4,6 +4,7 @@ The networks are fitted to the optimum's actions. They are a check, and no basel
 """
 
 import itertools
+import math
 import time
 import timeit
 from collections.abc import Callable
@@ -58,8 +59,9 @@ def step_cost(plants: int, copies: int) -> list[str]:
 
 
 def speed() -> str:
-    rows = [step_cost(plants, COPIES) for plants in SIZES]
-    rows += [step_cost(64, copies) for copies in (256, 4_096)]
+    cases = [(plants, COPIES) for plants in SIZES] + [(64, 256), (64, 4_096)]
+    cases.sort(key=math.prod)  # or a small case would gain from the heap that a large one left
+    rows = [step_cost(*case) for case in cases]
     header = ["Plants", "Copies", "CPU ns a step", "For each plant", "Over drawing the normals"]
     fleet = Fleet(plants=64)
     best = oracle.solve(fleet, threads=1)

@@ -14,6 +14,18 @@ from srec_gym.tasks import State, Task, posed
 from srec_gym.tasks.scaling import Rates
 from srec_gym.tasks.state import TaskState, cap_at, merged, shared_step
 
+_ARRAYS_IN_A_STEP = 8  # that are alive at once, each about as large as the shocks
+_MOST_KEPT = 4_000_000  # floats: glibc takes no notice of a block above 32 MiB
+
+
+def _keep_heap_for(floats: int) -> None:
+    """Stop glibc from giving a step's memory back to the system, only to fault it in again.
+
+    It keeps twice the largest block that it has seen freed: see mallopt(3). With 64 plants, those
+    faults would take half of a step's time.
+    """
+    np.empty(min(floats, _MOST_KEPT))
+
 
 class Batch:
     """The states of `count` copies. Their step is one int for as long as they keep together."""
@@ -23,6 +35,7 @@ class Batch:
         self.count = count
         self.scaling = self.task.scaling
         require_batch_room(task, count)
+        _keep_heap_for(_ARRAYS_IN_A_STEP * count * self.task.added_shocks)
         # Any state will do until the first reset, and this leaves the env's generator alone.
         self.enter(self.task.start(np.random.default_rng(0), count, {}))
 
@@ -90,7 +103,7 @@ class Batch:
 
     def act(self, actions: np.ndarray, rng: np.random.Generator) -> Transition:
         """Step every copy by the env's actions."""
-        columns = actions.T.astype(float, order="C").clip(-1.0, 1.0)
+        columns = actions.clip(-1, 1).T.astype(float, order="C")
         return self.advance(self.task.rates(columns), self.draw_shocks(rng))
 
     def ended(self) -> np.ndarray:
