@@ -65,7 +65,10 @@ Members = Annotated[
     Option(min=2, max=MAX_MEMBERS, help="A family's markets to score on; by default 64."),
 ]
 SuiteName = Annotated[
-    str, Option("--suite", help="core or extended: the tasks to run, unless --market names them.")
+    str,
+    Option(
+        "--suite", help="core, extended or fleet: the tasks to run, unless --market names them."
+    ),
 ]
 Tasks = Annotated[
     list[str] | None,

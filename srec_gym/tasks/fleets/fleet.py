@@ -6,7 +6,6 @@ generation X = Σ xᵢ has that market's cost, ζ·X²/2, if it is shared at lea
 is a further loss, which changes no later state.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +25,13 @@ from srec_gym.storage import StrPath
 from srec_gym.tasks.base import BaseTask
 from srec_gym.tasks.fleets.fleet_file import write_fleet
 from srec_gym.tasks.fleets.plant_model import PlantModel, by_plant
-from srec_gym.tasks.fleets.plants import Plant, checked_plants, combined_cost, standard_plants
+from srec_gym.tasks.fleets.plants import (
+    Plant,
+    checked_plants,
+    combined_cost,
+    standard_plants,
+    with_cost_of,
+)
 from srec_gym.tasks.scaling import Rates, Scaling
 from srec_gym.tasks.state import Drawn, State
 from srec_gym.tasks.weather import NEEDS_OF_A_SHIFTED_BANK
@@ -108,7 +113,7 @@ class Fleet(BaseTask):
             if getattr(market, name) != needed:
                 raise InputError(f"in a fleet, {name} must be {reason}", field=name)
         if not isinstance(plants, int):
-            market = _with_cost_of(plants, market, given="generation_cost" in fields)
+            market = with_cost_of(plants, market, given="generation_cost" in fields)
         # The class is frozen, so plain assignment is refused.
         object.__setattr__(self, "market", market)
         object.__setattr__(self, "plants", plants)
@@ -287,16 +292,3 @@ class Fleet(BaseTask):
     @cached_property
     def _model(self) -> PlantModel:
         return PlantModel.of(self.table, self.weather_correlation, self.market)
-
-
-def _with_cost_of(plants: Sequence[Plant], market: Market, given: bool) -> Market:
-    """The market with the plants' combined cost. One that asks for another is refused."""
-    combined = combined_cost(plants)
-    asked = given or market.generation_cost != Market.model_fields["generation_cost"].default
-    if asked and not math.isclose(market.generation_cost, combined, rel_tol=1e-5):
-        raise InputError(
-            f"generation_cost is {market.generation_cost:g}, but the plants in the table have "
-            f"{combined:g} together: leave it out, and change theirs",
-            field="generation_cost",
-        )
-    return market.replace(generation_cost=combined)

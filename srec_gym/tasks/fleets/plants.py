@@ -1,11 +1,13 @@
 """The plants of a fleet: a user's own table of them, or the standard ones."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from srec_gym.errors import InputError, is_finite_number, require_count
+from srec_gym.market import Market
 
 MAX_PLANTS = 1_024
 _LARGEST = 1e12  # of any number in a table
@@ -61,6 +63,22 @@ def checked_plants(plants: Any) -> int | tuple[Plant, ...]:
 def combined_cost(plants: Sequence[Plant]) -> float:
     """The ζ of all the plants together, when they share the work at least cost: 1/ζ = Σ 1/ζᵢ."""
     return 1 / sum(1 / plant.generation_cost for plant in plants)
+
+
+def with_cost_of(plants: Sequence[Plant], market: Market, given: bool) -> Market:
+    """The market with the plants' combined cost. One that asks for another is refused.
+
+    The default cost asks for nothing, unless it was `given` as a keyword.
+    """
+    combined = combined_cost(plants)
+    asked = given or market.generation_cost != Market.model_fields["generation_cost"].default
+    if asked and not math.isclose(market.generation_cost, combined, rel_tol=1e-5):
+        raise InputError(
+            f"generation_cost is {market.generation_cost:g}, but the plants in the table have "
+            f"{combined:g} together: leave it out, and change theirs",
+            field="generation_cost",
+        )
+    return market.replace(generation_cost=combined)
 
 
 def standard_plants(count: int, generation_cost: float, correlation: float) -> tuple[Plant, ...]:
