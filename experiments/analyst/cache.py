@@ -3,10 +3,13 @@
 import hashlib
 import json
 import os
+import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 import oracle
@@ -22,17 +25,19 @@ from srec_gym.market import Market
 MAX_BYTES = 1_000_000_000
 _NAMES = "[0-9a-f]" * 32 + ".safetensors"  # nothing else in the folder is ever deleted
 _ABANDONED_SECONDS = 86_400
+_LONGEST_WAIT_SECONDS = 120  # for another process, which may be suspended
 
 
 def cached_solution(market: Market, tolerance: float | None, **settings: float) -> oracle.Solution:
     """Solve, unless this code has solved this market before. A bad cache costs only time."""
     question = [market.to_dict(), tolerance, settings]
-    if solution := _stored(question, market):
-        if not settings:
-            solution.warn_if_short_of(tolerance or oracle.default_tolerance(market))
-        return solution
-    solution = solve_with_bar(market, tolerance=tolerance, **settings)
-    _store(question, solution)
+    with _one_at_a_time(question):
+        if solution := _stored(question, market):
+            if not settings:
+                solution.warn_if_short_of(tolerance or oracle.default_tolerance(market))
+            return solution
+        solution = solve_with_bar(market, tolerance=tolerance, **settings)
+        _store(question, solution)
     return solution
 
 
@@ -52,16 +57,17 @@ def cached_solution_at(
     if like is not None:
         return solve_at(market, start, tolerance, like=like, budget=budget)
     question = [market.to_dict(), tolerance, budget, start]
-    if stored := _stored(question, market):
-        solution = SolutionAt(
-            market, Induction(stored.stages, stored.resolution, stored.rough), start
-        )
-        solution.grid_error = stored.grid_error
-        solution.warn_if_short_of(tolerance or tolerance_at(market))
-        return solution
-    with progress_bar("Solving") as bar:
-        solution = solve_at(market, start, tolerance, budget=budget, progress=bar)
-    _store(question, solution)
+    with _one_at_a_time(question):
+        if stored := _stored(question, market):
+            solution = SolutionAt(
+                market, Induction(stored.stages, stored.resolution, stored.rough), start
+            )
+            solution.grid_error = stored.grid_error
+            solution.warn_if_short_of(tolerance or tolerance_at(market))
+            return solution
+        with progress_bar("Solving") as bar:
+            solution = solve_at(market, start, tolerance, budget=budget, progress=bar)
+        _store(question, solution)
     return solution
 
 
@@ -69,6 +75,32 @@ def cache_folder() -> Path | None:
     """Under `SREC_CACHE_DIR`, or else the user's cache folder. An empty value turns it off."""
     root = os.environ.get("SREC_CACHE_DIR", user_cache_path("srec-gym", appauthor=False))
     return Path(root, "solutions") if root else None
+
+
+@contextmanager
+def with_a_cache() -> Iterator[None]:
+    """If the cache is off, a temporary one lets this work and its workers share their solves."""
+    if cache_folder() is not None:
+        yield
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["SREC_CACHE_DIR"] = folder
+        try:
+            yield
+        finally:
+            os.environ["SREC_CACHE_DIR"] = ""
+
+
+@contextmanager
+def _one_at_a_time(question: object) -> Iterator[None]:
+    """A process waits for one that is solving the same question, and then loads its answer."""
+    with ExitStack() as held:
+        if path := _path_for(question):
+            # Questions share locks by the first digits of their keys, so that the files stay few.
+            lock = path.parent.with_name("locks") / f"{path.name[:2]}.lock"
+            with suppress(OSError, NotImplementedError):
+                held.enter_context(FileLock(lock, timeout=_LONGEST_WAIT_SECONDS))
+        yield
 
 
 def _stored(question: object, market: Market) -> oracle.Solution | None:

@@ -102,6 +102,14 @@ class Result:
         """What the command prints."""
         return Findings(self._contents, [*self._parts, *self._saved], self.warnings)
 
+    def doubts(self) -> list[str]:
+        """All that a reader must be warned of."""
+        return self.warnings
+
+    def _figures(self) -> dict[str, Any]:
+        """Its row in a table of cases."""
+        raise NotImplementedError
+
     def _save_folder(self, path: Path) -> None:
         table = f"{self._MAIN_TABLE}.csv"
         with writing_into(path) as folder:
@@ -122,7 +130,7 @@ class Result:
         from experiments.analyst.documents.page import write_client_page
 
         title, byline = self._heading.lines(self._SUBJECT)
-        write_client_page(path, title, byline, self._page(), self.warnings, self.market)
+        write_client_page(path, title, byline, self._page(), self.doubts(), self.market)
 
     def _page(self) -> "Page":
         raise NotImplementedError
@@ -136,7 +144,7 @@ class Result:
     def _opening(self, sentences: Sequence[Table | str]) -> list[str]:
         """The lines at the top of a workbook's first sheet."""
         said = [part for part in sentences if part and isinstance(part, str)]
-        notes = [f"Warning: {warning}." for warning in self.warnings]
+        notes = [f"Warning: {warning}." for warning in self.doubts()]
         return [*self._heading.lines(self._SUBJECT), *said, *notes]
 
     def __getitem__(self, key: str) -> Any:
@@ -165,7 +173,7 @@ class Result:
     def _repr_html_(self) -> str:
         from experiments.analyst.documents.notebook import as_html
 
-        return as_html([*self._parts, *(f"Warning: {text}." for text in self.warnings)])
+        return as_html([*self._parts, *(f"Warning: {text}." for text in self.doubts())])
 
 
 def require_writable(out: Path) -> None:

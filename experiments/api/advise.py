@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 from experiments.analyst.advise.miss_limit import Limit
 from experiments.analyst.advise.result import AdviceResult
 from experiments.analyst.advise.run import advise_firm
+from experiments.analyst.cases import CasesResult
 from experiments.api import arguments, firm
 from experiments.api.answering import answered
 from experiments.api.arguments import Amount, Balance, Day, File, OneOrMore
+from experiments.api.case_table import Cases
+from experiments.api.cases import answer_cases
 from experiments.api.firm import DEFAULT_MARKET, MarketSource
 from srec_gym.errors import InputError
 
 
-def advise(
+@overload
+def advise(market: MarketSource = ..., *, cases: Cases, **keywords: Any) -> CasesResult: ...
+@overload
+def advise(market: MarketSource = ..., **keywords: Any) -> AdviceResult: ...
+def advise(  # type: ignore[misc]  # it takes only the keywords that are named here
     market: MarketSource = DEFAULT_MARKET,
     *,
     price: Amount | None = None,
@@ -31,9 +38,11 @@ def advise(
     tolerance: float | None = None,
     paths: int = 4_000,
     seed: int = 0,
+    cases: "Cases | None" = None,
+    workers: int | None = None,
     title: str | None = None,
     out: File | None = None,
-) -> AdviceResult:
+) -> AdviceResult | CasesResult:
     """Say what a firm should trade and generate now, and what it can expect.
 
     Each keyword is the flag of `srec advise` that has the same name.
@@ -57,11 +66,16 @@ def advise(
         tolerance: The most dollars by which the solver's value may be off.
         paths: The number of simulated futures.
         seed: Their seed.
+        cases: Ask once for each row of this DataFrame, file or list of dicts. Its columns are
+            these keywords and the market's fields, and may include `case` for a name, `note`
+            and `probability`. An empty cell keeps the value that is given here.
+        workers: The processes that share the cases; by default, one for each core.
         title: The firm's name, for the top of the page and the workbook.
         out: Where to `save` the result. By default nothing is written.
 
     Returns:
         The advice. Its attributes are the keys of `--json`, and its tables are DataFrames.
+        With `cases`, a `CasesResult`, whose `.cases` has a row of answers for each.
 
     Raises:
         InputError: If an argument or a table cannot be used.
@@ -73,8 +87,11 @@ def advise(
     (True, 2)
     """
     question = dict(locals())
-    del question["out"]
-    return answered(partial(_advice, **question), out)
+    del question["cases"], question["workers"], question["out"]
+    inputs = cases, contracts, holdings
+    if cases is not None:
+        return answered(partial(answer_cases, _advice, question, cases, workers), out, inputs)
+    return answered(partial(_advice, **question), out, inputs)
 
 
 def _advice(

@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from enum import StrEnum
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 from experiments.analyst.appraise import deals
 from experiments.analyst.appraise.result import AppraisalResult
 from experiments.analyst.appraise.run import appraise_deal
 from experiments.analyst.calibrate.checks import added_output_warnings, has_preset_limit
+from experiments.analyst.cases import CasesResult
 from experiments.api import arguments, firm
 from experiments.api.answering import answered
 from experiments.api.arguments import Amount, Balance, Day, File, OneOrMore
+from experiments.api.case_table import Cases
+from experiments.api.cases import answer_cases
 from experiments.api.firm import DEFAULT_MARKET, MarketSource
 from srec_gym.errors import InputError, require_positive
 
@@ -23,7 +26,11 @@ class _Side(StrEnum):
     BUY = "buy"
 
 
-def appraise(
+@overload
+def appraise(market: MarketSource = ..., *, cases: Cases, **keywords: Any) -> CasesResult: ...
+@overload
+def appraise(market: MarketSource = ..., **keywords: Any) -> AppraisalResult: ...
+def appraise(  # type: ignore[misc]  # it takes only the keywords that are named here
     market: MarketSource = DEFAULT_MARKET,
     *,
     price: Amount | None = None,
@@ -43,9 +50,11 @@ def appraise(
     tolerance: float | None = None,
     paths: int = 4_000,
     seed: int = 0,
+    cases: "Cases | None" = None,
+    workers: int | None = None,
     title: str | None = None,
     out: File | None = None,
-) -> AppraisalResult:
+) -> AppraisalResult | CasesResult:
     """Say what a fixed price or added capacity is worth to a firm, and where it breaks even.
 
     Each keyword is the flag of `srec appraise` that has the same name. Give `fixed_price`, or else
@@ -62,6 +71,7 @@ def appraise(
 
     Returns:
         The appraisal. Its attributes are the keys of `--json`, and its tables are DataFrames.
+        With `cases`, a `CasesResult`, whose `.cases` has a row of answers for each.
 
     Raises:
         InputError: If an argument or a table cannot be used.
@@ -73,8 +83,11 @@ def appraise(
     (8.0, True)
     """
     question = dict(locals())
-    del question["out"]
-    return answered(partial(_appraisal, **question), out)
+    del question["cases"], question["workers"], question["out"]
+    inputs = cases, contracts, holdings
+    if cases is not None:
+        return answered(partial(answer_cases, _appraisal, question, cases, workers), out, inputs)
+    return answered(partial(_appraisal, **question), out, inputs)
 
 
 def _appraisal(

@@ -87,7 +87,7 @@ def backtest(
             title=title,
         )
 
-    return answered(work, out)
+    return answered(work, out, inputs=[prices, generation, contracts])
 
 
 def _policy_names(policy: object) -> list[str]:

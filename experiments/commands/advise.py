@@ -9,7 +9,7 @@ from experiments.commands.flags.options import DEFAULT_MARKET
 
 
 def advise(
-    price: firm.Price,
+    price: firm.Price = None,
     holdings: firm.Holdings = None,
     bank: firm.Bank = None,
     market: options.MarketName = DEFAULT_MARKET,
@@ -32,6 +32,8 @@ def advise(
     paths: options.PathCount = 4_000,
     seed: options.Seed = 0,
     out: firm.Out = None,
+    cases: firm.Cases = None,
+    workers: options.Workers = None,
     title: firm.Title = None,
     as_json: options.Json = False,
 ) -> None:
@@ -55,6 +57,8 @@ def advise(
             tolerance=tolerance,
             paths=paths,
             seed=seed,
+            cases=cases,
+            workers=workers,
             title=title,
             out=out,
         )

@@ -15,7 +15,7 @@ class Side(StrEnum):
 
 
 def appraise(
-    price: firm.Price,
+    price: firm.Price = None,
     holdings: firm.Holdings = None,
     bank: firm.Bank = None,
     fixed_price: Annotated[
@@ -48,6 +48,8 @@ def appraise(
     paths: options.PathCount = 4_000,
     seed: options.Seed = 0,
     out: firm.Out = None,
+    cases: firm.Cases = None,
+    workers: options.Workers = None,
     title: firm.Title = None,
     as_json: options.Json = False,
 ) -> None:
@@ -74,6 +76,8 @@ def appraise(
             tolerance=tolerance,
             paths=paths,
             seed=seed,
+            cases=cases,
+            workers=workers,
             title=title,
             out=out,
         )

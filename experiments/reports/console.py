@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from typing import Any
 
 from rich.console import Console
@@ -22,6 +23,8 @@ from rich.text import Text
 
 from experiments.reports.fitting import fitted, printable
 from experiments.reports.tables import Table
+
+_BARS_ARE_SHOWN = ContextVar("bars_are_shown", default=True)
 
 
 def show(as_json: bool, contents: dict[str, Any], *parts: Table | str) -> None:
@@ -100,13 +103,29 @@ class _Clock(TimeRemainingColumn):
 
 
 @contextmanager
+def no_progress_bars() -> Iterator[None]:
+    """For work that is one small part of what another bar shows."""
+    token = _BARS_ARE_SHOWN.set(False)
+    try:
+        yield
+    finally:
+        _BARS_ARE_SHOWN.reset(token)
+
+
+@contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on standard error, where stray prints go too. Yields `update(done, total)`."""
+    console = Console(stderr=True)
+    if console.is_jupyter:  # a live bar needs widgets there, so it is printed once it is done
+        console = Console(stderr=True, force_jupyter=False, force_terminal=False)
+    if not _BARS_ARE_SHOWN.get():
+        yield lambda done, total: None
+        return
     columns = TextColumn("{task.description:<18}", markup=False), BarColumn(), TaskProgressColumn()
     bar = Progress(
         *columns,
         _Clock(elapsed_when_finished=True),
-        console=Console(stderr=True),
+        console=console,
         refresh_per_second=4,
         speed_estimate_period=600,
     )

@@ -42,6 +42,17 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
+def parse_value(text: str) -> Any:
+    """A TOML value (a number, list, boolean or date), or else the text itself."""
+    text = text.strip()
+    for spelling in (text, text.lower(), f"0{text}", f"[{text}]"):
+        try:
+            return parse_toml(f"value = {spelling}", "a typed value")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text
+
+
 def read_toml(path: Path, newest: int) -> dict[str, Any]:
     """A file's fields, unless its format is newer than `newest`."""
     text = decode_text(read_limited(path, SIZE_LIMIT), path)

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from experiments.reports.page import Section
 
 _CHART_PRICES = 201
+_FOR_A_CASE = (
+    *("order", "proceeds", "buy_below", "sell_above", "generate", "buy_later", "miss_probability"),
+    *("year_cost", "year_cost_95", "expected_profit", "certainty_equivalent", "error", "reason"),
+)
 _ON_THE_FIRST_SHEET = (
     *("first_day", "last_day", "bank", "quote", "order", "proceeds", "trading_cost", "generate"),
     *("buy_below", "buy_above", "sell_above", "sell_below", "buy_later", "deadline"),
@@ -124,6 +128,9 @@ class AdviceResult(Result):
     def nearby(self) -> "pd.DataFrame":
         """The order at a price a little lower, and at one a little higher."""
         return frame_of(self._contents["nearby"], ["price", "order"])
+
+    def _figures(self) -> dict[str, Any]:
+        return {key: self._contents[key] for key in _FOR_A_CASE}
 
     def _page(self) -> "Page":
         from experiments.analyst.charts import fan_charts

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from experiments.analyst.documents.workbook import Sheet
 
 _SIDES = "without", "with", "change"
+_FOR_A_CASE = "change_error", "break_even", "break_even_on_average", "irr", "irr_p90", "srecs"
 _ON_THE_FIRST_SHEET = (
     *("deal_price", "first_day", "last_day", "years_counted", "srecs"),
     *("break_even", "break_even_on_average", "error", "change_error", "irr", "irr_p50", "irr_p90"),
@@ -71,6 +72,7 @@ class AppraisalResult(Result):
         facts = appraisal.facts | lender_facts(appraisal)
         self._position = position
         self._facts = facts
+        self._gain_per_dollar = appraisal.deal.payment.mean  # of the deal's price
         self._terms = wording.terms(facts)
         self._verdict = wording.verdict(facts, market)
         self._reasons = [wording.break_even(facts, market)]
@@ -105,6 +107,14 @@ class AppraisalResult(Result):
     def years(self) -> "pd.DataFrame":
         """The prices and the plan of the firm without the deal, by compliance year."""
         return frame_of(self._contents["years"])
+
+    def _figures(self) -> dict[str, Any]:
+        gains = {
+            "gain": self.change["expected_profit"],
+            "worst_gain": self.change["worst_profit"],
+            "certain_gain": self.change["certainty_equivalent"],
+        }
+        return gains | {key: self._contents[key] for key in _FOR_A_CASE}
 
     def _page(self) -> "Page":
         from experiments.analyst.charts import cash_chart

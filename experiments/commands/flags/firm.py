@@ -28,7 +28,7 @@ OpeningBank = Annotated[
         help="Held on the first day, in all or by vintage; by default, the market's initial_bank.",
     ),
 ]
-Price = Annotated[float, Option(help="Dollars per SREC now.")]
+Price = Annotated[float | None, Option(help="Dollars per SREC now. Needed, unless --cases has it.")]
 Date = Annotated[
     str | None, Option(metavar="DAY", help="As 2/15/2027 or 2027-02-15; by default, today.")
 ]
@@ -45,6 +45,13 @@ RiskTolerance = Annotated[
     Option(
         metavar="DOLLARS",
         help="Hedge: the stake at which you would just refuse an even bet to win it or lose half.",
+    ),
+]
+Cases = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Ask once for each row. Its columns: flags, fields, case and probability.",
     ),
 ]
 Out = Annotated[

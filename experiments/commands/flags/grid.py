@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from experiments.commands.flags.options import parse_value, split_assignment
+from experiments.commands.flags.options import split_assignment
 from experiments.reports.sweeps import MAX_POINTS, Grid
 from srec_gym.errors import InputError, is_finite_number
+from srec_gym.parameters.toml import parse_value
 
 
 def parse_grid(texts: Sequence[str]) -> Grid:

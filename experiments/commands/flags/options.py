@@ -1,6 +1,5 @@
 """The flags that commands share, and how their text becomes values."""
 
-import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +8,7 @@ from typer import CallbackParam, Context, Option
 
 from experiments.commands.flags.repeats import warn_of_repeat
 from srec_gym.errors import InputError, require_positive
-from srec_gym.parameters.toml import parse_toml
+from srec_gym.parameters.toml import parse_value
 
 if TYPE_CHECKING:
     from srec_gym.market import Market
@@ -117,17 +116,6 @@ Statistics = Annotated[
     Path | None, Option(help="The saved statistics of VecNormalize or a by-step normaliser.")
 ]
 Transfer = Annotated[bool, Option("--transfer", help="Run a policy made for another market.")]
-
-
-def parse_value(text: str) -> Any:
-    """A TOML value (a number, list, boolean or date), or else the text itself."""
-    text = text.strip()
-    for spelling in (text, text.lower(), f"0{text}", f"[{text}]"):
-        try:
-            return parse_toml(f"value = {spelling}", "a value on the command line")["value"]
-        except tomllib.TOMLDecodeError:
-            continue
-    return text
 
 
 def split_assignment(text: str, flag: str) -> tuple[str, str]:
