@@ -62,7 +62,7 @@ def solve(
             grid meets `default_tolerance(market)`, or warns with the error that it could reach.
         resolution: scales the number of knots on each axis, before any refinement.
         memory_limit: bytes that the solution may take.
-        budget: the work that it may take, in solves of the default market. By default it is 60,
+        budget: the work that it may take, in solves of the default market. By default it is 50,
             or half the market's steps if that is more, and larger for a finer grid than the
             default. Past it, you get the best solution so far, with a warning.
         threads: by default, one per core. Later work with the solution keeps to both limits.

@@ -20,7 +20,7 @@ def solve(
     budget: Annotated[
         float | None,
         Option(
-            help="The work that it may take, in solves of the default market. By default, 60, or "
+            help="The work that it may take, in solves of the default market. By default, 50, or "
             "more for many steps or a small --tolerance."
         ),
     ] = None,

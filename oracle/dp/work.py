@@ -9,9 +9,9 @@ import math
 from oracle.dp.tolerance import AccuracyError
 from srec_gym.market import Market
 
-_LEAST_BUDGET = 60.0
+_LEAST_BUDGET = 50.0
 _BUDGET_A_STEP = 0.5
-_LAST_RESORT = 0.25  # of the budget
+_LAST_RESORT = 0.2  # of the budget
 
 _STEP = 1.5e-3  # placing a step's knots
 _EXPECTATION = 0.4e-6  # at one node, with the estimate of its error
@@ -26,7 +26,7 @@ def default_budget(market: Market) -> float:
     """The work that a solve may take unless it is told otherwise, in default solves.
 
     >>> default_budget(Market()), default_budget(Market(periods=5, steps_per_period=52))
-    (60.0, 130.0)
+    (50.0, 130.0)
     """
     return max(_LEAST_BUDGET, _BUDGET_A_STEP * market.steps)
 
@@ -47,8 +47,8 @@ class Work:
         return self.budget - self.spent
 
     def extend(self) -> None:
-        """Allow a little more, for the coarsest grids, when the budget has bought no answer."""
-        self.spent = (1 - _LAST_RESORT) * self.budget
+        """Leave a little at least, for the coarsest grids, when the budget has bought no answer."""
+        self.spent = min(self.spent, (1 - _LAST_RESORT) * self.budget)
 
     def step(self) -> None:
         self._spend(_STEP)

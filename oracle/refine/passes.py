@@ -25,6 +25,8 @@ _SWINGS_POWER = 3  # beyond so many, the nodes allowed fall as this power of the
 _LEAST_GROWTH = 2.0  # a pass's work grows with a power of its resolution
 _MOST_GROWTH = 4.5
 _QUICKENING = 0.3  # that power is about this much higher on the next grid than on the last
+_FEWEST_STEPS = 12  # from which to judge a pass's work
+_HOPELESS = 1.3  # times the work left: a pass that is heading for this much is given up
 _TRIAL_RESOLUTION = 0.1  # of the passes that look for the strongest aversion
 _SEARCH_SHARE = 0.05  # of the budget, for that search over a whole market, where it is slow
 _NEAR_ENOUGH = 1.08  # between an aversion that is solved and one that is refused
@@ -71,8 +73,16 @@ class Passes:
         # One crowded step may be a deadline's alone, but not where the firm can pump the price.
         crowded = int(_price_swings(self.market) > 1)
 
+        spent_before = self.work.spent
+        solved = 0
+
         def on_step(out_of_nodes: bool) -> None:
-            nonlocal crowded
+            nonlocal crowded, solved
+            solved += 1
+            # Kinks pile up from step to step, so those to come seldom take less than these did.
+            to_come = (self.work.spent - spent_before) / solved * (steps - solved)
+            if solved >= _FEWEST_STEPS and to_come > _HOPELESS * self.work.left:
+                raise self.work.exhausted()
             self._done += weight
             crowded += out_of_nodes
             if crowded > 1:
@@ -85,7 +95,6 @@ class Passes:
             if self._progress is not None:
                 self._progress(min(round(self._done), total), total)
 
-        spent_before = self.work.spent
         try:
             found = backward_induction(
                 self.market,
