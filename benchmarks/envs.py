@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import gymnasium as gym
-from measure import best_seconds, machine
+from measure import best_cpu_seconds, machine
 
 from experiments.reports.tables import Table
 from srec_gym import SUITES
@@ -21,7 +21,7 @@ def single(task: str) -> float:
             if terminated or truncated:
                 env.reset()
 
-    return len(actions) / best_seconds(run)
+    return len(actions) / best_cpu_seconds(run)
 
 
 def vector(task: str, copies: int = 4_096) -> float:
@@ -33,11 +33,11 @@ def vector(task: str, copies: int = 4_096) -> float:
         for action in actions:
             env.step(action)
 
-    return copies * len(actions) / best_seconds(run)
+    return copies * len(actions) / best_cpu_seconds(run)
 
 
 def importing(modules: str) -> float:
-    code = f"import time; t = time.perf_counter(); import {modules}; print(time.perf_counter() - t)"
+    code = f"import time; t = time.process_time(); import {modules}; print(time.process_time() - t)"
     return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(10))
 
 
@@ -53,9 +53,9 @@ def extended_suite() -> Table:
 
 def main() -> None:
     pairs = {
-        "Steps a second through gym.make": (single("srec_gym:SREC-v0"), single("CartPole-v1")),
-        "Steps a second, 4,096 native copies": (vector("SREC-v0"), vector("CartPole-v1")),
-        "Import in ms, beside gymnasium and pydantic": (
+        "Steps a CPU second through gym.make": (single("srec_gym:SREC-v0"), single("CartPole-v1")),
+        "Steps a CPU second, 4,096 native copies": (vector("SREC-v0"), vector("CartPole-v1")),
+        "Import in CPU ms, beside gymnasium and pydantic": (
             1e3 * importing("srec_gym"),
             1e3 * importing("gymnasium, pydantic"),
         ),

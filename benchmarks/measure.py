@@ -8,14 +8,21 @@ from pathlib import Path
 from oracle.dp.threads import usable_cores
 
 
-def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+def best_seconds(
+    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The fastest of several runs: the one least disturbed."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
+
+
+def best_cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """`best_seconds` in CPU time, summed over the threads. A busy machine changes it far less."""
+    return best_seconds(work, repeats, time.process_time)
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:

@@ -39,12 +39,12 @@ def vector_loop(envs: gym.vector.VectorEnv) -> None:
 
 def family_cost() -> str:
     """The built-in family's test list, against one default solve on the same cores."""
-    one = min(timeit.repeat(oracle.solve, repeat=3, number=1))
-    start = time.perf_counter()
+    one = min(timeit.repeat(oracle.solve, timer=time.process_time, repeat=3, number=1))
+    start = time.process_time()
     oracle.evaluate_family(rules.CertaintyEquivalent, "SRECFamily-v0")
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3  # Linux counts in kB
-    return f"64 markets: {seconds:.1f} s, or {seconds / one:.0f} default solves, and {peak:.0f} MB"
+    return f"64 markets: {seconds:.1f} CPU s, {seconds / one:.0f} default solves, {peak:.0f} MB"
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import best_seconds, machine, peak_megabytes
+from measure import best_cpu_seconds, best_seconds, machine, peak_megabytes
 from paper_scheme import PaperScheme
 
 import oracle
@@ -43,7 +43,7 @@ MARKETS: dict[str, dict[str, Any]] = {
 def ours() -> Figures:
     oracle.solve(Market(steps_per_period=2))
     memory = peak_megabytes(oracle.solve)
-    return best_seconds(oracle.solve, 10), memory, oracle.solve().optimum
+    return best_cpu_seconds(oracle.solve, 10), memory, oracle.solve().optimum
 
 
 def quantecon() -> Figures:
@@ -53,7 +53,7 @@ def quantecon() -> Figures:
     solve_discrete(Market(), 11, 3)  # compiles
     values = []
     memory = peak_megabytes(lambda: values.append(solve_discrete(Market())))
-    return best_seconds(lambda: solve_discrete(Market()), 1), memory, values[0]
+    return best_cpu_seconds(lambda: solve_discrete(Market()), 1), memory, values[0]
 
 
 def times_discrete_dp(rounds: int = 5) -> None:
@@ -64,8 +64,8 @@ def times_discrete_dp(rounds: int = 5) -> None:
     solve_discrete(Market(), 11, 3)
     ratios = []
     for _ in range(rounds):
-        theirs = best_seconds(lambda: solve_discrete(Market()), 1)
-        ratios.append(theirs / np.median([best_seconds(oracle.solve, 1) for _ in range(9)]))
+        theirs = best_cpu_seconds(lambda: solve_discrete(Market()), 1)
+        ratios.append(theirs / np.median([best_cpu_seconds(oracle.solve, 1) for _ in range(9)]))
     print(
         "Times DiscreteDP: {:.0f} ({:.0f} to {:.0f})".format(*np.percentile(ratios, [50, 0, 100]))
     )
@@ -77,10 +77,10 @@ def paper() -> Figures:
     seconds = 0.0
     for step in range(0, 49, 5):
         later = scheme.interpolate(solution.value(step + 1, scheme.bank[:, None], scheme.price))
-        began = time.perf_counter()
+        began = time.process_time()
         for _ in range(_SAMPLED_NODES // 10):
             scheme.node(step, rng.choice(scheme.bank), rng.choice(scheme.price), later)
-        seconds += time.perf_counter() - began
+        seconds += time.process_time() - began
     nodes = 50 * len(scheme.bank) * len(scheme.price)
     return seconds / _SAMPLED_NODES * nodes, nodes * 3 * 8 / 2**20, np.nan
 
@@ -89,8 +89,8 @@ def beside_default(work: Callable[[], object], repeats: int) -> Figures:
     """Seconds, peak megabytes, and the seconds of a default solve just after."""
     oracle.solve(Market(steps_per_period=2, trading_fee=1, risk_aversion=1e-4, sell_ahead=False))
     seconds = []
-    memory = peak_megabytes(lambda: seconds.append(best_seconds(work, repeats)))
-    return seconds[0], memory, best_seconds(oracle.solve, 10)
+    memory = peak_megabytes(lambda: seconds.append(best_cpu_seconds(work, repeats)))
+    return seconds[0], memory, best_cpu_seconds(oracle.solve, 10)
 
 
 def solving(fields: dict[str, Any]) -> Figures:
@@ -136,7 +136,7 @@ def compare_solvers() -> None:
         ]
         for name, (seconds, memory, value) in figures.items()
     ]
-    print(Table(["Solver", "Seconds", "Times ours", "Peak MB", "Error ($)"], rows).markdown())
+    print(Table(["Solver", "CPU seconds", "Times ours", "Peak MB", "Error ($)"], rows).markdown())
 
 
 def time_markets() -> None:
@@ -147,7 +147,7 @@ def time_markets() -> None:
     for name, measure in work.items():
         seconds, memory, unit = in_fresh_process(measure)
         rows.append([Markdown(name), f"{seconds:.2f}", f"{seconds / unit:.1f}", f"{memory:,.0f}"])
-    print(Table(["Work", "Seconds", "Default solves", "Peak MB"], rows).markdown())
+    print(Table(["Work", "CPU seconds", "Default solves", "Peak MB"], rows).markdown())
 
 
 def time_scaling() -> None:
