@@ -32,16 +32,30 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True)
 class Provenance:
-    """All that it takes to repeat a run, and how it went."""
+    """All that it takes to repeat a run, and how it went.
+
+    Attributes:
+        algorithm: the learner, as files store it. `name` is the agent's own.
+        settings: every hyperparameter.
+        seed: of the run.
+        steps: the env steps trained.
+        seconds: the CPU time of the run.
+        squash: what brings the last layer into [−1, 1]: "tanh", "clip" or "none".
+        versions: those of srec-gym and its libraries.
+        log: the rows of the run's log.
+
+    >>> pretrained("sb3-ppo").provenance.seed
+    0
+    """
 
     algorithm: str
     settings: dict[str, Any]
     seed: int
-    steps: int  # env steps trained
-    seconds: float  # of CPU time
-    squash: str  # what brings the last layer into [−1, 1]: "tanh", "clip" or "none"
+    steps: int
+    seconds: float
+    squash: str
     versions: dict[str, str]
-    log: list[dict[str, float]]  # the rows of the run's log
+    log: list[dict[str, float]]
 
     @property
     def spec(self) -> AgentSpec:
@@ -59,14 +73,25 @@ class Provenance:
 
     @property
     def track(self) -> str:
+        """What the learner knew of the market: "model-free", "model-aided" or "model-based"."""
         return self.spec.track
 
 
 class Agent(MarketPolicy):
-    """A learned policy. It is deterministic, and needs only numpy.
+    """A learned policy, as `train`, `load` and `pretrained` return it. It needs only numpy.
 
-    This class is a tanh network between the aids. A policy of another form subclasses it.
-    `task` is what it was trained on. Under hidden weather, `market` is the equivalent market.
+    Call it with a state for its rates, or use `predict` in the env. This class is a tanh network
+    between the aids, and a policy of another form subclasses it.
+
+    Attributes:
+        task: what it was trained on.
+        market: the market that the task reduces to.
+        provenance: its settings, its seed and its log.
+
+    >>> agent = pretrained("pathwise")
+    >>> generation, trading = agent(step=0, bank=0, price=150)
+    >>> bool(generation > 500 and trading < 0)
+    True
     """
 
     format_version: ClassVar[int] = 1  # the oldest that can hold this form
@@ -182,7 +207,19 @@ class ObservationAgent(Agent):
 
 
 def load(path: StrPath, market: TaskLike = None) -> Agent:
-    """Read a saved policy. If `market` is given, one made for another market is refused."""
+    """Read a policy that `Agent.save` or `srec train` wrote.
+
+    Args:
+        path: the file.
+        market: if it is given, a policy for any other task is refused.
+
+    Returns:
+        The `Agent`.
+
+    >>> pretrained("sb3-ppo").save("policy.safetensors")
+    >>> load("policy.safetensors").provenance.name
+    'sb3-ppo'
+    """
     arrays, details = load_arrays(path, "policy", FORMAT_VERSION)
     task = as_task(details.pop("market"))
     if market is not None:

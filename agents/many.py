@@ -47,7 +47,21 @@ class KindPolicy:
 
 
 def train(env: "ManyFirmsEnv", seed: int = 0, episodes: int = 100) -> dict[str, KindPolicy]:
-    """Policies by kind, trained together. The rarest kind should have 50 firms or more."""
+    """Train model-free PPO for many firms at once, with one policy for each kind.
+
+    Args:
+        env: from `parallel_env`. Its rarest kind should have 50 firms or more.
+        seed: of the weights, the exploration and the env's noise.
+        episodes: of the whole env. Each firm's episode is one sample.
+
+    Returns:
+        The policies by kind, for the env and for `oracle.exploitability`.
+
+    >>> from srec_gym.many import parallel_env
+    >>> env = parallel_env({"steps_per_period": 4, "firms": [{"name": "utility"}]}, firms=50)
+    >>> list(train(env, episodes=2))
+    ['utility']
+    """
     if not hasattr(env, "agents_by_kind"):
         raise InputError(f"train takes parallel_env(economy), not {type(env).__name__}")
     episodes = require_count("episodes", episodes, least=2)

@@ -79,15 +79,25 @@ class _Watcher(BaseCallback):
 
 
 class RegretCallback(_Watcher):
-    """Logs `oracle/regret`, in dollars, every `every` env steps and at the end.
+    """Logs `oracle/regret`, in dollars, while a stable-baselines3 model trains.
 
-    It only watches: `model.learn(100_000, callback=RegretCallback())`. The market is the
-    training env's, unless another, or its `Solution`, is given. `wrap` and `deterministic` are
-    as in `evaluate`. `history` keeps each `(steps, Score)`. On a family's env, give one
-    member to score in.
+    It only watches, so training goes just as it would without it. `history` keeps each
+    `(steps, Score)`. A model that cannot be scored is refused before training begins. Later, a
+    failure to score is a warning, and training goes on.
 
-    A model that cannot be scored is refused before training begins. Later, a failure to score
-    is a warning, and training goes on.
+    Args:
+        market: the task or its `Solution`. By default it is the training env's. On a family's env,
+            give one member to score in.
+        every: the env steps between two scores. There is one more at the end.
+        paths, seed, wrap, deterministic: as in `evaluate`.
+
+    >>> from stable_baselines3 import A2C
+    >>> from srec_gym.sb3 import SRECVecEnv
+    >>> model = A2C("MlpPolicy", SRECVecEnv(2, {"steps_per_period": 2}), seed=0)
+    >>> _ = model.learn(10, callback := RegretCallback(paths=10))
+    >>> steps, score = callback.history[-1]
+    >>> score.regret > 0
+    True
     """
 
     _measured = "regret"

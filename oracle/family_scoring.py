@@ -29,17 +29,34 @@ _RESOLUTION = 0.6  # a third of the time, for an error far below the scatter bet
 
 @dataclass(frozen=True, eq=False)
 class FamilyScore:
-    """A policy's means over the markets, in dollars of time 0."""
+    """A policy's means over the markets of a family, in dollars of time 0.
+
+    Attributes:
+        regret: the mean of the markets' regrets.
+        regret_stderr: its standard error over the markets, which includes the paths' noise.
+        optimum, profit, compliance_rate: their means over the markets.
+        overstated: True if the family hides fields from the policy. The optimum knows them, so no
+            policy can reach it.
+        notes: the notes of all the scores.
+        markets: the markets that were scored.
+        scores: the `Score` in each of them.
+
+    >>> from srec_gym import Family, rules
+    >>> family = Family({"steps_per_period": 2}, uniform={"penalty": (200, 400)})
+    >>> result = evaluate_family(rules.Baseline, family, family.sample(2), paths=10)
+    >>> len(result.scores), result.overstated
+    (2, False)
+    """
 
     regret: float
-    regret_stderr: float  # over the markets, which includes the paths' noise
+    regret_stderr: float
     optimum: float
     profit: float
     compliance_rate: float
-    overstated: bool  # the optimum knows fields that are hidden from the policy
+    overstated: bool
     notes: tuple[str, ...]
     markets: tuple[Market, ...] = field(repr=False)
-    scores: tuple[Score, ...] = field(repr=False)  # one for each market
+    scores: tuple[Score, ...] = field(repr=False)
 
 
 def evaluate_family(
@@ -58,20 +75,31 @@ def evaluate_family(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Any:
-    """Score a policy in each of a family's markets, and return a `FamilyScore`.
+    """Score a policy in each of a family's markets, against that market's own optimum.
 
     Args:
-        policy: whatever `evaluate` takes; one that acts on observations sees the family's env. Or
-            a function from a market to a policy, such as a rule's class. A dict or a list of
-            these shares one pass of solves, and gives a dict or a list of scores.
+        policy: whatever `evaluate` takes. One that acts on observations sees the family's env. It
+            may also be a function from a market to a policy, such as a rule's class. A dict or a
+            list of policies shares one pass of solves.
         family: a `Family`, or its id, dict or file.
         markets: its members, or the built-in family's list `"test"` or `"beyond"`.
+        paths: the episodes in each market.
         seed: market number i is scored with `seed + i`, so that their errors are independent.
         wrap, deterministic, transfer, statistics: as in `evaluate`.
         extrapolate: let in any market whose drawn fields lie beyond their ranges.
         tolerance: as in `solve`. Without it, the grids have a `resolution` of 0.6.
         threads: by default, one per core.
         progress: called with the markets scored and their total.
+
+    Returns:
+        A `FamilyScore`. For a dict or a list of policies, a dict or a list of them.
+
+    >>> from srec_gym import Family, rules
+    >>> family = Family({"steps_per_period": 2}, uniform={"penalty": (200, 400)})
+    >>> policies = {"rule": rules.CertaintyEquivalent, "idle": rules.Baseline}
+    >>> results = evaluate_family(policies, family, family.sample(2), paths=10)
+    >>> results["rule"].regret < results["idle"].regret
+    True
     """
     task = as_family(family, "evaluate_family() takes the policy, then a family, then its markets")
     members = _members(task, markets, extrapolate)

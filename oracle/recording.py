@@ -26,11 +26,21 @@ _IN_USE: WeakValueDictionary[Market, Solution] = WeakValueDictionary()
 class RecordRegret(gym.Wrapper, RecordConstructorArgs):
     """Adds `info["regret"]`: what the step lost against the optimum, in dollars of time 0.
 
-    An episode's sum L has the mean that `evaluate` reports. Under `risk_aversion` it does not:
-    the regret is then the certainty equivalent of profit + L, less that of profit.
+    No observation or reward changes, and a reset gives 0. An episode's sum L has the mean that
+    `evaluate` reports. Under `risk_aversion` it does not: the regret is then the certainty
+    equivalent of profit + L, less that of profit.
 
-    No observation or reward changes. Without a `solution`, the env's market is solved. Given a
-    Gymnasium vector env or an SB3 `VecEnv`, it returns a wrapper of that kind.
+    Args:
+        env: a single env, a Gymnasium vector env or an SB3 `VecEnv`. The wrapper is of the same
+            kind. Put it inside any wrapper that repeats actions. A family's env is refused.
+        solution: by default the env's market is solved, as it is when the env is made again from
+            its spec.
+
+    >>> from srec_gym import SRECEnv
+    >>> env = RecordRegret(SRECEnv(steps_per_period=2))
+    >>> observation, info = env.reset(seed=0)
+    >>> bool(env.step([1.0, 1.0])[4]["regret"] > 0)
+    True
     """
 
     def __new__(cls, env: Any = None, solution: Any = None) -> Any:

@@ -30,32 +30,57 @@ OVERSTATED = "the regret is overstated: it is measured from the optimum of a fir
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A policy's results, in dollars of time 0.
+    """What `evaluate` returns. Money is in dollars of time 0.
 
     Under `risk_aversion`, the optimum and the regrets are certainty equivalents.
+
+    Attributes:
+        optimum: the optimal expected profit. The policy's is `optimum - regret`.
+        regret: the expected profit that the policy loses.
+        regret_stderr: its standard error.
+        regret_by_step: its share at each step.
+        generation_regret, trading_regret: the parts that come from each of the two rates.
+        expiry_regret: the part that is the value of the certificates that expired.
+        added_regret: by cause, any further parts that only this kind of task has.
+        profit, profit_stderr, profit_std: the sample mean over the paths, its standard error, and
+            the standard deviation.
+        certainty_equivalent, certainty_equivalent_stderr: that of the paths' profits, and its
+            error. It equals `profit` unless the firm minds risk.
+        worst_profit, worst_profit_stderr: the mean of the worst 5% of paths, and its error.
+        compliance_rate, compliance_stderr: the share of periods that met the requirement, and its
+            error.
+        paths: the number of episodes.
+        deterministic: False if the policy was asked to sample its actions.
+        transfer: True if it was made for another market.
+        notes: how the policy was run, and each warning that it drew. Each is a string with a
+            `kind`, such as "transfer". Test the kind, since the words may change.
+
+    >>> from oracle import solve
+    >>> score = evaluate(lambda step, bank, price: (600, 0), solve({"steps_per_period": 2}), 10)
+    >>> bool(np.isclose(score.regret_by_step.sum(), score.regret))
+    True
     """
 
-    optimum: float  # the optimal policy's expected profit
-    regret: float  # the optimum less this policy's expected profit
+    optimum: float
+    regret: float
     regret_stderr: float
-    regret_by_step: np.ndarray  # sums to `regret`
-    generation_regret: float  # with the other causes, sums to `regret`
+    regret_by_step: np.ndarray
+    generation_regret: float
     trading_regret: float
-    profit: float  # the sample mean over the paths
+    profit: float
     profit_stderr: float
     profit_std: float
-    worst_profit: float  # the mean of the worst 5% of paths
-    compliance_rate: float  # the share of periods, over all paths, that met the requirement
+    worst_profit: float
+    compliance_rate: float
     paths: int
-    expiry_regret: float = 0.0  # the value of the certificates that it let expire
-    deterministic: bool = True  # False if the policy was asked to sample its actions
-    transfer: bool = False  # whether it was made for another market
-    notes: tuple[str, ...] = ()  # each a `Note`: how it was run, or a warning that it drew
-    certainty_equivalent: float = nan  # of the paths' profits; `profit` if risk is ignored
+    expiry_regret: float = 0.0
+    deterministic: bool = True
+    transfer: bool = False
+    notes: tuple[str, ...] = ()
+    certainty_equivalent: float = nan
     certainty_equivalent_stderr: float = nan
     worst_profit_stderr: float = nan
     compliance_stderr: float = nan
-    # By cause, any further parts of the regret that only this kind of task has.
     added_regret: dict[str, float] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -81,24 +106,31 @@ def evaluate(
     task: TaskLike = None,
     statistics: Any = None,
 ) -> Score:
-    """Score a policy along its own paths, by regret = E Σₖ [Q(sₖ, aₖ) − V(sₖ)] in cost terms.
+    """Score a policy: the expected profit that it loses against the optimum, and where.
 
-    No term holds the step's noise, so the estimate is far steadier than the optimum less the mean
-    profit. A term below zero by more than the solution's error proves the solution wrong, and
-    draws a `ScoreWarning`. A step's regret is split between the two controls in proportion to what
-    each would lose alone, were the other optimal. Under `risk_aversion`, the regret is the
-    certainty equivalent that the policy gives up.
+    The regret is E Σₖ [V(sₖ) − Q(sₖ, aₖ)] along the policy's own paths. No term holds the step's
+    noise, so it is far steadier than the optimum less the mean profit. A term below zero by more
+    than the solution's error proves the solution wrong, and draws a `ScoreWarning`. Under
+    `risk_aversion`, the regret is the certainty equivalent that the policy gives up.
 
-    A policy that acts on observations is run as its author's own loop would run it: with its
-    recurrent state and its normalisation, and behind the Gymnasium wrappers that `wrap(env)` adds.
-    `deterministic=False` has it sample its actions, from `seed`. `transfer=True` says that it is
-    meant to be scored in another market than its own. `threads` are by default the solution's.
+    Args:
+        policy: a function `(step, bank, price) -> (generation, trading)`, an object with `predict`,
+            a function of observations, or a torch module. It is run as its author's own loop would
+            run it, with its recurrent state and its normalisation.
+        solution: the result of `solve` for the market.
+        paths: the number of episodes.
+        seed: of the noise. With one seed and number of paths, every policy meets the same noise.
+        wrap: a function that puts the policy's Gymnasium wrappers around an env.
+        deterministic: False has the policy sample its actions, from `seed`.
+        transfer: True says that the policy is meant to be scored in another market than its own.
+        threads: by default, the solution's.
+        statistics: they normalise the observations of a policy that does not hold its own. Give a
+            `VecNormalize`, or a by-step normaliser or the path of its file.
+        task: the task whose env the policy sees, such as a `Family` that holds the solution's
+            market. It is needed only if neither the solution nor the policy shows it.
 
-    `statistics` normalise the observations of a policy that does not hold its own: a
-    `VecNormalize`, or a by-step normaliser or the path of its file.
-
-    `task` is the task whose env the policy sees, such as a `Family` of which the solution's market
-    is a member. It is needed only if neither the solution nor the policy shows it.
+    Returns:
+        A `Score`.
 
     >>> from oracle import solve
     >>> best = solve({"steps_per_period": 2})

@@ -33,7 +33,17 @@ _START_NODES = 200  # of the quadrature over each range of a random start
 
 
 class Solution(ValueFunction):
-    """The optimal policy and its value, with their error and their file."""
+    """What `solve` returns: the optimal policy and its value, with their error.
+
+    Call it with a state for the optimal rates, or use `predict` in the env. A state is a step, a
+    bank in SRECs and a price in dollars. Each may be an array, and they broadcast as in numpy.
+
+    >>> import oracle
+    >>> best = oracle.solve({"steps_per_period": 2})
+    >>> generation, trading = best(step=0, bank=0, price=150)
+    >>> round(best.optimum, -2), best.value(0, bank=[0, 100], price=150).shape
+    (8500.0, (2,))
+    """
 
     global_search = True  # False if it is from a file that may be older than that search
 
@@ -53,7 +63,7 @@ class Solution(ValueFunction):
 
     @cached_property
     def optimum(self) -> float:
-        """The value at the market's start. A random start counts as noise like any other."""
+        """The value at the market's start, in dollars. A random start counts as noise."""
         nodes, weights = np.polynomial.legendre.leggauss(_START_NODES)
         bank, price = (
             np.interp(nodes, [-1, 1], np.broadcast_to(start, 2))
@@ -132,9 +142,23 @@ def load(
     memory_limit: float = MEMORY_LIMIT,
     threads: int | None = None,
 ) -> Solution:
-    """Read a saved solution. If `market` is given, one made for another market is refused.
+    """Read a solution that `Solution.save` wrote.
 
-    `memory_limit` and `threads` bound any later work with it, as they do in `solve`.
+    It warns if a release before 0.3.0 may have solved a market that impact makes non-convex, since
+    such a solution may hold a local optimum.
+
+    Args:
+        path: the file.
+        market: if it is given, a solution of any other market is refused.
+        memory_limit, threads: they bound any later work with it, as in `solve`.
+
+    Returns:
+        The `Solution`.
+
+    >>> import oracle
+    >>> oracle.solve({"steps_per_period": 2}).save("best.safetensors")
+    >>> oracle.load("best.safetensors").market.steps
+    2
     """
     memory_limit = require_positive("memory_limit", memory_limit)
     threads = thread_count(threads)

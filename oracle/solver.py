@@ -73,6 +73,13 @@ def solve(
         AccuracyError: if the tolerance is out of reach: in the memory, in the budget, for the
             value's kinks, or because certificates expire. With a tolerance that is looser than
             the default, only expiry can refuse a market that the default would solve.
+
+    Returns:
+        A `Solution`.
+
+    >>> best = solve({"steps_per_period": 2}, tolerance=0.1)
+    >>> best.error <= 0.1
+    True
     """
     task = as_task(market)
     market = posed(task).one_market("solve")

@@ -25,18 +25,35 @@ _PATHS = 16
 
 @dataclass(frozen=True)
 class Verification:
-    """Four views of a solution's error, in dollars."""
+    """What `verify` returns: four views of a solution's error, in dollars.
 
-    error: float  # from grid refinement
-    max_residual: float  # of the Bellman equation over the states tried, `search_gain` included
+    Attributes:
+        error: the solution's own estimate, from grid refinement.
+        max_residual: the largest residual of the Bellman equation, `search_gain` included.
+        mean_residual: the mean residual.
+        states: the number of states that were tried.
+        optimum: the solution's value at the start.
+        simulated_profit, simulated_stderr: its mean profit in simulation, and the standard error.
+        search_gain: the most by which a brute-force search beat the solution's action.
+        counterexample: that action in words, if it proves the solution wrong. Otherwise None.
+        certainty_equivalent, certainty_equivalent_stderr: those of the simulated profit under
+            `risk_aversion`. Otherwise None.
+
+    >>> from oracle import solve
+    >>> abs(verify(solve({"steps_per_period": 2}), states=2, paths=100).z_score) < 4
+    True
+    """
+
+    error: float
+    max_residual: float
     mean_residual: float
     states: int
     optimum: float
     simulated_profit: float
     simulated_stderr: float
-    search_gain: float = nan  # the most by which a brute-force search beat the solution's action
-    counterexample: str | None = None  # that action, if it proves the solution wrong
-    certainty_equivalent: float | None = None  # of the simulated profit, under `risk_aversion`
+    search_gain: float = nan
+    counterexample: str | None = None
+    certainty_equivalent: float | None = None
     certainty_equivalent_stderr: float | None = None
 
     @property
@@ -52,8 +69,23 @@ class Verification:
 def verify(
     solution: Solution, states: int = 200, paths: int = 20_000, seed: int = 0
 ) -> Verification:
-    """Measure the error, and the profit in simulation. At random states, measure the Bellman
-    residual and search for a better action. One that proves the solution wrong draws a warning.
+    """Check a solution in three ways that do not use the solver's own numerics.
+
+    It measures the Bellman residual under another quadrature, searches by brute force for a better
+    action, and simulates the profit. An action that proves the solution wrong draws a warning.
+
+    Args:
+        solution: the result of `solve`.
+        states: the number of random states for the residual and the search.
+        paths: the number of episodes to simulate.
+        seed: of the states and the noise.
+
+    Returns:
+        A `Verification`.
+
+    >>> from oracle import solve
+    >>> print(verify(solve({"steps_per_period": 2}), states=2, paths=100).counterexample)
+    None
     """
     residuals = [
         abs(bellman_residual(solution, step, *state))

@@ -59,6 +59,14 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
     - Any field of `Market`, which overrides that of `market`.
     - `reward_scale`: by default 150 over the largest penalty times requirement.
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+
+    ## Example
+    >>> import gymnasium as gym
+    >>> env = gym.make("srec_gym:SREC-v0", periods=2)
+    >>> observation, info = env.reset(seed=0, options={"bank": 250, "price": 120})
+    >>> observation.round(2)
+    array([0. , 0. , 0.5, 0.4], dtype=float32)
+    >>> observation, reward, terminated, truncated, info = env.step([0.2, -0.3])
     """
 
     metadata = {"render_modes": validation.RENDER_MODES, "render_fps": 10}  # noqa: RUF012
@@ -89,7 +97,12 @@ class SRECEnv(MarketEnv, gym.Env[np.ndarray, np.ndarray]):
         return self._posed.reduce(self._state)
 
     def use_shocks(self, shocks: ArrayLike) -> None:
-        """Replace the noise of the steps left: a row for each, like a column of `Move.shocks`."""
+        """Replace the noise of the steps left in this episode.
+
+        Args:
+            shocks: a row of standard normals for each step. The columns are for generation, the
+                price, any `requirement_noise`, and then any shocks that the task adds.
+        """
         shocks = np.asarray(shocks, float)
         shape = self._shape_of_shocks()
         if shocks.shape != shape:

@@ -8,9 +8,17 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and is fit to show as it is.
+    """Input that cannot be used. The message names the cause, and is fit to show as it is.
 
-    `field` is the market's field to change, where a caller may know it by another name.
+    Args:
+        field: the market's field to change, for a caller that knows it by another name.
+
+    >>> from srec_gym import Market
+    >>> try:
+    ...     Market(penalti=250)
+    ... except InputError as error:
+    ...     print("penalty" in str(error))
+    True
     """
 
     def __init__(self, *message: object, field: str | None = None) -> None:

@@ -35,16 +35,27 @@ def _field(default: Any, description: str) -> Any:
 class Market(Horizon):
     """One firm in an SREC market. The defaults are those of Shrivats and Jaimungal.
 
-    `requirement`, `penalty`, `price_cap`, `requirement_noise` and `long_run_price` also take a
-    list with one value per period. For the last three, each period may have a list with one value
-    per step. `baseline`, `generation_noise`, `drift` and `volatility` also take a profile: a list
-    of any length, spread evenly over a period, or a list of such lists, one per period. The two
-    initial values also take `[low, high]`, drawn uniformly. `trading_fee`, `commission` and
-    `trading_limit` also take `[buy, sell]`. A curve is linear between its points and flat beyond
-    them, and two points at one rate make a jump.
+    A market is frozen, and takes its fields as keywords. Several fields also take a list:
+
+    - `requirement` and `penalty` take one value per period.
+    - `price_cap`, `requirement_noise` and `long_run_price` take one value per period, or a list for
+      each period with one value per step.
+    - `baseline`, `generation_noise`, `drift` and `volatility` take a profile. That is a list of any
+      length, spread evenly over a period, or one such list per period.
+    - `initial_bank` and `initial_price` take `[low, high]`, and are then drawn uniformly.
+    - `trading_fee`, `commission` and `trading_limit` take `[buy, sell]`.
+
+    A curve is linear between its points and flat beyond them. Two points at one rate make a jump.
 
     `deliveries` enter the bank at the start of their step, and have been paid for. A third number
     in a row gives their age in periods. Without it, a purchase is new and a sale takes the oldest.
+
+    Raises:
+        InputError: if a field is unknown or invalid. The message names it.
+
+    >>> market = Market(periods=2, steps_per_period=12, penalty=[300, 250])
+    >>> market.steps
+    24
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -175,7 +186,11 @@ class Market(Horizon):
                 )
 
     def replace(self, **fields: Any) -> Self:
-        """A validated copy with these fields changed."""
+        """A validated copy with these fields changed.
+
+        >>> Market().replace(penalty=250).penalty
+        250.0
+        """
         return type(self)(**{**dict(self), **fields})
 
     def to_dict(self) -> dict[str, Any]:
@@ -201,9 +216,16 @@ class Market(Horizon):
         notes: Mapping[str, str] | None = None,
         calibration: Mapping[str, Any] | None = None,
     ) -> None:
-        """Write a flat TOML file. Each field has a comment: its unit, then its entry of `notes`.
+        """Write a flat TOML file, with each field's unit as a comment.
 
-        `calibration` is what `srec calibrate` keeps for its next update; `load` passes over it.
+        Args:
+            path: the file.
+            notes: more words for the comments, by field.
+            calibration: what `srec calibrate` keeps for its next update. `load` passes over it.
+
+        >>> Market(penalty=250).save("market.toml")
+        >>> Market.load("market.toml").penalty
+        250.0
         """
         comments = {
             name: "\n".join(filter(None, [field.description, (notes or {}).get(name)]))

@@ -51,7 +51,16 @@ class MarketPolicy:
     def __call__(
         self, step: ArrayLike, bank: ArrayLike, price: ArrayLike, vintages: ArrayLike | None = None
     ) -> tuple[Any, Any]:
-        """The rates. The bank counts as new, unless `vintages` lists it by age, newest first."""
+        """The rates of generation and of trading, in SRECs a year. Buying is positive.
+
+        The arguments broadcast against each other, as in numpy.
+
+        Args:
+            step: the decisions made so far, counted from 0 over the whole horizon.
+            bank: the SRECs held.
+            price: dollars per SREC.
+            vintages: the bank by age in periods, newest first. Without it, all counts as new.
+        """
         if vintages is None:
             return self.rates_at(step, bank, price)
         rows = checked_vintages(self.market, vintages, np.size(bank))
@@ -75,9 +84,16 @@ class MarketPolicy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
-        """The action for one observation of the unwrapped env, or for a batch of them.
+        """Act in the env, as a stable-baselines3 model does.
 
-        The second result is None, or else a `state` to give back with the next observations.
+        Args:
+            observation: one observation of the unwrapped env, or a batch of them.
+            state: the memory that the last call returned, or None at first.
+            episode_start: for each observation, whether it is the first of an episode.
+            deterministic: False asks for exploration, from a policy that has any.
+
+        Returns:
+            The action or actions, and the memory to give back. That is None if none is needed.
         """
         task = getattr(self, "task", self.market)
         width = np.shape(observation)[-1:]

@@ -21,14 +21,31 @@ __all__ = ["RULES", "Baseline", "BayesPolicy", "CertaintyEquivalent", "Constant"
 
 
 class Baseline(MarketPolicy):
-    """Generate at the baseline and never trade."""
+    """Generate at the baseline and never trade.
+
+    Args:
+        market: a `Market` or any other task, a dict of its fields, an env id or a TOML path.
+
+    >>> generation, trading = Baseline("SREC-v0")(step=0, bank=0, price=150)
+    >>> float(generation), float(trading)
+    (500.0, 0.0)
+    """
 
     def _rates(self, step: int, bank: np.ndarray, price: np.ndarray) -> Rates:
         return np.full_like(bank, schedule_of(self.market).baseline[step]), np.zeros_like(bank)
 
 
 class Constant(MarketPolicy):
-    """Hold both rates fixed: those given, or else the pair that earns most in simulation."""
+    """Hold both rates fixed.
+
+    Args:
+        market: as in `Baseline`.
+        generation, trading: SRECs a year. By default, the pair that earns most in simulation.
+
+    >>> generation, trading = Constant("SREC-v0", 600, -100)(step=0, bank=0, price=150)
+    >>> float(generation), float(trading)
+    (600.0, -100.0)
+    """
 
     def __init__(
         self, market: TaskLike, generation: float | None = None, trading: float | None = None
@@ -53,6 +70,13 @@ class CertaintyEquivalent(MarketPolicy):
     shadow price λ is held within [0, P]. With quadratic costs,
     λ = clip(((R − b − H)/τ + S/γ) / (1/ζ + 1/γ), 0, P), and g = h + λ/ζ, Γ = (λ − S)/γ.
     Like the other rules, it is risk-neutral.
+
+    Args:
+        market: as in `Baseline`.
+
+    >>> generation, trading = CertaintyEquivalent("SREC-v0")(step=0, bank=0, price=150)
+    >>> round(float(generation)), round(float(trading))
+    (625, -125)
     """
 
     def __init__(self, market: TaskLike) -> None:
@@ -76,10 +100,21 @@ class CertaintyEquivalent(MarketPolicy):
 
 
 class BayesPolicy:
-    """A recurrent policy for hidden weather. Its state is the weather's mean, given the past.
+    """A recurrent policy for hidden weather. Its memory is the weather's mean, given the past.
 
-    It asks `policy`, which is made for `weather.equivalent`, about the bank plus the surprise still
-    expected. If `policy` is optimal there, this is the Bayes optimum.
+    It asks `policy` about the bank plus the surprise in output that is still expected. If `policy`
+    is optimal in the equivalent market, this is the Bayes optimum.
+
+    Args:
+        weather: a `HiddenWeather`, or its id, dict or file.
+        policy: any policy for `weather.equivalent`.
+
+    >>> from srec_gym import SRECEnv
+    >>> env = SRECEnv("SRECHiddenWeather-v0")
+    >>> policy = BayesPolicy(env.task, CertaintyEquivalent(env.task.equivalent))
+    >>> observation, info = env.reset(seed=0)
+    >>> action, memory = policy.predict(observation)
+    >>> action, memory = policy.predict(env.step(action)[0], memory)
     """
 
     def __init__(self, weather: TaskLike, policy: AnyPolicy) -> None:

@@ -21,10 +21,17 @@ __all__ = ["SRECVecEnv", "VecNormalizeByStep"]
 
 
 class SRECVecEnv(MarketEnv, VecEnv):
-    """`num_envs` copies of `SRECEnv` for stable-baselines3: `PPO("MlpPolicy", SRECVecEnv(256))`.
+    """Many copies of `SRECEnv`, as a `VecEnv` of stable-baselines3.
 
-    It takes the arguments of `SRECEnv`, except `render_mode`. Each copy gets the plain env's
-    `info`; `infos=False` leaves it out, which is several times faster.
+    Args:
+        num_envs: the number of copies.
+        market, reward_scale: as in `SRECEnv`.
+        seed: of the one generator that all copies share.
+        infos: False leaves each copy's `info` out, which is several times faster.
+        **fields: changes to the market.
+
+    >>> from stable_baselines3 import PPO
+    >>> model = PPO("MlpPolicy", SRECVecEnv(256, infos=False), gamma=1.0, n_steps=50)
     """
 
     render_mode = None

@@ -32,24 +32,43 @@ def _nothing() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Simulated paths, path first. Rates are SRECs a year; money is dollars of time 0."""
+    """What `simulate` returns. Rates are in SRECs a year, and money is in dollars of time 0.
+
+    Attributes:
+        market: the market that was simulated.
+        bank: SRECs held, after any handing in. The shape is (paths, steps + 1).
+        price: dollars per SREC, (paths, steps + 1).
+        generation: the rate that was carried out, (paths, steps).
+        trading: likewise. Buying is positive.
+        generation_noise: SRECs generated beyond the plan, (paths, steps).
+        step_profit: each step's profit, less any penalty, (paths, steps).
+        penalty: the penalty paid, (paths, steps).
+        closing_bank: SRECs held at each deadline, before handing in, (paths, periods).
+        complied: whether each requirement was met, (paths, periods).
+        expired: SRECs that lapsed at each deadline, (paths, periods).
+        vintages: the bank by age, newest first, (paths, steps + 1, life).
+
+    >>> paths = simulate({"periods": 2}, lambda step, bank, price: (600, 0), paths=5)
+    >>> paths.complied.shape, paths.profit.shape
+    ((5, 2), (5,))
+    """
 
     market: Market
-    bank: np.ndarray  # (paths, steps + 1), after any handing in
-    price: np.ndarray  # (paths, steps + 1)
-    generation: np.ndarray  # (paths, steps)
-    trading: np.ndarray  # (paths, steps)
-    generation_noise: np.ndarray  # (paths, steps), SRECs beyond the plan
-    step_profit: np.ndarray  # (paths, steps), penalties included
-    penalty: np.ndarray  # (paths, steps)
-    closing_bank: np.ndarray  # (paths, periods), at each deadline, before handing in
-    complied: np.ndarray  # (paths, periods)
-    expired: np.ndarray = field(default_factory=_nothing)  # (paths, periods), after handing in
-    vintages: np.ndarray = field(default_factory=_nothing)  # (paths, steps + 1, life), newest first
+    bank: np.ndarray
+    price: np.ndarray
+    generation: np.ndarray
+    trading: np.ndarray
+    generation_noise: np.ndarray
+    step_profit: np.ndarray
+    penalty: np.ndarray
+    closing_bank: np.ndarray
+    complied: np.ndarray
+    expired: np.ndarray = field(default_factory=_nothing)
+    vintages: np.ndarray = field(default_factory=_nothing)
 
     @property
     def profit(self) -> np.ndarray:
-        """Each path's total."""
+        """Each path's total profit, in dollars of time 0."""
         return self.step_profit.sum(axis=1)
 
 
@@ -118,12 +137,21 @@ def simulate(
     transfer: bool = False,
     statistics: Any = None,
 ) -> Paths:
-    """Run `policy` to the end of the horizon, from the market's start or the state given.
+    """Run a policy to the end of the horizon, and keep every path.
 
-    `vintages` gives the bank by age, newest first, where certificates expire. The last four
-    arguments are as in `oracle.evaluate`, except that one of our own policies runs in another
-    market with no warning, since paths claim nothing about it. The paths hold the bank and the
-    price that the env would show: under hidden weather, the true bank.
+    Args:
+        market: a `Market` or any other task, a dict of its fields, an env id or a TOML path.
+        policy: whatever `oracle.evaluate` takes.
+        paths: the number of episodes.
+        seed: of the noise. With one seed and number of paths, every policy meets the same noise.
+        step, bank, price: where to start. By default it is the market's own start.
+        vintages: the opening bank by age, newest first, where certificates expire.
+        wrap, deterministic, transfer, statistics: as in `oracle.evaluate`. But one of our own
+            policies runs in another market with no warning, since paths claim nothing about it.
+
+    Returns:
+        The `Paths`, with the bank and the price that the env would show. Under hidden weather,
+        that is the true bank.
 
     >>> paths = simulate("SREC-v0", lambda step, bank, price: (600, -100), paths=3)
     >>> paths.bank.shape

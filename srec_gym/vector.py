@@ -21,10 +21,22 @@ Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 
 
 class SRECVectorEnv(MarketEnv, VectorEnv):
-    """`num_envs` copies of `SRECEnv`, stepped as arrays and driven by one random generator.
+    """Many copies of `SRECEnv`, stepped as arrays and driven by one random generator.
 
-    It takes the arguments of `SRECEnv`, and `autoreset_mode`. The reset options take one value
-    for all or one per copy; `reset_mask` resets some copies only.
+    `gym.make_vec` makes one. A reset option takes one value for all copies, or one for each. The
+    option `reset_mask` resets only some copies.
+
+    Args:
+        num_envs: the number of copies, at most 4,194,304.
+        market, reward_scale, render_mode: as in `SRECEnv`.
+        autoreset_mode: Gymnasium's "NextStep", "SameStep" or "Disabled".
+        max_episode_steps, disable_env_checker: what `gym.make_vec` passes on from a spec.
+        **fields: changes to the market.
+
+    >>> envs = SRECVectorEnv(64, "SREC-v0")
+    >>> observations, infos = envs.reset(seed=0)
+    >>> observations.shape
+    (64, 4)
     """
 
     metadata = {  # noqa: RUF012

@@ -24,6 +24,15 @@ class PhysicalActions(gym.ActionWrapper, RecordConstructorArgs):
     """Take actions as (generation, trading) in SRECs a year.
 
     For a fleet they are each plant's extra generation, and then the trading.
+
+    Args:
+        env: any of our single envs.
+
+    >>> from srec_gym import SRECEnv
+    >>> env = PhysicalActions(SRECEnv())
+    >>> observation, info = env.reset(seed=0)
+    >>> round(env.step([600, -100])[4]["trading"])
+    -100
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -45,6 +54,13 @@ class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
 
     Where the env observes what is about to lapse, that follows, in SRECs. What a family, hidden
     weather or a fleet adds comes last, as it was.
+
+    Args:
+        env: any of our single envs.
+
+    >>> from srec_gym import SRECEnv
+    >>> PhysicalObservations(SRECEnv()).reset(seed=0)[0].tolist()
+    [0.0, 0.0, 150.0]
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -67,7 +83,18 @@ class PhysicalObservations(gym.ObservationWrapper, RecordConstructorArgs):
 
 
 class DiscreteActions(gym.ActionWrapper, RecordConstructorArgs):
-    """Choose from an even grid: action `i * trading + j` is generation rate i, trading rate j."""
+    """Choose from an even grid of actions, as DQN needs.
+
+    Action `i * trading + j` is generation rate i with trading rate j.
+
+    Args:
+        env: any of our single envs but a fleet's.
+        generation, trading: the number of rates of each kind.
+
+    >>> from srec_gym import SRECEnv
+    >>> DiscreteActions(SRECEnv(), generation=5, trading=3).action_space
+    Discrete(15)
+    """
 
     def __init__(self, env: gym.Env, generation: int = 11, trading: int = 11) -> None:
         RecordConstructorArgs.__init__(self, generation=generation, trading=trading)

@@ -13,15 +13,33 @@ from srec_gym.model.schedule import schedule_of
 
 
 class AccuracyError(InputError):
-    """The market cannot be solved to the accuracy asked for, within the limits given."""
+    """The market cannot be solved to the accuracy asked for, within the limits given.
+
+    >>> import oracle
+    >>> try:
+    ...     oracle.solve("SREC-v0", memory_limit=1_000)
+    ... except oracle.AccuracyError:
+    ...     print("refused")
+    refused
+    """
 
 
 def default_tolerance(market: Market) -> float:
-    """The error in dollars that `solve` allows by default: 1.5 millionths of the summed P·R.
+    """The error in dollars that `solve` allows by default.
 
-    R is held between a fifth of what the firm turns over in a period, and 20 times what its
-    decisions can move, so that the tolerance is neither out of reach nor blind to them. A firm
-    that cannot add to its baseline is at least that large. A price cap above P takes its place.
+    It is 1.5 millionths of the penalty P times the requirement R, summed over the periods. A price
+    cap above P takes its place.
+
+    A tiny R would put that out of reach, and a huge one would make it blind to the firm's
+    decisions. So R counts as at least a fifth of the firm's turnover in a period, and at most 20
+    times what its decisions can move. If the firm cannot add to its baseline, R counts as at least
+    that baseline.
+
+    Args:
+        market: a `Market`.
+
+    >>> round(default_tolerance(Market()), 3)
+    0.225
     """
     return 1.5e-6 * stake(market)
 

@@ -41,9 +41,22 @@ def width(
     paths: int = 500,
     seed: int = 0,
 ) -> float:
-    """How far the optimum under expiry can lie below the solution's value, in dollars of `step`.
+    """The most by which the optimum under expiry can lie below the solution's value.
 
-    It is for the market's start, or the state given, and includes three standard errors.
+    It is the simulated loss of the plan against that value, plus three standard errors.
+
+    Args:
+        solution: the result of `solve`.
+        step, bank, price: the state. By default it is the market's start.
+        vintages: the bank by age in periods, newest first.
+        paths, seed: the simulated episodes, and their noise.
+
+    Returns:
+        Dollars of that step.
+
+    >>> from oracle import solve
+    >>> width(solve({"steps_per_period": 2}))  # nothing expires here
+    0.0
     """
     simulation = _simulation(solution, step, bank, price, vintages, paths, seed)
     if not _binds(solution, vintages, simulation):
@@ -62,10 +75,21 @@ def unavoidable_loss(
     paths: int = 500,
     seed: int = 0,
 ) -> float:
-    """How far it must lie below: the part of any policy's regret that expiry forces.
+    """The least by which the optimum under expiry lies below the solution's value.
 
-    The tables' error is taken to be twice their distance from coarser ones, or twice the amount
-    by which they exceed the plan's simulated loss, if that is more.
+    No policy can avoid this part of its regret. The tables' error is taken off it. That error is
+    twice their distance from coarser tables, or twice their excess over the plan's simulated loss,
+    whichever is more.
+
+    Args:
+        solution, step, bank, price, vintages, paths, seed: as in `width`.
+
+    Returns:
+        Dollars of that step.
+
+    >>> from oracle import solve
+    >>> unavoidable_loss(solve({"steps_per_period": 2}))  # nothing expires here
+    0.0
     """
     simulation = _simulation(solution, step, bank, price, vintages, paths, seed)
     if not _binds(solution, vintages, simulation):

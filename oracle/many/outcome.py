@@ -17,34 +17,60 @@ from srec_gym.market import Market
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """Means for one firm, with the kinds in the order of `economy.firms`.
+    """What `equilibrium` returns: means for one firm, with the kinds in the economy's order.
 
     Prices are in dollars of their step, and all other money is in dollars of time 0.
+
+    Attributes:
+        economy: the `Economy` that was solved.
+        price: dollars per SREC, by step.
+        policies: by kind's name, a function `(step, bank, price) -> (generation, trading)`. It also
+            has `valuation(step, bank)`, and `predict` for the env.
+        banks: by [kind][step], the distribution of banks before that step, and then at the end.
+            Each has `points`, `weights`, `mean`, `sd` and `quantile`.
+        deadline_banks: the same by [kind][period], before handing in.
+        generation: SRECs a year, with the baseline, by [kind, step].
+        trading: SRECs a year, by [kind, step]. Buying is positive.
+        compliance_rate: the share of firms that meet the requirement, by [kind, period].
+        shortfall: SRECs missing at the deadline, by [kind, period].
+        profit: the sales less the three costs, by kind.
+        sales, generation_cost, trading_cost, penalty: its parts, by kind.
+        price_error: the estimated error of the price at any step.
+        compliance_error: that of any compliance rate.
+        uncleared: the largest net trading at any step, in SRECs a year for each firm.
+
+    >>> import oracle
+    >>> found = oracle.equilibrium({"steps_per_period": 4, "firms": [{"baseline": 400}]})
+    >>> found.price.shape, found.compliance_rate.shape
+    ((4,), (1, 1))
     """
 
     economy: Economy = field(repr=False)
-    price: np.ndarray  # [step]
+    price: np.ndarray
     policies: dict[str, BestResponse] = field(repr=False)
-    banks: list[list[Banks]] = field(repr=False)  # [kind][step], before the step; then the end
-    deadline_banks: list[list[Banks]] = field(repr=False)  # [kind][period], before handing in
-    generation: np.ndarray = field(repr=False)  # [kind, step], SRECs a year, with the baseline
-    trading: np.ndarray = field(repr=False)  # likewise; buying is positive
-    compliance_rate: np.ndarray  # [kind, period]: the share of firms that meet the requirement
-    shortfall: np.ndarray  # [kind, period], SRECs
-    profit: np.ndarray  # [kind]: the sales less the three costs
+    banks: list[list[Banks]] = field(repr=False)
+    deadline_banks: list[list[Banks]] = field(repr=False)
+    generation: np.ndarray = field(repr=False)
+    trading: np.ndarray = field(repr=False)
+    compliance_rate: np.ndarray
+    shortfall: np.ndarray
+    profit: np.ndarray
     sales: np.ndarray
     generation_cost: np.ndarray
     trading_cost: np.ndarray
     penalty: np.ndarray
-    price_error: float  # at any step
-    compliance_error: float  # of any rate
-    uncleared: float  # the largest net trading at any step, SRECs a year for each firm
+    price_error: float
+    compliance_error: float
+    uncleared: float
     _accounting_error: np.ndarray = field(repr=False)
     _resolution: int = field(repr=False)
 
     @cached_property
     def exploitability(self) -> np.ndarray:
-        """Of `policies`, by kind. It is worked out when first asked for, on a finer grid."""
+        """The dollars that a firm of each kind would gain by leaving its policy for the best one.
+
+        It is worked out on a finer grid, when it is first asked for.
+        """
         roster = roster_of(self.economy)
         return gains(as_bidders(self.policies, roster), roster, self.price.item, self._resolution)
 

@@ -44,9 +44,22 @@ def _within_floating_point() -> Iterator[None]:
 def equilibrium(economy: EconomyLike = None, *, tolerance: float = 1e-3) -> Equilibrium:
     """The prices that clear an economy's market at every step, and what firms do at them.
 
-    The grid is refined until three things are under `tolerance`: the price's error as a share of
-    the highest price, the uncleared trading as a share of all trading and extra generation, and
-    a third of the compliance rates' error. If that fails, it raises `AccuracyError`.
+    Args:
+        economy: an `Economy`, a dict of its fields or a TOML path. By default it is the example.
+        tolerance: the grid is refined until three things are below it. They are the price's error
+            as a share of the highest price, the uncleared trading as a share of all trading and
+            extra generation, and a third of the compliance rates' error.
+
+    Returns:
+        An `Equilibrium`.
+
+    Raises:
+        AccuracyError: if the tolerance is out of reach.
+
+    >>> firm = {"requirement": 500, "baseline": 400, "generation_cost": 0.6}
+    >>> found = equilibrium({"steps_per_period": 4, "firms": [firm]})
+    >>> bool(60 < found.opening_price[0] < 65)  # a little over the cost of 100 more SRECs
+    True
     """
     roster = _roster(economy)
     tolerance = require_positive("tolerance", tolerance)
@@ -90,15 +103,24 @@ def equilibrium(economy: EconomyLike = None, *, tolerance: float = 1e-3) -> Equi
 def exploitability(
     policies: Policies, economy: EconomyLike = None, *, statistics: Any = None
 ) -> np.ndarray:
-    """The dollars of time 0 that one firm of each kind would gain by its best response.
+    """What one firm of each kind would gain by its best response to these policies.
 
-    `policies` has one for each kind, by name or in order. One that acts on the observations of
-    `parallel_env` is run as `evaluate` would run it, and may be given alone, for all kinds.
-    `statistics` are those of its normaliser, if it has lost them: one, or a dict by kind.
+    Args:
+        policies: one for each kind, by name or in order. One that acts on the observations of
+            `parallel_env` is run as `evaluate` would run it, and may be given alone, for all kinds.
+            For a function `(step, bank, price)`, the clearing price is searched for. Where every
+            price clears, as when nobody trades, the equilibrium's is taken: at no other is the mean
+            gain smaller.
+        economy: as in `equilibrium`.
+        statistics: those of a policy's normaliser, if it has lost them: one, or a dict by kind.
 
-    For `(step, bank, price) -> (generation, trading)`, the price is searched for. Where every
-    price clears, as when nobody ever trades, the equilibrium's is taken: at no other is the mean
-    gain smaller.
+    Returns:
+        Dollars of time 0, by kind. They are 0 at the equilibrium.
+
+    >>> economy = {"steps_per_period": 4, "firms": [{"baseline": 400}]}
+    >>> idle = lambda step, bank, price: (400, 0)
+    >>> bool(exploitability([idle], economy)[0] > 20_000)
+    True
     """
     roster = _roster(economy)
     prices = cache(lambda: equilibrium(roster.economy).price)

@@ -11,7 +11,12 @@ from srec_gym.formatting import significant
 
 
 class ScoreWarning(UserWarning):
-    """A figure may not mean what it seems to."""
+    """A score may not mean what it seems to, as when a policy beats the solution.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ScoreWarning):
+    ...     pass  # score here, and any such warning stops the run
+    """
 
 
 class Gain(NamedTuple):

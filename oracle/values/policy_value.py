@@ -39,6 +39,12 @@ class PolicyValue:
         method: "dynamic programming" or "rollouts".
         gamma: the discount for each step, on top of any that the market has.
         notes: how the policy is run, and why it needs rollouts if it does.
+
+    >>> from oracle import solve
+    >>> best = solve({"steps_per_period": 2})
+    >>> values = policy_value(lambda step, bank, price: (500, 0), best)
+    >>> bool(values.advantage(0, 0, 150, generation=600, trading=0) > 0)
+    True
     """
 
     def __init__(self, subject: Subject, method: Method, gamma: float, notes: list[Note]) -> None:

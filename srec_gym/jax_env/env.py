@@ -27,7 +27,21 @@ _UNBOUNDED = 1e30  # finite, so that a space can be sampled
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class EnvState:
-    """Where the firm stands, in physical units. A policy should see only the observation."""
+    """Where the firm stands, in physical units. A policy should see only the observation.
+
+    Attributes:
+        time: the decisions made so far.
+        bank: the SRECs held.
+        price: dollars per SREC.
+        ledger: the SRECs that lapse by each deadline ahead. It is empty if none expire.
+        extras: whatever more the task's state holds.
+        drawn: the fields that a family drew for this episode.
+
+    >>> env, params = make("SREC-v0")
+    >>> observation, state = env.reset(jax.random.key(0), params)
+    >>> float(state.replace(bank=100.0).bank)
+    100.0
+    """
 
     time: Any
     bank: Any  # under hidden weather, with the surprise still expected
@@ -43,7 +57,12 @@ class EnvState:
 
 
 class Env:
-    """`SRECEnv` for `jax.jit`, `vmap`, `scan` and `grad`. It holds no state."""
+    """`SRECEnv` for `jax.jit`, `vmap`, `scan` and `grad`. It holds no state, and `make` makes it.
+
+    >>> env, params = make("SREC-v0")
+    >>> env.action_space(params).shape
+    (2,)
+    """
 
     supports_transition_gradients = transition_gradients_enabled = True
 
@@ -86,6 +105,7 @@ class Env:
 
     @partial(jax.jit, static_argnums=0)
     def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
+        """The first observation and state of an episode."""
         params = self._checked(params)
         member_key, start_key = jax.random.split(key)
         drawn = _draw_fields(self._posed, member_key, params)
@@ -124,7 +144,10 @@ class Env:
         return self.step_with_shocks(shocks, state, action, params)
 
     def num_shocks(self, params: EnvParams | None = None) -> int:
-        """To generation, to the price, to the requirement if it is uncertain, and the task's."""
+        """The standard normal shocks that a step takes.
+
+        They are to generation, to the price, to an uncertain requirement, and then the task's own.
+        """
         if "requirement_noise" in self._checked(params).fields:
             return 3 + self._posed.added_shocks
         return self._posed.shocks
@@ -151,6 +174,7 @@ class Env:
     def get_obs(
         self, state: EnvState, params: EnvParams | None = None, key: jax.Array | None = None
     ) -> jax.Array:
+        """A state's observation."""
         task = self._traced(self._checked(params))
         return jnp.array(task.features(self._task_state(state), _OPS), float)
 
@@ -161,6 +185,7 @@ class Env:
         return self.get_obs(state, params)
 
     def is_terminated(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
+        """Whether the horizon has ended. It is also named `is_terminal`."""
         return state.time >= self.task.steps
 
     is_terminal = is_terminated  # gymnax's older name

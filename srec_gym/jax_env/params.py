@@ -39,6 +39,11 @@ class EnvParams:
 
     Those in `fields` are leaves, and so `jax.vmap` and `jax.grad` reach them. The horizon, the
     switches, lists and curves are `fixed`: they are compiled into the env.
+
+    >>> from srec_gym.jax_env import make
+    >>> env, params = make("SREC-v0")
+    >>> float(params.replace(penalty=250).penalty)
+    250.0
     """
 
     fields: dict[str, Any]

@@ -19,7 +19,20 @@ def parallel_env(
     reward_scale: float | None = None,
     render_mode: str | None = None,
 ) -> "ManyFirmsEnv":
-    """A PettingZoo `ParallelEnv` of this many firms; see `ManyFirmsEnv`."""
+    """A PettingZoo `ParallelEnv` in which many firms trade with each other.
+
+    Args:
+        economy: an `Economy`, a dict of its fields or a TOML path. By default it is the example.
+        firms: how many in all, split by the kinds' shares; or a dict of counts by kind.
+        reward_scale: the reward for a dollar.
+        render_mode: "ansi" or "human".
+
+    Returns:
+        A `ManyFirmsEnv`, which describes the spaces.
+
+    >>> parallel_env(firms={"supplier": 1, "farm": 1, "rooftop": 2}).possible_agents
+    ['supplier_0', 'farm_0', 'rooftop_0', 'rooftop_1']
+    """
     try:
         from srec_gym.many.env import ManyFirmsEnv
     except ModuleNotFoundError as error:

@@ -57,7 +57,11 @@ class _Record(BaseModel):
 
 
 class Kind(_Record):
-    """Firms that are alike but for their luck. A field of `Market` means what it does there."""
+    """Firms that are alike but for their luck. A field of `Market` means what it does there.
+
+    >>> Kind(name="supplier", share=0.4, baseline=0).requirement
+    500.0
+    """
 
     _noun = "field of a kind of firm"
 
@@ -86,6 +90,11 @@ class Economy(_Record, Horizon):
     `firms` lists the kinds, each as a `Kind` or a dict of its fields. `penalty` and each
     `requirement` also take a list with one value per period; `baseline` and `generation_noise`
     also take a profile, as in `Market`. All quantities are for one firm.
+
+    >>> supplier = {"name": "supplier", "share": 0.4, "baseline": 200}
+    >>> owner = {"name": "owner", "share": 0.6, "requirement": 0, "baseline": 240}
+    >>> Economy(steps_per_period=4, firms=[supplier, owner]).names
+    ['supplier', 'owner']
     """
 
     _noun = "economy field"

@@ -24,10 +24,15 @@ class BaseTask:
 
     A kind of task is a frozen dataclass that subclasses this, with a `market` and then the fields
     that it names in `keywords`. As they stand, the methods pose that market and nothing more, so
-    a subclass overrides only what differs. docs/code.md has an example.
+    a subclass overrides only what differs. docs/reference/code.md has an example.
 
     The methods that take `ops` must only index and do arithmetic. They then serve floats and the
     arrays of numpy, torch and JAX alike.
+
+    >>> from srec_gym.tasks import posed
+    >>> task = posed(Market(periods=2))
+    >>> isinstance(task, BaseTask), task.steps, task.action_size
+    (True, 100, 2)
     """
 
     kind: ClassVar[str] = "a task of another kind"  # as in "the policy was made for ..."

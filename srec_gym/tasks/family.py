@@ -39,11 +39,19 @@ class FamilyState(NamedTuple):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Family(Members, BaseTask):
-    """The markets that differ from `base` in some fields, each drawn from its own range.
+    """A distribution of markets. Its env draws one at each reset.
 
-    `uniform` and `log_uniform` map a field to `(low, high)`. An env observes the drawn fields,
-    except those that are `hidden`. With `observe_last_step` it also observes its last action and
-    reward, from which a policy with a memory can infer what is hidden.
+    Each field is drawn independently. A field may be drawn if it holds one number in `base`, and
+    does not set the horizon, `certificate_life`, `true_up_months` or `profile_start_month`. A range
+    that is empty, or that holds invalid markets, is refused.
+
+    Args:
+        base: the market that gives all the other fields. By default it is the paper's.
+        uniform: `(low, high)` by field, in the field's own unit.
+        log_uniform: likewise, for fields whose logarithm is uniform.
+        hidden: the drawn fields that the env does not observe.
+        observe_last_step: also observe the last action and reward. From these, a policy with a
+            memory can infer what is hidden.
 
     >>> family = Family(uniform={"penalty": (200, 400)})
     >>> family.center.penalty

@@ -85,12 +85,20 @@ def posed(task: Task) -> BaseTask:
 
 
 def scaling_of(task: Task) -> Scaling:
-    """The units and the spaces of a task's env."""
+    """The units and the spaces of a task's env.
+
+    >>> scaling_of(Market()).reward_scale
+    0.001
+    """
     return posed(task).scaling
 
 
 def id_of(task: Task) -> str | None:
-    """The env id of this task, if it has one."""
+    """The env id of this task, or None if it has none.
+
+    >>> id_of(Market(periods=5))
+    'SRECMultiPeriod-v0'
+    """
     return next((name for name in REGISTERED if as_task(name) == task), None)
 
 

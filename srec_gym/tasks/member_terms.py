@@ -19,10 +19,18 @@ _NOISES = {
 
 
 class MemberTerms:
-    """A market's `Terms`, with `values` in place of some fields.
+    """A market's numbers at each step, with other values for some fields.
 
-    Each value is a number, or an array with an entry for each member. Only arithmetic is done on
-    them, so they may be torch tensors or traced by JAX.
+    Index it by step to get the `Terms` that `transition` takes.
+
+    Args:
+        market: the `Market`.
+        values: by field, a number, or an array with an entry for each member of a family. Only
+            arithmetic is done on them, so they may be torch tensors or be traced by JAX.
+
+    >>> from srec_gym import Market
+    >>> float(MemberTerms(Market(), {"penalty": 250.0}).cap(0))
+    250.0
     """
 
     def __init__(self, market: Any, values: Mapping[str, Any]) -> None:

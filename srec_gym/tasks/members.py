@@ -91,7 +91,7 @@ class Members:
         return self.member(ends)
 
     def sample(self, count: int, seed: int = 0) -> list[Market]:
-        """Independent members. A larger count with the same seed extends the list."""
+        """A list of `count` independent members. A larger count with the same seed extends it."""
         count = require_count("count", count, least=0, most=MAX_SAMPLE)
         seeds = np.random.SeedSequence(require_count("seed", seed, 0), spawn_key=[_SAMPLE_STREAM])
         return self.members(self.draw(np.random.default_rng(seeds), count), count)

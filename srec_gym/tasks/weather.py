@@ -75,7 +75,10 @@ class WeatherState(NamedTuple):
 class HiddenWeather(BaseTask):
     """A market whose output also has a hidden surprise that lasts a period.
 
-    `weather_sd` is that surprise's standard deviation τ, in SRECs a year.
+    Args:
+        market: a `Market`, a dict of its fields, an env id or a TOML path. It must have no
+            `generation_impact`, no bar on sales, no expiry and no `profile_start_month`.
+        weather_sd: the surprise's standard deviation τ, in SRECs a year.
 
     >>> weather = HiddenWeather(Market(steps_per_period=2, generation_impact=0), weather_sd=100)
     >>> [round(sd) for sd in weather.equivalent.generation_noise]  # most is learned at once
@@ -127,7 +130,7 @@ class HiddenWeather(BaseTask):
 
     @cached_property
     def equivalent(self) -> Market:
-        """The ordinary market whose bank is x. Solve this one, and score against its solution."""
+        """The ordinary market with the same optimum. Its bank includes the surprise to expect."""
         dt, gain, innovation_sd, _, years_left = self.filter
         noise = innovation_sd * (1 + gain * (years_left[:-1] - dt)) / np.sqrt(dt)
         by_period = noise.reshape(self.market.periods, -1)

@@ -1,4 +1,4 @@
-"""A kind of task that the package knows nothing of, in one file. docs/code.md walks through it."""
+"""A kind of task that the package knows nothing of, in one file. The map of the code has it too."""
 
 import pickle
 from dataclasses import dataclass
