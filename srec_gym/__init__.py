@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from srec_gym.tasks import Family, Fleet, HiddenWeather
     from srec_gym.vector import SRECVectorEnv
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "SUITES",
     "TASKS",
