@@ -17,6 +17,7 @@ import numpy as np
 
 import oracle
 import srec_gym
+from experiments.benchmark.behaviour import Episodes, noisy_episodes, sampled_episodes
 from experiments.benchmark.policies import resolve_policy
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
@@ -24,29 +25,29 @@ from experiments.reports.labels import LABELS
 from experiments.reports.results import results
 from experiments.reports.scratch import abandon, scratch_folder
 from experiments.reports.tables import dollars, with_margin
+from experiments.runner.scorer import Scorer
 from experiments.runner.solving import solve_with_bar
-from srec_gym.adapters.runner import RatesRunner, Runner
 from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.market import Market, task_of
-from srec_gym.model.ledger import ledger_of
-from srec_gym.policy import AnyPolicy
 from srec_gym.rules import Constant
-from srec_gym.running import as_policy
-from srec_gym.simulation import Paths, require_room, simulate
-from srec_gym.tasks import State
+from srec_gym.simulation import require_room
+from srec_gym.tasks import TASKS, Task, id_of, posed
 
-_EPISODE_BYTES, _STEP_BYTES = 16_000, 64  # a little above what Minari's files take
+# A little above what Minari's files take, beyond the observations and the actions.
+_EPISODE_BYTES = 20_000
+_STEP_BYTES = 40
 _FLOOR_PATHS = 2_000
 
 
 def record_dataset(
     policy: str,
-    market: Market,
+    task: Task,
     *,
     source: str = "SREC-v0",
     episodes: int = 1_000,
     noise: float | None = None,
+    stochastic: bool = False,
+    wrap: str | None = None,
     dataset_id: str | None = None,
     tolerance: float | None = None,
     trust: bool = False,
@@ -57,52 +58,86 @@ def record_dataset(
 ) -> Findings:
     """Record episodes of "noisy", "random", or any policy that `resolve_policy` can name.
 
-    `source` is the id or the file that the market came from.
+    `source` is the id or the file that the task came from. With `stochastic`, each step has its
+    log-probability, under the `noise` if there is any, and else under the policy's own draws.
     """
+    market = posed(task).oracle_market
     require_room(market, episodes)
-    dataset_id = dataset_id or _default_id(policy, task_of(market) or source)
+    dataset_id = dataset_id or _default_id(policy, _id_or(task, source))
     folder = dataset_folder(dataset_id, root)
     seed = zlib.crc32(f"{dataset_id} {policy}".encode()) % 2**31 if seed is None else seed
     noise = (0.1 if policy == "noisy" else 0.0) if noise is None else noise
-    solution = solve_with_bar(market, tolerance=tolerance)
+    solution = solve_with_bar(task, tolerance=tolerance)
     with progress_bar("Recording") as bar:
         name = "optimal" if policy == "noisy" else policy
+        samples_itself = stochastic and not noise
         acting = None
         if policy != "random":
-            acting = resolve_policy(name, solution, trust, vec_normalize, transfer=transfer)
-        paths = simulate(market, with_noise(acting, market, noise, seed), episodes, seed)
+            options: Any = {"wrap": wrap, "transfer": transfer, "deterministic": not samples_itself}
+            scorer = Scorer(task, solution)
+            acting = resolve_policy(name, scorer, trust, vec_normalize, **options)
+        behaviour = {}
+        if stochastic:
+            recorded, values = sampled_episodes(acting, solution, noise, episodes, seed)
+            behaviour = _behaviour_metadata(values, scaling_of(task).reward_scale)
+        else:
+            recorded = noisy_episodes(acting, solution, noise, episodes, seed)
         if market.risk_aversion:  # Minari normalises mean returns, not certainty equivalents
-            reference = oracle.solve(market.replace(risk_aversion=0), tolerance=tolerance)
+            reference = oracle.solve(task.replace(risk_aversion=0), tolerance=tolerance)
         else:
             reference = solution
         floor = oracle.evaluate(Constant(reference.market), reference, _FLOOR_PATHS)
-        description = f"srec-gym: {name} policy, action noise {noise:g}"
-        write_dataset(folder, dataset_id, paths, floor, description, seed, bar)
+        how = "its own distribution" if samples_itself else f"action noise {noise:g}"
+        description = f"srec-gym: {name} policy, {how}"
+        metadata = {"seed": seed, "srec_gym_version": srec_gym.__version__, **behaviour}
+        write_dataset(folder, dataset_id, task, recorded, floor, description, metadata, bar)
+    mean_profit = recorded.rewards.sum(axis=1).mean() / scaling_of(task).reward_scale
     contents = results(
         "dataset",
-        market=market,
+        market=task,
         id=dataset_id,
         path=folder,
         episodes=episodes,
         seed=seed,
         version=srec_gym.__version__,
-        mean_profit=paths.profit.mean(),
+        mean_profit=mean_profit,
         optimum=solution.optimum,
         best_constant=floor.optimum - floor.regret,
         best_constant_stderr=floor.regret_stderr,
+        **behaviour,
     )
     summary = (
-        f"{episodes:,} episodes of seed {seed} earn {dollars(paths.profit.mean())} on average. "
+        f"{episodes:,} episodes of seed {seed} earn {dollars(mean_profit)} on average. "
         f"The most that a policy can expect is {dollars(floor.optimum)}, and the best constant "
         f"expects {with_margin(floor.optimum - floor.regret, floor.regret_stderr)} dollars."
     )
     if not _reference_scores(floor, 1):
         summary += " They are too close to normalise a score, so none is recorded."
+    if stochastic:
+        summary += (
+            f" The behaviour policy's true value is {dollars(values.start)}, with an error of "
+            f"{dollars(values.start_error)}."
+        )
     notes = [f"The best constant: {note}." for note in floor.notes]
     # Under a relative path, Minari loads a dataset but fails to combine it with another.
     root = folder.absolute().parents[dataset_id.count("/")]
     places = f"Dataset {dataset_id}: {folder}", f"To open it, set MINARI_DATASETS_PATH to {root}"
     return Findings(contents, [summary, *notes, *places])
+
+
+def _id_or(task: Task, other: str) -> str:
+    """The id of a core task, or of a task that is more than a market. Datasets are named by it."""
+    name = id_of(task)
+    return name if name and (name in TASKS or task != posed(task).oracle_market) else other
+
+
+def _behaviour_metadata(values: oracle.PolicyValue, reward_scale: float) -> dict[str, float]:
+    """The expected profit in dollars, and the expected return in the dataset's rewards."""
+    return {
+        "behaviour_value": values.start,
+        "behaviour_value_error": values.start_error,
+        "behaviour_return": values.start * reward_scale,
+    }
 
 
 def _default_id(policy: str, task: str) -> str:
@@ -117,25 +152,6 @@ def _reference_scores(floor: oracle.Score, reward_scale: float) -> dict[str, Any
         return {}
     low, high = floor.optimum - floor.regret, floor.optimum
     return {"ref_min_score": low * reward_scale, "ref_max_score": high * reward_scale}
-
-
-def with_noise(policy: AnyPolicy | None, market: Market, noise: float, seed: int) -> Runner:
-    """`policy` as the env sees it: float32 actions in the box, plus Gaussian noise.
-
-    With no policy, the actions are uniform over the box.
-    """
-    scaling, rng = scaling_of(market), np.random.default_rng([seed, 1])
-    rates = None if policy is None else as_policy(policy, market, seed)
-
-    def act(state: State) -> Any:
-        if rates is None:
-            action = rng.uniform(-1, 1, (len(state.bank), 2))
-        else:
-            action = scaling.action(*rates(*state))
-            action = (action + noise * rng.standard_normal(action.shape)).clip(-1, 1)
-        return scaling.rates(*action.astype(np.float32).astype(float).T)
-
-    return RatesRunner(market, act)
 
 
 def dataset_folder(dataset_id: str, root: Path | None) -> Path:
@@ -155,35 +171,38 @@ def dataset_folder(dataset_id: str, root: Path | None) -> Path:
 def write_dataset(
     folder: Path,
     dataset_id: str,
-    paths: Paths,
+    task: Task,
+    recorded: Episodes,
     floor: oracle.Score,
     description: str,
-    seed: int,
+    metadata: dict[str, Any],
     progress: Callable[[int, int], None],
 ) -> None:
     """`floor` is the score of the best constant."""
     import minari
 
-    market, scaling, episodes = paths.market, scaling_of(paths.market), len(paths.profit)
-    steps = np.arange(market.steps + 1)
+    episodes, steps = recorded.rewards.shape
 
     def buffers() -> Iterator[Any]:
         for index in range(episodes):
             progress(index, episodes)
-            state = steps, paths.bank[index], paths.price[index], ledger_of(paths.vintages[index])
+            logged = recorded.log_probs
             yield minari.data_collector.EpisodeBuffer(
                 id=index,
-                observations=scaling.observe(*state),
-                actions=scaling.action(paths.generation[index], paths.trading[index]),
-                rewards=paths.step_profit[index] * scaling.reward_scale,
-                terminations=steps[1:] == market.steps,
-                truncations=np.zeros(market.steps, bool),
+                observations=recorded.observations[index],
+                actions=recorded.actions[index],
+                rewards=recorded.rewards[index],
+                terminations=np.arange(1, steps + 1) == steps,
+                truncations=np.zeros(steps, bool),
+                infos=None if logged is None else {"log_prob": logged[index]},
             )
 
-    env = gym.make(task_of(market) or "SREC-v0", market=market)
+    env = gym.make(_id_or(task, "SREC-v0"), market=task)
+    scaling = scaling_of(task)
+    step_bytes = _STEP_BYTES + 4 * (scaling.width + recorded.actions.shape[-1])
     folder.parent.mkdir(parents=True, exist_ok=True)
     with _staging(folder.parent) as root, warnings.catch_warnings():
-        _require_space(folder.parent, episodes * (_EPISODE_BYTES + _STEP_BYTES * market.steps))
+        _require_space(folder.parent, episodes * (_EPISODE_BYTES + step_bytes * steps))
         warnings.filterwarnings("ignore", message=".*is set to None")  # author, email and link
         dataset = minari.create_dataset_from_buffers(
             dataset_id,
@@ -195,7 +214,7 @@ def write_dataset(
             "and of the optimum.",
             **_reference_scores(floor, scaling.reward_scale),
         )
-        dataset.storage.update_metadata({"seed": seed, "srec_gym_version": srec_gym.__version__})
+        dataset.storage.update_metadata(metadata)
         home = folder.parents[dataset_id.count("/")]
         for marker in root.rglob("namespace_metadata.json"):
             if not (target := home / marker.relative_to(root)).exists():

@@ -22,6 +22,14 @@ def dataset(
             min=0, max=10, help="S.d. of noise on the actions in [-1, 1]; 0.1 for noisy, else 0."
         ),
     ] = None,
+    stochastic: Annotated[
+        bool,
+        Option(
+            "--stochastic",
+            help="Sample from the policy's own distribution, or from --noise, and keep each "
+            "step's log-probability and the policy's true value.",
+        ),
+    ] = False,
     dataset_id: Annotated[
         str | None,
         Option("--id", help="By default srec/TASK/POLICY-v0, or srec/POLICY-v0 on SREC-v0."),
@@ -31,6 +39,7 @@ def dataset(
     tolerance: options.Tolerance = None,
     trust: options.Trust = False,
     vec_normalize: options.Statistics = None,
+    wrap: options.Wrap = None,
     transfer: options.Transfer = False,
     seed: Annotated[
         int | None,
@@ -49,13 +58,19 @@ def dataset(
 ) -> None:
     """Record a policy's episodes as a Minari dataset."""
     from experiments.benchmark.datasets import record_dataset
+    from srec_gym.tasks import posed
 
+    task = options.chosen_task(market, changes)
+    if posed(task).ranges or posed(task).caveat:  # its observations are not one market's state
+        task = options.chosen_market(market, changes)
     record_dataset(
         policy,
-        options.chosen_market(market, changes),
+        task,
         source=market,
         episodes=episodes,
         noise=noise,
+        stochastic=stochastic,
+        wrap=wrap,
         dataset_id=dataset_id,
         tolerance=tolerance,
         trust=trust,

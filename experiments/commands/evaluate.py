@@ -28,6 +28,9 @@ def evaluate(
     stochastic: Annotated[
         bool, Option("--stochastic", help="Have the policy sample its actions.")
     ] = False,
+    critic: Annotated[
+        bool, Option("--critic", help="Also compare the model's critic with its true value.")
+    ] = False,
     transfer: options.Transfer = False,
     trust: options.Trust = False,
     paths: options.ScorePaths = 10_000,
@@ -46,6 +49,7 @@ def evaluate(
         policy,
         options.chosen_task(source, changes),
         Scoring(paths, tolerance, members).after(seed),
+        critic=critic,
         vec_normalize=vec_normalize,
         wrap=wrap,
         deterministic=not stochastic,

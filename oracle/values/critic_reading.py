@@ -118,8 +118,6 @@ class CriticReading:
         self.dollars_by_step = discount if self._is_physical else np.ones_like(discount)
         self._rewards, self._scale = RewardMap(), 1.0
         if not self._is_physical or critic.entropy_weight:
-            if statistics is None and isinstance(subject.runner, ModelRunner):
-                statistics = subject.runner.options.statistics
             self._rewards = subject.networks.rewards or reward_map_of(
                 subject.model, statistics, self._run_info, reward_scale is not None
             )
@@ -147,7 +145,9 @@ class CriticReading:
                 f"each reward lost its step's mean over {rewards.copies:,} copies, so the policy's "
                 "own expected rewards are added back"
             )
-            expected, stderr = own.expected(truth)
+            # The true values are the steadier guide, unless they are certainty equivalents.
+            returns = self._to_come(own.profits) if self.critic.minds_risk else truth
+            expected, stderr = own.expected(returns)
             if self.entropy_weight:  # the bonus is no part of the rewards
                 bonuses = self.entropy_weight * subject.entropies(own.moves).mean(axis=1)
                 bonus_to_come = self._to_come(bonuses)

@@ -15,6 +15,7 @@ from oracle.values.by_tables import ByTables
 from oracle.values.critic_reading import CriticReading, OwnPaths, critic_of
 from oracle.values.policy_value import checked_gamma, method_for
 from oracle.values.subject import Subject
+from srec_gym.adapters.model_runner import ModelRunner
 from srec_gym.adapters.runner import RunOptions, Wrap
 from srec_gym.errors import InputError, require_count
 from srec_gym.policy import AnyPolicy
@@ -99,8 +100,11 @@ def evaluate_critic(
     if deterministic is None:
         deterministic = not found.samples
     options = RunOptions(wrap, deterministic, transfer, statistics)
+    if isinstance(policy, ModelRunner):  # it may have been made ready to act the other way
+        options = dataclasses.replace(policy.options, deterministic=deterministic)
+        policy, task = policy.model, policy.task
     subject = Subject(runner_against(policy, solution, options, task), solution)
-    reading = CriticReading(subject, found, statistics, reward_scale)
+    reading = CriticReading(subject, found, options.statistics, reward_scale)
     return _score(subject, reading, paths, require_count("seed", seed, least=0))
 
 

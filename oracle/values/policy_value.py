@@ -17,6 +17,7 @@ from oracle.values.subject import Subject
 from srec_gym.adapters.runner import RunOptions, Wrap
 from srec_gym.envs.validation import checked_total, checked_vintages
 from srec_gym.errors import InputError, is_finite_number, require_count, require_positive
+from srec_gym.market import Market
 from srec_gym.model.ledger import vintages_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.notes import Note, ScoreNote
@@ -154,6 +155,11 @@ class PolicyValue:
                 vintages = np.reshape(vintages, (-1, np.shape(vintages)[-1]))
             vintages = checked_vintages(market, vintages, len(points.bank))
             checked_total(vintages, points.bank)
+            if self.method == ByTables.method and _could_lapse(market, points.step, vintages):
+                raise InputError(
+                    "some of these vintages could lapse, though none of this market's own can: "
+                    "use simulate() for such a start"
+                )
         values, errors = compute(points, vintages)
         return values.reshape(shape)[()], errors.reshape(shape)[()]
 
@@ -203,6 +209,13 @@ class PolicyValue:
                     "solution's market, and values are for episodes that begin at those three: "
                     "use value(), or evaluate_critic() for the policy's own states"
                 )
+
+
+def _could_lapse(market: Market, step: np.ndarray, vintages: np.ndarray) -> bool:
+    """Whether any but the newest would expire before the last deadline."""
+    deadlines_left = market.periods - schedule_of(market).period[step]
+    lives_left = np.arange(vintages.shape[1] - 1, 0, -1)
+    return bool(vintages[:, 1:][lives_left < deadlines_left[:, None]].any())
 
 
 def policy_value(

@@ -1,5 +1,6 @@
 """stable-baselines3's own PPO and SAC on the model-free track."""
 
+import dataclasses
 import signal
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from agents.tuned.ppo import TunedPPO
 from agents.tuned.risk import RiskAversePPO, risk_premium
 from agents.tuned.sac import TunedSAC
 from srec_gym import Family, InputError, Market
+from srec_gym.actor_critic.sb3 import sb3_networks
 from srec_gym.rules import Constant
 from srec_gym.sb3 import SRECVecEnv
 
@@ -169,6 +171,25 @@ def test_an_interrupted_run_resumes_to_the_very_same_policy(name, tmp_path):
     resumed, unbroken = agents.train(**run, out=tmp_path, resume=True), agents.train(**run)
     np.testing.assert_equal(resumed.arrays(), unbroken.arrays())
     assert (resumed.layers[0].weight != agents.train(**run, seed=1).layers[0].weight).any()
+
+
+@pytest.mark.parametrize("name", ["sb3-ppo", "sb3-sac", "sb3-ppo-memory"])
+def test_a_saved_policy_has_the_models_critic_and_exploration(name, tmp_path):
+    learner = finished(name, SHORT, **({} if name == "sb3-sac" else {"average_from": 1.0}))
+    provenance = agents.pretrained("sb3-sac" if name == "sb3-sac" else "sb3-ppo").provenance
+    provenance = dataclasses.replace(provenance, algorithm=name, settings=learner.settings)
+    learner.policy(provenance).save(tmp_path / "policy")
+    ours, theirs = agents.load(tmp_path / "policy").networks, sb3_networks(learner.model)
+    seen = learner.env.reset()
+    for _ in range(SHORT.steps):
+        actions = learner.model.predict(seen)[0]
+        arguments = (seen, actions) if ours.critic.of_actions else (seen,)
+        estimates = (one.critic.estimate(*arguments).ravel() for one in (ours, theirs))
+        np.testing.assert_allclose(*estimates, atol=1e-4)
+        log_probs = (one.distribution(seen).log_prob(actions) for one in (ours, theirs))
+        np.testing.assert_allclose(*log_probs, atol=1e-2)
+        seen = learner.env.step(actions)[0]
+    assert ours.critic.entropy_weight == pytest.approx(theirs.critic.entropy_weight)
 
 
 def test_a_run_starts_from_a_policy_of_the_same_horizon_only():

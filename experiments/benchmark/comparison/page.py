@@ -7,7 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import oracle
-from experiments.benchmark.comparison.scores import Entry, notes_on, risk_tables, score_table
+from experiments.benchmark.comparison.scores import (
+    Entry,
+    featured,
+    notes_on,
+    risk_tables,
+    score_table,
+)
 from experiments.reports import style
 from experiments.reports.family_plots import regret_by_field
 from experiments.reports.labels import value_name
@@ -17,10 +23,11 @@ from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.reports.tables import dollars
 from experiments.runner.scorer import Scorer, minds_risk, scoring_markets
 from srec_gym.envs.scaling import scaling_of
-from srec_gym.rules import RULES
 from srec_gym.running import Runner, as_policy
 from srec_gym.simulation import simulate
 from srec_gym.tasks import Task
+
+_CONTROL_PATHS = 200
 
 
 def write_comparison(
@@ -30,7 +37,9 @@ def write_comparison(
     entries: Sequence[Entry],
     seed: int,
     remarks: Sequence[str],
+    more: Sequence[Section] = (),
 ) -> None:
+    """The sections in `more` follow those on where the money is lost."""
     task = scorer.task
     others = [entry for entry in entries if entry.name != "optimal"]
     tables = score_table(entries, task), *risk_tables(entries)
@@ -43,7 +52,7 @@ def write_comparison(
         sections.append(_family_section(scorer, entries))
         optimum += " on average over the test markets, each with its own optimum"
     else:
-        sections += _market_sections(scorer, entries, seed)
+        sections += _market_sections(scorer, entries, seed, more)
     lead = (
         f"The optimal policy's {value_name(minds_risk(task))} is {optimum}. "
         "Regret is how much lower another policy's is, "
@@ -71,16 +80,18 @@ def _family_section(scorer: Scorer, entries: Sequence[Entry]) -> Section:
     )
 
 
-def _market_sections(scorer: Scorer, entries: Sequence[Entry], seed: int) -> list[Section]:
+def _market_sections(
+    scorer: Scorer, entries: Sequence[Entry], seed: int, more: Sequence[Section]
+) -> list[Section]:
     others = [entry for entry in entries if entry.name != "optimal"]
-    subjects = [entry for entry in others if entry.name not in RULES] or others[:1]
-    shown = [entry for entry in entries if entry.name == "optimal"] + subjects
+    shown = featured(entries)
     sections = []
     # These curves are drawn over the states of the solution's market, so they must be the task's.
     if scorer.solution and scorer.solution.market == scorer.task:
         caption = (
-            "Each policy's rates over the optimal ones, in the first period at the mean start "
-            "price. The shaded band holds 99% of optimal paths: a learner sees little outside it."
+            "Each policy's rates over the optimal ones, in the first period at the median price "
+            "on their paths. A band in a policy's colour holds 98% of its own paths: a learner "
+            "sees little outside it."
         )
         if any(map(_needs_its_paths, shown)):
             caption += (
@@ -95,7 +106,7 @@ def _market_sections(scorer: Scorer, entries: Sequence[Entry], seed: int) -> lis
         sections.append(Section("Where the money is lost", [plot]))
     figure = _sample_paths(scorer.task, shown, seed)
     plot = Plot("paths", figure, "One draw of the noise, shared by all.")
-    return [*sections, Section("Sample paths", [plot])]
+    return [*sections, *more, Section("Sample paths", [plot])]
 
 
 def _needs_its_paths(entry: Entry) -> bool:
@@ -119,22 +130,17 @@ def _learning(entries: Sequence[Entry]) -> Figure:
 def _controls(solution: oracle.Solution, entries: Sequence[Entry]) -> Figure:
     market = solution.market
     last = market.steps_per_period - 1
-    price = float(np.mean(market.initial_price))
     steps = sorted({last // 5, last * 3 // 5, last * 9 // 10, last})
-    visited = simulate(market, solution, 1_000).bank
-    own = {
-        entry.name: simulate(market, entry.policy, 100)
-        for entry in entries
-        if _needs_its_paths(entry)
-    }
+    own = [simulate(market, entry.policy, _CONTROL_PATHS) for entry in entries]
     figure, axes = panels(2, len(steps), sharex="col", sharey="row")
     for column, step in zip(axes.T, steps, strict=True):
-        low, high = np.quantile(visited[:, step], [0.005, 0.995])
+        bands = np.array([np.quantile(paths.bank[:, step], [0.01, 0.99]) for paths in own])
         reach = 0.3 * scaling_of(market).max_trading * (last + 1 - step) * market.dt
-        bank = np.linspace(low - reach, high + reach, 200)
-        for entry in entries:
+        bank = np.linspace(bands.min() - reach, bands.max() + reach, 200)
+        price = np.median([paths.price[:, step] for paths in own[1:] or own])
+        for entry, paths, band in zip(entries, own, bands, strict=True):
             line = look(entry.kind, entry.label)
-            if paths := own.get(entry.name):
+            if _needs_its_paths(entry):
                 banks, *rates = (x[:, step] for x in (paths.bank, paths.generation, paths.trading))
                 line |= {"linestyle": "", "marker": "."}
             else:
@@ -142,8 +148,7 @@ def _controls(solution: oracle.Solution, entries: Sequence[Entry]) -> Figure:
                 banks, *rates = bank, *act(step, bank, np.full_like(bank, price))
             for panel, rate in zip(column, rates, strict=True):
                 panel.plot(banks, rate, **line)
-        for panel in column:
-            panel.axvspan(low, high, color=style.YELLOW, alpha=0.25, linewidth=0)
+                panel.axvspan(*band, color=line["color"], alpha=0.12, linewidth=0)
         column[0].set_title(f"Decision {step + 1} of {last + 1}")
         column[1].set_xlabel(style.BANK)
     axes[0, 0].set_ylabel(style.GENERATION)

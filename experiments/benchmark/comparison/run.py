@@ -1,13 +1,17 @@
 """The work of `srec compare`: agents and rules, scored against the optimum."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import agents
+import oracle
 from agents.registry import AGENTS, FAST_VARIANTS
 from agents.settings import resolve_agent
 from agents.tracks import MODEL_AIDED, MODEL_FREE
+from experiments.benchmark.comparison.critic import critic_section
+from experiments.benchmark.comparison.diagnosis import diagnosis
 from experiments.benchmark.comparison.page import write_comparison
 from experiments.benchmark.comparison.scores import (
     AIDED_SUFFIX,
@@ -19,7 +23,8 @@ from experiments.benchmark.comparison.scores import (
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_into
-from experiments.reports.results import results, write_json
+from experiments.reports.page import Section
+from experiments.reports.results import jsonable, results, write_json
 from experiments.runner.curves import curve_logger
 from experiments.runner.scorer import RISK_NEUTRAL, Scorer, Scoring, minds_risk
 from srec_gym import TASKS
@@ -62,7 +67,7 @@ def compare_agents(
         remarks = _what_was_trained(trained.values(), task)
         title = f"Policies against the optimum: {label}"
         policies = trained | loaded | others
-        entries, contents = score_and_report(
+        entries, contents, _ = score_and_report(
             "compare", title, scorer, policies, loaded, seed, folder, remarks
         )
     report = f"Report: {out / 'report.html'}"
@@ -113,8 +118,12 @@ def score_and_report(
     seed: int,
     folder: Path,
     remarks: Sequence[str] = (),
-) -> tuple[list[Entry], dict[str, Any]]:
-    """Score the optimum and `policies` on the same paths, and write their results and page."""
+    critic: oracle.CriticScore | None = None,
+) -> tuple[list[Entry], dict[str, Any], list[str]]:
+    """Score the optimum and `policies` on the same paths, and write their results and page.
+
+    The last result is the page's sentences on why the policies lose.
+    """
     if scorer.solution is not None:
         policies = {"optimal": scorer.solution, **policies}
     entries = [
@@ -128,7 +137,13 @@ def score_and_report(
         optimum=entries[0].score.optimum,
         policies={entry.name: entry_contents(entry, scorer.task) for entry in entries},
     )
+    if critic:
+        contents["critic"] = jsonable(asdict(critic))
     write_json(folder / "results.json", contents)
     with progress_bar("Drawing"):
-        write_comparison(folder / "report.html", title, scorer, entries, seed, remarks)
-    return entries, contents
+        why = diagnosis(scorer.solution, entries) if scorer.solution else []
+        more = [Section("Why the money is lost", why)] if why else []
+        if critic:
+            more.append(critic_section(critic, entries))
+        write_comparison(folder / "report.html", title, scorer, entries, seed, remarks, more)
+    return entries, contents, [part for part in why if isinstance(part, str)]

@@ -13,6 +13,7 @@ from experiments.reports.labels import LABELS, label_of, marked, value_name
 from experiments.reports.tables import Table, number, significant, with_margin
 from experiments.runner.curves import learning_curve
 from experiments.runner.scorer import Scored, minds_risk, score_record
+from srec_gym.rules import RULES
 from srec_gym.tasks import Task
 
 AIDED_SUFFIX = "-aided"  # of a shipped agent, where the model-free one has taken its name
@@ -67,6 +68,13 @@ class Entry:
             "transfer": first.transfer and not self.scored.risk_neutral,
         }
         return marked(label_of(self.kind, self.track), marks)
+
+
+def featured(entries: Sequence[Entry]) -> list[Entry]:
+    """The optimum, and the policies that a report is about: all but the rules, or else one rule."""
+    others = [entry for entry in entries if entry.name != "optimal"]
+    subjects = [entry for entry in others if entry.name not in RULES] or others[:1]
+    return [entry for entry in entries if entry.name == "optimal"] + subjects
 
 
 def share_of_optimum(amount: float, optimum: float) -> float:

@@ -33,7 +33,7 @@ def load_model(path: Path) -> SimpleNamespace:
             stored = json.loads(archive.read("data"))
         pickled = {k for k, v in stored.items() if isinstance(v, dict) and ":serialized:" in v}
         skipped = dict.fromkeys(pickled - _UNPICKLED)
-        data, weights, _ = load_from_zip_file(path, custom_objects=skipped, device="cpu")
+        data, weights, variables = load_from_zip_file(path, custom_objects=skipped, device="cpu")
     except ImportError as error:
         raise _missing_module(path, error) from None
     except Exception as error:
@@ -54,7 +54,7 @@ def load_model(path: Path) -> SimpleNamespace:
         ) from None
     defaults = {"_last_obs": None, "_last_original_obs": None}
     acting = {"env": None, "policy": policy, "predict": policy.predict}
-    return SimpleNamespace(**(defaults | data | acting))
+    return SimpleNamespace(**(defaults | data | (variables or {}) | acting))
 
 
 def load_statistics(path: Path, model: Any) -> VecNormalize | StepStatistics:
