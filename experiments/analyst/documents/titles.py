@@ -1,5 +1,7 @@
 """What a workbook calls each key of the results, and how it shows that key's numbers."""
 
+from collections.abc import Mapping
+
 DAYS = frozenset({"date", "deadline", "first_day", "last_day"})  # the keys that hold dates
 
 _TITLES = {
@@ -71,15 +73,17 @@ _QUANTILES = {"low": "5th percentile", "high": "95th percentile", "p50": "P50", 
 _SHARES = "miss_probability", "probability", "irr", "irr_p50", "irr_p90"
 
 
-def title_of(key: str) -> str:
-    """
+def title_of(key: str, own: Mapping[str, str] | None = None) -> str:
+    """A table's `own` titles come before the usual ones.
+
     >>> title_of("cash_low"), title_of("final_bank")
     ('Cash ($), 5th percentile', 'Final bank')
     """
+    titles = {**_TITLES, **(own or {})}
     stem, _, ending = key.rpartition("_")
     if stem and ending in _QUANTILES:
-        return f"{title_of(stem)}, {_QUANTILES[ending]}"
-    return _TITLES.get(key) or key.replace("_", " ").capitalize()
+        return f"{title_of(stem, own)}, {_QUANTILES[ending]}"
+    return titles.get(key) or key.replace("_", " ").capitalize()
 
 
 def is_share(key: str) -> bool:

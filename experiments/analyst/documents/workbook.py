@@ -51,7 +51,7 @@ class Sheet(NamedTuple):
 def table(rows: Sequence[Row], titles: Mapping[str, str] | None = None) -> Block:
     """A column for each key. `titles` replaces the usual ones."""
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    header = [(titles or {}).get(key) or title_of(key) for key in keys]
+    header = [title_of(key, titles) for key in keys]
     return Block(header, [[Value(key, row.get(key)) for key in keys] for row in rows])
 
 
