@@ -55,13 +55,21 @@ class Answer(NamedTuple):
     contents: Row
     figures: Row  # its row of the table
     gain_per_dollar: float | None  # of a deal's price
+    question: str
     market: Market
     heading: Heading
 
     @classmethod
     def of(cls, result: Result) -> Self:
         slope = result._gain_per_dollar if isinstance(result, AppraisalResult) else None
-        return cls(result.to_dict(), result._figures(), slope, result.market, result._heading)
+        return cls(
+            result.to_dict(),
+            result._figures(),
+            slope,
+            result._question(),
+            result.market,
+            result._heading,
+        )
 
 
 class CasesResult(Result):
@@ -104,12 +112,14 @@ class CasesResult(Result):
             failures=failures,
             warnings=warnings,
         )
-        self._first = next(iter(answers))
+        name, first = next(iter(answers.items()))
+        self._example = f"Case “{name}” is as follows, and the market shown is its own. "
+        self._example += first.question
         self._columns = {column for case in cases for column in case.given}
         self._table = _table(rows, weighted, {case.name: _changes(case) for case in cases})
         self._verdict = _verdict(weighted)
         parts = [self._table, *filter(None, [self._verdict])]
-        super().__init__(contents, parts, answers[self._first].market, _shared_heading(answers))
+        super().__init__(contents, parts, first.market, _shared_heading(answers))
 
     @cached_property
     def cases(self) -> "pd.DataFrame":
@@ -136,9 +146,7 @@ class CasesResult(Result):
         from experiments.analyst.documents.page import Page
         from experiments.reports.page import Section
 
-        lead = "The same question, asked once for each case."
-        whose = Section("About the market", [f"The market below is that of case {self._first}."])
-        return Page(self._verdict, lead, [Section("The cases", [self._table])], [whose])
+        return Page(self._verdict, self._example, [Section("The cases", [self._table])])
 
     def _sheets(self) -> "list[Sheet]":
         from experiments.analyst.documents import workbook
@@ -146,7 +154,7 @@ class CasesResult(Result):
 
         # What was given keeps its column's name, so that it can be told from the answer.
         given = {column: column for column in self._columns}
-        about = [self._verdict, _FORESIGHT, f"The sheet Market is that of case {self._first}."]
+        about = [self._verdict, _FORESIGHT, self._example]
         return [
             Sheet("Cases", [workbook.table(self._main_rows(), given)]),
             Sheet("Notes", [], self._opening(about)),

@@ -106,6 +106,10 @@ class Result:
         """All that a reader must be warned of."""
         return self.warnings
 
+    def _question(self) -> str:
+        """As it was understood."""
+        raise NotImplementedError
+
     def _figures(self) -> dict[str, Any]:
         """Its row in a table of cases."""
         raise NotImplementedError

@@ -10,10 +10,10 @@ from experiments.analyst.advise.run import advise_firm
 from experiments.analyst.cases import CasesResult
 from experiments.api import arguments, firm
 from experiments.api.answering import answered
-from experiments.api.arguments import Amount, Balance, Day, File, OneOrMore
+from experiments.api.arguments import Amount, Balance, Day, File, MarketSource, OneOrMore
 from experiments.api.case_table import Cases
 from experiments.api.cases import answer_cases
-from experiments.api.firm import DEFAULT_MARKET, MarketSource
+from experiments.api.flags import DEFAULT_MARKET
 from srec_gym.errors import InputError
 
 

@@ -1,7 +1,6 @@
 """`appraise`."""
 
 from collections.abc import Mapping
-from enum import StrEnum
 from functools import partial
 from typing import Any, overload
 
@@ -12,18 +11,13 @@ from experiments.analyst.calibrate.checks import added_output_warnings, has_pres
 from experiments.analyst.cases import CasesResult
 from experiments.api import arguments, firm
 from experiments.api.answering import answered
-from experiments.api.arguments import Amount, Balance, Day, File, OneOrMore
+from experiments.api.arguments import Amount, Balance, Day, File, MarketSource, OneOrMore
 from experiments.api.case_table import Cases
 from experiments.api.cases import answer_cases
-from experiments.api.firm import DEFAULT_MARKET, MarketSource
+from experiments.api.flags import DEFAULT_MARKET, Side
 from srec_gym.errors import InputError, require_positive
 
 _MOST_YEARS = 1_000
-
-
-class _Side(StrEnum):
-    SELL = "sell"
-    BUY = "buy"
 
 
 @overload
@@ -107,7 +101,7 @@ def _appraisal(
     position, earlier, heading = firm.firm_of(**about_the_firm)
     if fixed_price is not None and add_output is None and cost is None and degradation is None:
         fixed = arguments.amount(fixed_price, "--fixed-price")
-        side = None if side is None else arguments.option(side, _Side, "--side")
+        side = None if side is None else arguments.option(side, Side, "--side")
         deal = deals.fixed_price(position, fixed, term, side)
     elif add_output is not None and cost is not None and fixed_price is None and side is None:
         output = require_positive("--add-output", arguments.amount(add_output, "--add-output"))

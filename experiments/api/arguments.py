@@ -16,11 +16,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from experiments.analyst.calibrate.result import CalibrationResult
 from experiments.sheets import Choices, Frame
 from experiments.sheets.cells.dates import typed_day
 from experiments.sheets.choices import DateOrder, DecimalMark, Duplicates, Stamps, Unit, Values
 from experiments.sheets.io.files import Source
 from srec_gym.errors import InputError, is_finite_number, unknown_name
+from srec_gym.market import Market
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 Amount: TypeAlias = float | str
 Day: TypeAlias = date | np.datetime64 | str
 File: TypeAlias = str | os.PathLike[str]
+MarketSource: TypeAlias = Market | CalibrationResult | Mapping[str, Any] | File
 Data: TypeAlias = "File | pd.DataFrame | pd.Series"
 OneOrMore: TypeAlias = "Data | Sequence[Data]"
 Balance: TypeAlias = "Amount | Mapping[int, float] | Sequence[Amount] | Data"

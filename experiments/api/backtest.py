@@ -8,8 +8,8 @@ from experiments.analyst.backtest.result import BacktestResult
 from experiments.analyst.backtest.run import backtest_files
 from experiments.api import arguments, firm
 from experiments.api.answering import answered
-from experiments.api.arguments import Balance, Day, File, OneOrMore
-from experiments.api.firm import DEFAULT_MARKET, MarketSource
+from experiments.api.arguments import Balance, Day, File, MarketSource, OneOrMore
+from experiments.api.flags import DEFAULT_MARKET
 from experiments.benchmark.policies import resolver
 from srec_gym.errors import InputError
 

@@ -10,8 +10,8 @@ from experiments.analyst.calibrate.run import calibrate_files
 from experiments.analyst.calibrate.update import Earlier
 from experiments.api import arguments
 from experiments.api.answering import warn_caller, with_its_warnings
-from experiments.api.arguments import Amount, Day, File, OneOrMore
-from experiments.api.firm import DEFAULT_MARKET, MarketSource
+from experiments.api.arguments import Amount, Day, File, MarketSource, OneOrMore
+from experiments.api.flags import DEFAULT_MARKET
 from experiments.sheets.cells.dates import month_number
 from experiments.sheets.io.files import Source
 from srec_gym.errors import InputError

@@ -11,6 +11,7 @@ from experiments.analyst.result import Result
 from experiments.api import arguments
 from experiments.api.answering import with_its_warnings
 from experiments.api.case_table import Cases, read_cases
+from experiments.api.flags import MAX_WORKERS
 from experiments.reports.console import no_progress_bars, progress_bar
 from experiments.runner.local import on_processes
 from experiments.runner.store import Job
@@ -21,7 +22,6 @@ from srec_gym.market import Market
 from srec_gym.parameters.toml import parse_value
 
 _FEW_CASES = 4  # these take about as long as starting the workers
-_MOST_WORKERS = 1_024
 _PLANT = "add_output", "cost", "degradation"
 # What a case's column takes the place of, among the arguments that all cases share.
 _REPLACES = {
@@ -43,7 +43,7 @@ def answer_cases(
     cases = read_cases(table, question.keys() - {"set", "title"})
     if workers is None:
         workers = usable_cores() if len(cases) > _FEW_CASES else 1
-    workers = arguments.whole_number(workers, "--workers", 1, _MOST_WORKERS)
+    workers = arguments.whole_number(workers, "--workers", 1, MAX_WORKERS)
     jobs = [{"case": case, "question": question} for case in cases]
     outcomes: dict[str, Answer | str] = {}
     with (

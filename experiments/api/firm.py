@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from experiments.analyst.calibrate.checks import price_warnings
 from experiments.analyst.calibrate.result import CalibrationResult
@@ -14,17 +14,12 @@ from experiments.analyst.planning.forecast import Sample
 from experiments.analyst.planning.position import Position, position_of
 from experiments.analyst.result import Heading
 from experiments.api import arguments
-from experiments.api.arguments import Amount, Balance, Day, File, OneOrMore
+from experiments.api.arguments import Amount, Balance, Day, MarketSource, OneOrMore
+from experiments.api.flags import MAX_PATHS, MAX_SEED
 from experiments.runner.solving import known_market
 from oracle.dp.risk import AversionError
 from srec_gym.errors import InputError, require_positive
 from srec_gym.market import Market
-
-MarketSource: TypeAlias = Market | CalibrationResult | Mapping[str, Any] | File
-
-DEFAULT_MARKET = "SREC-v0"
-_MOST_PATHS = 10_000_000
-_LARGEST_SEED = 2**31
 
 
 class Firm(NamedTuple):
@@ -98,8 +93,8 @@ def _quote(price: Amount | None) -> float:
 
 def sample_of(paths: int, seed: int) -> Sample:
     return Sample(
-        arguments.whole_number(paths, "--paths", 2, _MOST_PATHS),
-        arguments.whole_number(seed, "--seed", 0, _LARGEST_SEED),
+        arguments.whole_number(paths, "--paths", 2, MAX_PATHS),
+        arguments.whole_number(seed, "--seed", 0, MAX_SEED),
     )
 
 

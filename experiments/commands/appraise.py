@@ -1,17 +1,12 @@
 """`srec appraise`."""
 
-from enum import StrEnum
 from typing import Annotated
 
 from typer import Option
 
+from experiments.api.flags import Side
 from experiments.commands.flags import firm, options
 from experiments.commands.flags.options import DEFAULT_MARKET
-
-
-class Side(StrEnum):
-    SELL = "sell"
-    BUY = "buy"
 
 
 def appraise(

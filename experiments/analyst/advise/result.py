@@ -129,6 +129,9 @@ class AdviceResult(Result):
         """The order at a price a little lower, and at one a little higher."""
         return frame_of(self._contents["nearby"], ["price", "order"])
 
+    def _question(self) -> str:
+        return situation(self._advice.position)
+
     def _figures(self) -> dict[str, Any]:
         return {key: self._contents[key] for key in _FOR_A_CASE}
 
@@ -146,13 +149,13 @@ class AdviceResult(Result):
         )
         sections = [
             Section("The reasons", reasons),
-            Section("What to expect", self._tables),
+            Section("The outlook", self._tables),
             *self._at_other_prices(),
             Section("The plan from here", [futures]),
             Section("Schedule", [tables.schedule_table(advice, self._facts)]),
             Section("Against simpler plans", [tables.race_table(advice)]),
         ]
-        return Page(order, situation(advice.position), sections)
+        return Page(order, self._question(), sections)
 
     def _at_other_prices(self) -> "list[Section]":
         from experiments.analyst.charts import order_chart

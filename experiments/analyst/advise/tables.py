@@ -123,14 +123,15 @@ def schedule_table(advice: Advice, facts: Facts) -> Table:
     }
     rows = []
     for row in facts["schedule"][:decisions]:
-        cells = [spelt(row["first_day"]) if row["first_day"] else f"Step {row['step']}"]
+        day = row["first_day"]
+        cells = [f"{day.day} {day:%b %Y}" if day else f"Step {row['step']}"]
         for name, say in formats.items():
             low, high = say(row[f"{name}_low"]), say(row[f"{name}_high"])
             mean = say(row[name])
-            cells.append(mean if low == high else f"{mean} ({low} to {high})")
+            cells.append(mean if low == high else f"{mean}\n{low} to {high}")
         rows.append(cells)
     caption = (
-        "Means, with the range of nine futures in ten. The bank is that at the decision's end, "
+        "Means, over the range of nine futures in ten. The bank is that at the decision's end, "
         "before any handing in. Cash includes contracts and penalties."
     )
     return Table(["From", "Buy (+) or sell (−)", "Bank", "Price", "Cash"], rows, caption)

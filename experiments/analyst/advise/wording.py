@@ -85,7 +85,9 @@ def _prices(advice: Advice, facts: Facts) -> str:
         above = prices.above if prices.above and prices.above > low else None
         below = prices.below if prices.below and prices.below < high else None
         if verb == "Buy" and prices.below is None and above is None:
-            name = cap_name(advice.position.book.market)
+            # Inside a true-up window, the cap is the next year's penalty, and not the one at stake.
+            position = advice.position
+            name = "price cap" if position.in_window else cap_name(position.book.market)
             return f"Buy at any price up to the {name} of {dollars(advice.curve.cap)}."
         if above is None and below is None:
             return f"{verb} at any price {likely}."

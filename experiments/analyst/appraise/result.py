@@ -108,6 +108,9 @@ class AppraisalResult(Result):
         """The prices and the plan of the firm without the deal, by compliance year."""
         return frame_of(self._contents["years"])
 
+    def _question(self) -> str:
+        return f"{self._terms} {situation(self._position)}"
+
     def _figures(self) -> dict[str, Any]:
         gains = {
             "gain": self.change["expected_profit"],
@@ -127,9 +130,9 @@ class AppraisalResult(Result):
         sections = [
             Section("The reasons", [*self._reasons, self._comparison]),
             Section("Cash by year", [Plot("cash", chart, caption), self._added_cash, firms_cash]),
-            Section("The prices that it rests on", [self._prices, situation(self._position)]),
+            Section("Expected prices", [self._prices]),
         ]
-        return Page(self._verdict, self._terms, sections)
+        return Page(self._verdict, self._question(), sections)
 
     def _sheets(self) -> "list[Sheet]":
         from experiments.analyst.documents import workbook

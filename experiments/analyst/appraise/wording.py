@@ -39,7 +39,7 @@ def verdict(facts: dict[str, Any], market: Market) -> str:
     if abs(gain) <= max(2 * facts["change_error"], 0.5):
         verdict = "It is about even"
     elif facts["deal"] == "capacity":
-        verdict = f"In that time its SRECs {'pay' if gain > 0 else 'do not pay'} for it"
+        verdict = f"Over the plant's term, its SRECs {'pay' if gain > 0 else 'do not pay'} for it"
     else:
         verdict = "Take it" if gain > 0 else "Decline it"
     line = f"{verdict}: it {mean} on average, and it {worst} in the worst 5% of futures."
@@ -109,7 +109,9 @@ def cash_table(facts: dict[str, Any], key: str) -> Table:
     ]
     if key == "cash":
         title = "The firm's cash, with the deal"
-        caption = "Cash that is paid out is negative, so at P90 a cost is at its highest."
+        caption = (
+            "Cash paid out is negative, so P90 is the cautious figure for a cost too."
+        )
     else:
         title = "Cash that the deal adds"
         caption = (

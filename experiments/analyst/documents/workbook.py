@@ -1,6 +1,7 @@
 """Results as an Excel workbook. Numbers and dates are stored as such, and text stays text."""
 
 import io
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -129,7 +130,7 @@ def _widths(sheet: Sheet) -> list[int]:
     for row in rows:
         for column, (_, content) in enumerate(row):
             if isinstance(content, str):
-                widths[column] = min(max(widths[column], len(content) + 2), _WIDEST)
+                widths[column] = min(max(widths[column], len(content) + 3), _WIDEST)
     return widths
 
 
@@ -145,23 +146,36 @@ def _write_sentence(target: Any, row: int, text: str, widths: Sequence[int]) -> 
 
 
 def _write_block(target: Any, top: int, block: Block, widths: Sequence[int]) -> None:
+    largest: dict[str, float] = defaultdict(float)
+    for key, content in (value for values in block.rows for value in values):
+        if isinstance(content, int | float):
+            largest[key] = max(largest[key], abs(content))
     for row, values in enumerate(block.rows, top + 1):
         for column, (key, content) in enumerate(values, 1):
             if key in DAYS and isinstance(content, str):
                 content = _as_day(content)
             cell = _put(target, row, column, content)
-            cell.alignment = Alignment(vertical="top", wrap_text=isinstance(content, str))
-            cell.number_format = _number_format(key, content)
+            cell.number_format = _number_format(key, content, largest[key])
+            cell.alignment = _text_alignment(column, "top")
+            if not isinstance(content, str):
+                cell.alignment = Alignment("right", "top")
     for column, title in enumerate(block.header):
         below = [row[column] for row in block.rows if column < len(row)]
         is_text = any(isinstance(one.content, str) and one.key not in DAYS for one in below)
         cell = _put(target, top, column + 1, title)
         cell.font = Font(name="Calibri", size=11, bold=True)
-        cell.alignment = Alignment("left" if is_text else "right", "bottom", wrap_text=True)
+        cell.alignment = _text_alignment(column + 1, "bottom")
+        if not is_text:
+            cell.alignment = Alignment("right", "bottom", wrap_text=True)
         cell.border = Border(bottom=Side("thin"))
     # Bold words wrap early.
     lines = max(map(_lines, block.header, (width - 3 for width in widths)), default=1)
     target.row_dimensions[top].height = _LINE * lines
+
+
+def _text_alignment(column: int, vertical: str) -> Alignment:
+    """Set off from the numbers to its left."""
+    return Alignment("left", vertical, wrap_text=True, indent=min(column - 1, 1))
 
 
 def _as_day(text: str) -> date | str:
@@ -175,14 +189,17 @@ def _lines(text: str, width: int) -> int:
     return sum(1 + len(line) // width for line in text.splitlines() or [""])
 
 
-def _number_format(key: str, content: Any) -> str:
+def _number_format(key: str, content: Any, largest: float) -> str:
+    """`largest` is the largest number in the table under the same key."""
     if isinstance(content, date):
         return "d mmm yyyy"
-    if not isinstance(content, int | float) or key in ("field", "step", "vintage", "value"):
+    if not isinstance(content, int | float) or key in ("field", "step", "vintage"):
         return "General"
     if is_share(key):
         return "0.0%"
-    return "#,##0" if isinstance(content, int) or abs(content) >= _NO_CENTS_FROM else "#,##0.00"
+    if 0 < largest < 1:
+        return "General"
+    return "#,##0" if isinstance(content, int) or largest >= _NO_CENTS_FROM else "#,##0.00"
 
 
 def _put(target: Any, row: int, column: int, content: Any) -> Any:

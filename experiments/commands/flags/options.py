@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import CallbackParam, Context, Option
 
+from experiments.api.flags import DEFAULT_MARKET as DEFAULT_MARKET
+from experiments.api.flags import MAX_PATHS, MAX_SEED, MAX_WORKERS
 from experiments.commands.flags.repeats import warn_of_repeat
 from srec_gym.errors import InputError, require_positive
 from srec_gym.parameters.toml import parse_value
@@ -14,8 +16,8 @@ if TYPE_CHECKING:
     from srec_gym.market import Market
     from srec_gym.tasks import Task, TaskLike
 
-DEFAULT_MARKET = "SREC-v0"
-MAX_PATHS, MAX_EPISODES, MAX_SEEDS, MAX_WORKERS = 10_000_000, 1_000_000, 1_000, 1_024
+MAX_EPISODES = 1_000_000
+MAX_SEEDS = 1_000
 MAX_MEMBERS = 10_000
 
 
@@ -42,7 +44,7 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="FIELD=VALUE", help="Change a field of the market. May be repeated."),
 ]
-Seed = Annotated[int, Option(min=0, max=2**31, help="Seed of the random numbers.")]
+Seed = Annotated[int, Option(min=0, max=MAX_SEED, help="Seed of the random numbers.")]
 Out = Annotated[Path, Option(help="Folder for the results.")]
 OptionalOut = Annotated[Path | None, Option(help="Folder for the results.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object; progress goes to stderr.")]

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 from pathlib import Path
 
 import openpyxl
@@ -20,6 +21,8 @@ def test_the_suppliers_notebook(tmp_path, monkeypatch, figures_drawn_once):
     found = {}
     exec(settings, found)
     found |= {"horizon": {"periods": 2, "steps_per_period": 2}, "paths": 20}
+    for name in "advise", "appraise":  # a coarse grid is quicker
+        found[name] = partial(found[name], tolerance=100_000)
     for source in work:
         exec(source, found)
 
