@@ -153,7 +153,9 @@ class Expectation:
         if later is not None and terms.deadline and market.certificate_life != 1:
             # A spare certificate is banked, so only the rest of the penalty is a kink.
             by_bank = spline(later.bank, later.values)
-            self._kink -= objective.gamma * float(np.median(by_bank(later.bank[0], 1)))
+            self._kink -= objective.gamma * float(
+                np.median(by_bank(np.clip(0.0, *later.bank[[0, -1]]), 1))
+            )
 
     def future(self, table: Table) -> Future:
         return Future(table, self._terms, self._kink)

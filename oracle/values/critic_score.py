@@ -41,7 +41,7 @@ class CriticScore:
     true_value_by_step: np.ndarray  # the mean of what it should have said
     true_std_by_step: np.ndarray  # the `rmse` of a critic that knew only that mean
     method: str  # by "rollouts", `rmse` and `true_std` include their noise, and so are upper bounds
-    error: float  # of the true values
+    error: float  # of the true values, but for the noise of rollouts, which is in `bias_stderr`
     gamma: float
     entropy_weight: float  # the dollars that the true value adds for each nat at each later step
     deterministic: bool  # False if the policy that is valued samples its actions
@@ -148,7 +148,7 @@ def _score(subject: Subject, reading: CriticReading, paths: int, seed: int) -> C
         true_value_by_step=(truth / units).mean(axis=1),
         true_std_by_step=(truth / units).std(axis=1),
         method=method.method,
-        error=method.error,
+        error=method.error if isinstance(method, ByTables) else subject.solution.grid_error,
         gamma=objective.gamma,
         entropy_weight=objective.entropy_weight,
         deterministic=run_info.deterministic,

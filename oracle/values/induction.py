@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.values.action_rules import ORDERS
-from oracle.values.bellman import Expectation, MarkovPolicy, Objective, Stage, decide
+from oracle.values.bellman import Expectation, MarkovPolicy, Noise, Objective, Stage, decide
 from oracle.values.ranges import Points, ranges_from
 from oracle.values.splines import Fitter, OnGrid, Span, Table
 from srec_gym.actor_critic.distributions import Gaussian
@@ -27,6 +27,7 @@ _ROUGH_SPREAD = 1.5
 _NARROW_NOISE = 0.1
 _ERROR_STEPS = 3
 _PROBES = 24
+_QUIET = 0.05  # of the gap between knots: a bank with less noise than this counts as having none
 
 
 class _Probe(NamedTuple):
@@ -130,9 +131,17 @@ class Tables:
         step = fine.step
         _, *decisions = self._ranges[step].sample
         gaps = [fine.q(*decisions) - rough.q(*decisions), fine.value(*probe) - rough.value(*probe)]
+        terms, banks = fine.future.terms, fine.future.table.bank
+        is_quiet = Noise.of(terms).bank_sd < _QUIET * np.diff(banks).min()
+        if is_quiet:
+            # Nothing smooths a kink, and the paths may be too few to show what it costs.
+            prices = decide(terms, *decisions)[2]
+            grid = banks[self._ranges[step].after[0].holds(banks)][:, None], prices[:_PROBES]
+            gaps.append((fine.future(*grid) - rough.future(*grid)).ravel())
         error = np.abs(np.concatenate(gaps)).max() / schedule_of(self._market).discount[step]
         # At one step the passes may agree by chance, the more so if it has only one state.
-        near = slice(max(step - _ERROR_STEPS, 0), step + 1)
+        reach = step if is_quiet else _ERROR_STEPS
+        near = slice(max(step - reach, 0), step + 1)
         self._errors[near] = np.maximum(self._errors[near], error)
 
     def _affordable_cells(self, stage: Stage, probe: _Probe) -> float:

@@ -34,8 +34,10 @@ def critic_summary(score: CriticScore, entries: Sequence[Entry]) -> list[str | T
     caption = (
         f"The critic less the true {score.kind} of the policy {exploring} its exploration, at "
         f"gamma = {score.gamma:g}, on {score.paths:,} of its own paths. RMSE is the root mean "
-        f"square error, and ± a 95% interval. The true values are good to {dollars(score.error)}."
+        "square error, and ± a 95% interval."
     )
+    if score.method != "rollouts":
+        caption += f" The true values are good to {dollars(score.error)}."
     if score.entropy_weight:
         caption += f" They include an entropy bonus of {dollars(score.entropy_weight)} a nat."
     parts: list[str | Table] = [Table(header, rows, caption)]

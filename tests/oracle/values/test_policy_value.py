@@ -89,6 +89,14 @@ def test_the_optimum_gets_the_solvers_values_and_a_noisy_rule_the_scorers(market
     assert_agrees_with_scorer(values, noisy, best, 5_000, deterministic=False)
 
 
+def test_with_no_noise_the_stated_error_covers_the_kinks(solved):
+    best = solved({"steps_per_period": 5, "periods": 2, "generation_noise": 0, "volatility": 0})
+    banks = [0, 100, 400]
+    found, errors = oracle.policy_value(rule(best), best).value(1, banks, 150, return_error=True)
+    exact = simulate(best.market, rule(best), 3, step=1, bank=banks, price=150).profit
+    assert (np.abs(found - exact) <= errors).all() and errors.max() < 5e-3 * exact.max()
+
+
 def test_the_mean_advantage_under_the_policy_is_zero(solved):
     best = solved(SMALL)
     noisy = GaussianPolicy(rule(best), std=0.4)  # so wide that much of it is clipped
