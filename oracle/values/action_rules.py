@@ -47,8 +47,8 @@ def rules_for(
         return _gaussian_rules(choice, scaling, terms, bank, order)
     if isinstance(choice, Categorical):
         weights = choice.probabilities.T
-        rates = scaling.rates(*choice.actions.T[:, :, None])
-        return [Rule(1, *(np.broadcast_to(rate, weights.shape) for rate in rates), weights)]
+        generation, trading = scaling.rates(*choice.actions.T[:, :, None])
+        return [Rule(1, *np.broadcast_arrays(generation, trading, weights))]
     generation, trading = choice
     return [Rule(1, generation[None], trading[None], np.ones((1, len(bank))))]
 
@@ -113,7 +113,7 @@ def _panel_rule(choice: Gaussian, half: int, kinks: list, nodes: int) -> _Margin
     mean, std = choice.mean[:, half], choice.std[:, half]
     bends = [choice.draw(kink) for kink in kinks]
     if choice.squashed:
-        bends += _TANH_BENDS
+        bends += map(np.array, _TANH_BENDS)
     breaks = [np.full_like(mean, z) for z in _PANELS] + [(bend - mean) / std for bend in bends]
     low = ((-choice.edge - mean) / std).clip(_PANELS[0], _PANELS[-1])
     high = ((choice.edge - mean) / std).clip(_PANELS[0], _PANELS[-1])

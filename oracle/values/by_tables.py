@@ -99,7 +99,8 @@ class ByTables:
         """Draws of the start, and its corners."""
         shares = np.random.default_rng(0).random((2, PATHS))
         shares[:, :4] = [[0, 0, 1, 1], [0, 1, 0, 1]]
-        bank, price = map(np.interp, shares, [[0, 1]] * 2, self._start_ranges())
+        low, high = np.transpose(self._start_ranges())[:, :, None]
+        bank, price = low + shares * (high - low)
         return Points.of_states(np.zeros(PATHS, int), bank, price)
 
     def _solved(self, starts: Points, is_wide: bool) -> Tables:

@@ -78,13 +78,13 @@ class Tables:
         covered = np.zeros(len(points.step), bool)
         for step in self._ranges.keys() & set(points.step.tolist()):
             now, spans = points.step == step, self._ranges[step]
-            _, *state, generation, trading = points.where(now)
-            if np.isnan(generation).all():
-                where = spans.before
-            else:
+            _, bank, price, generation, trading = points.where(now)
+            where = spans.before
+            if not np.isnan(generation).all():
+                where = spans.after
                 terms = schedule_of(self._market).terms[step]
-                where, state = spans.after, decide(terms, *state, generation, trading)[1:]
-            covered[now] = where[0].holds(state[0]) & where[1].holds(state[1])
+                _, bank, price = decide(terms, bank, price, generation, trading)
+            covered[now] = where[0].holds(bank) & where[1].holds(price)
         return covered
 
     def at(self, points: Points) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from oracle.values.bellman import MarkovPolicy, Noise, decide
 from oracle.values.splines import Span
-from srec_gym.dynamics import transition
+from srec_gym.dynamics import ARRAYS, transition
 from srec_gym.market import Market
 from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import schedule_of
@@ -67,11 +67,11 @@ def ranges_from(market: Market, policy: MarkovPolicy, starts: Points) -> dict[in
             _spans(market, step, *after),
             Points(paths.step, bank, price, *rates).where(kept),
         )
-        _, bank, price, *rates = ranges[step].sample
+        _, bank, price, generation, trading = ranges[step].sample
         shocks = rng.standard_normal((3, len(bank)))
         ledger = new_ledger(market, bank) if market.certificate_life == 1 else ()
         moved = transition(
-            terms, bank, price, *rates, *shocks[:2], requirement_shock=shocks[2], ledger=ledger
+            terms, bank, price, generation, trading, shocks[0], shocks[1], ARRAYS, shocks[2], ledger
         )
         paths = Points.of_states(np.full(len(bank), step + 1), moved.bank, moved.price)
     return ranges

@@ -52,12 +52,14 @@ class WrapperMaps:
         for wrapper in maps:
             seen = [wrapper.observation(row) for row in seen]
         space = self._env.observation_space
-        return concatenate(space, seen, create_empty_array(space, len(seen)))
+        batch: Any = create_empty_array(space, len(seen))
+        return concatenate(space, seen, batch)
 
     def env_actions(self, actions: Any) -> np.ndarray:
         """The unwrapped env's action for each of the model's."""
+        space: Any = self._env.action_space
         if self.table is not None:
-            return self.table[np.asarray(actions) - self._env.action_space.start]
+            return self.table[np.asarray(actions) - space.start]
         return self._mapped(actions)
 
     @cached_property

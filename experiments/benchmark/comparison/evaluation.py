@@ -12,6 +12,7 @@ from experiments.benchmark.policies import resolve_policy
 from experiments.reports.console import progress_bar
 from experiments.reports.findings import Findings
 from experiments.reports.output import writing_into
+from experiments.reports.tables import Table
 from experiments.runner.scorer import RULE_NAME, Scorer, Scoring
 from srec_gym.errors import InputError
 from srec_gym.tasks import Task
@@ -40,7 +41,8 @@ def evaluate_policy(
         entries, contents, why = score_and_report(
             "evaluate", title, scorer, policies, NAMES, seed, folder, critic=critic_score
         )
-    parts = [score_table(entries, task), *risk_tables(entries), *notes_on(entries), *why]
+    parts: list[Table | str] = [score_table(entries, task), *risk_tables(entries)]
+    parts += [*notes_on(entries), *why]
     if critic_score:
         parts += critic_summary(critic_score, entries)
     return Findings(contents, [*parts, f"Report: {out / 'report.html'}"])
