@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-import oracle
 from experiments.analyst.advise.decision import decide
 from experiments.analyst.advise.orders import NEGLIGIBLE_CHANCE
 from experiments.analyst.planning.forecast import Sample, mean_of_pairs
@@ -146,10 +145,7 @@ class _SurchargedPlan(Plan):
         cap = market.penalty if market.price_cap is None else market.price_cap
         raised = market.replace(penalty=penalty.tolist(), price_cap=cap)
         super().__init__(raised, solve, position.state, minds_expiry=lapses and usual.minds_expiry)
-
-    @property
-    def lapse_sales(self) -> oracle.Solution:
-        return self._usual.lapse_sales
+        self.lapse_sales = usual.lapse_sales
 
     def rates(self, state: State) -> Rates:
         return super().rates(state) if state.step < self._end else self._usual.rates(state)

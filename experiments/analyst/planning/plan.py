@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from experiments.analyst.planning.known_supply import without_lapsing_deliveries
-from experiments.analyst.planning.limits import TradingLimits, sells_only_lapsing, with_lapse_sales
+from experiments.analyst.planning.lapse_sales import LapseSales
+from experiments.analyst.planning.limits import TradingLimits, sells_only_lapsing
 from experiments.analyst.solving import Solve, grid_error
 from oracle import Solution, expiry
 from srec_gym.market import Market
@@ -31,6 +32,7 @@ class Plan:
         """Planning for expiry takes longer than solving, so by default it must matter."""
         self.market, self.limits = market, TradingLimits(market)
         self._solve, self._start = solve, start
+        self.lapse_sales = LapseSales(market, solve, start)
         self._only_buys = len(start.ledger) > 1 and not costs_of(market).trading.low
         solved = without_lapsing_deliveries(market, start) if self._only_buys else market
         self._solved_limits = TradingLimits(solved)
@@ -53,13 +55,6 @@ class Plan:
             return self.solution
         return self._solve(market, start)
 
-    @cached_property
-    def lapse_sales(self) -> Solution:
-        """Solved only once something would lapse."""
-        seller = _seller_of_lapsing(self.market)
-        most = max(self._start.bank, float(np.max(seller.initial_bank)))
-        return self._solve(seller, self._start._replace(bank=most))
-
     def rates(self, state: State) -> Rates:
         """Generation and trading, for arrays of states at one step."""
         generation, trading = expiry.rates_before_expiry(self.solution, *self._kept(state))
@@ -67,7 +62,7 @@ class Plan:
         trading = np.clip(trading, least, most)
         if not np.any(least < 0) or (lapsing := self._lapsing(state)) is None:
             return generation, trading
-        sale = np.clip(expiry.rates_before_expiry(self.lapse_sales, *lapsing)[1], least, most)
+        sale = np.clip(self.lapse_sales.rate(lapsing), least, most)
         sells = sale < 0
         if (sells & (trading > 0)).any():
             sells &= self.losses(state, generation, sale) <= self.losses(state, generation, trading)
@@ -79,8 +74,7 @@ class Plan:
         if (lapsing := self._lapsing(state)) is None:
             return expiry.action_losses(self.solution, *kept, generation, trading)
         buying = expiry.action_losses(self.solution, *kept, generation, trading.clip(0))
-        idle = np.zeros_like(generation)
-        return buying + expiry.action_losses(self.lapse_sales, *lapsing, idle, trading.clip(max=0))
+        return buying + self.lapse_sales.losses(lapsing, trading.clip(max=0))
 
     def marginal_value(self, state: State) -> float:
         """What one more new SREC is worth at one state: to use, or to sell if it would lapse."""
@@ -89,7 +83,7 @@ class Plan:
             one_more = state._replace(bank=more, ledger=(*state.ledger[:-1], more))
             if self.limits.lapsing(one_more)[-1] > self.limits.lapsing(state)[-1] + 0.5:
                 lapsing = self._lapsing(one_more)
-                return expiry.marginal_value(self.lapse_sales, *lapsing) if lapsing else 0.0
+                return self.lapse_sales.marginal_value(lapsing) if lapsing else 0.0
         return expiry.marginal_value(self.solution, *self._kept(state))
 
     def _kept(self, state: State) -> State:
@@ -111,18 +105,3 @@ class Plan:
             return None
         ledger: Any = self.limits.lapsing(state)
         return state._replace(bank=ledger[-1], ledger=tuple(ledger)) if ledger.any() else None
-
-
-def _seller_of_lapsing(market: Market) -> Market:
-    return market.replace(
-        requirement=0,
-        requirement_noise=0,
-        baseline=0,
-        generation_noise=0,
-        extra_generation_limit=0,
-        deliveries=None,
-        trading_limit=(0, -costs_of(with_lapse_sales(market)).trading.low),
-        sell_ahead=False,
-        sell_lapsing=False,
-        initial_bank=float(np.max(market.requirement)),  # gives the solver the firm's size
-    )
