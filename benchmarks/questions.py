@@ -136,7 +136,7 @@ def errors(question: Question, answer: dict[str, Any]) -> tuple[float, float]:
     solve = Solver(oracle.default_tolerance(position.market))
     plan = Plan(position.market, solve, position.state, minds_expiry=True)
     best = decide(position, plan, answer.get("lot", 1), sample)
-    control = ControlVariate(position, plan.whole_solution, sample, best.first_rates)
+    control = ControlVariate(position, plan, sample, best.first_rates)
     value = control.value_of(best.forecast.profit).value
     if answer["kind"] == "appraise":
         gap = answer["without"]["certainty_equivalent"] - value - best.rounding_cost

@@ -14,13 +14,14 @@ from srec_gym.tasks.paths import normal_shocks, step_paths
 
 _PATHS = 1_000
 _OTHER_PRICES = 0.1  # the first price is spread by this share, since orders are given near it too
-_NEGLIGIBLE = 3e-5  # of a year's turnover, for each year
+_SOON = 3e-5  # of a year's turnover, for each year in which today's SRECs can be used
+_LATER = 1e-3  # likewise, for each later year. These move the value, but hardly today's order.
 
 
 def negligible_loss(solution: ValueFunction, start: State) -> float | None:
     """The dollars that a plan that ignores expiry loses from `start`, or None if they matter.
 
-    They matter if, by any deadline, they are over 0.003% of the turnover up to then. SRECs that
+    They matter if, by any deadline, they pass a small share of the turnover up to then. SRECs that
     expire at the next deadline matter whenever they can be sold, since the price might be another.
     """
     market, schedule = solution.market, schedule_of(solution.market)
@@ -35,7 +36,7 @@ def negligible_loss(solution: ValueFunction, start: State) -> float | None:
     prices = start.price * np.linspace(1 - _OTHER_PRICES, 1 + _OTHER_PRICES, _PATHS)
     paths = start.repeated(_PATHS)._replace(price=prices.clip(max=schedule.cap[start.step]))
     shocks = normal_shocks(market, paths, np.random.default_rng(0))
-    a_year = _NEGLIGIBLE * start.price * firm_sizes(market).max()
+    a_year = start.price * firm_sizes(market).max()
     lost = allowed = 0.0
     for move in step_paths(market, paths, act, shocks):
         if not deadlines_at(market, move.step):
@@ -43,7 +44,8 @@ def negligible_loss(solution: ValueFunction, start: State) -> float | None:
         if schedule.deadline[move.step]:
             discount = schedule.discount[move.step] / schedule.discount[start.step]
             lost += discount * expiry_losses(solution, move.step, move.result).mean()
-            allowed += a_year
+            years_on = schedule.period[move.step] - schedule.period[start.step]
+            allowed += a_year * (_SOON if years_on < len(start.ledger) else _LATER)
             if lost > allowed:
                 return None
     return float(lost)

@@ -1,6 +1,7 @@
 """Where the expiry cost is tabulated."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from srec_gym.simulation import rollout
 _TABLES, _SPACING = 40, 0.42
 _DENSEST, _SPARSEST, _SPARSEST_IF_LINEAR = 2.0, 0.6, 0.35
 _PRICE_KNOTS = 30
+_PRICE_KNOTS_FROM_ONE_STATE = 18  # where only the prices that can follow it count
 _NEAR_KINK = np.array([1.0, 2.5])  # knots, in standard deviations of the noise that rounds a kink
 
 
@@ -87,7 +89,8 @@ class Grids:
         linear = slope * self.volume / market.period_length < 0.05 * scaling.price_unit
         sparsest = _SPARSEST_IF_LINEAR if linear else _SPARSEST
         self._density = resolution * min(max(math.sqrt(_TABLES / tables), sparsest), _DENSEST)
-        self._price_knots = round(resolution * _PRICE_KNOTS)
+        knots = _PRICE_KNOTS_FROM_ONE_STATE if solution.start else _PRICE_KNOTS
+        self._price_knots = round(resolution * knots)
 
         self._life = life = market.certificate_life or 1
         years = (life - 1) * market.period_length
@@ -160,6 +163,12 @@ def _around_zero(below: np.ndarray, above: np.ndarray, sd: float, kinks: list[fl
 
 def _axis(knots: np.ndarray, kinks: list[float]) -> Axis:
     """No polynomial reaches across one of the `kinks`, which must be among the knots."""
+    return _axis_through(tuple(knots.tolist()), tuple(kinks))
+
+
+@lru_cache(maxsize=64)  # the steps of a period mostly share their axes
+def _axis_through(points: tuple[float, ...], kinks: tuple[float, ...]) -> Axis:
+    knots = np.array(points)
     count = len(knots)
     first, basis = np.zeros(count - 1, np.int64), np.zeros((count - 1, 4, 4))
     for low, high in pairwise(np.union1d([0, count - 1], np.searchsorted(knots, kinks))):

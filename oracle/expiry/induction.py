@@ -28,6 +28,7 @@ from srec_gym.model.schedule import Terms, schedule_of
 
 _FIRST_STEP = 0.1  # of a search, as a share of the firm's yearly volume
 _TABLE_PRECISION, PLAN_PRECISION = 4e-3, 1e-4  # its last step, likewise
+_GAIN_FROM_ONE_STATE = 1e-5  # of a year's turnover: for one question, no search pursues less
 
 
 def deadlines_at(market: Market, step: int) -> int:
@@ -69,6 +70,9 @@ class ExpiryCosts:
         states goes to one thread.
         """
         stage, pace = self._solution.stages[step], self.volume / self._market.period_length
+        if start := self._solution.start:
+            least_gain = max(stage.step.tolerance, _GAIN_FROM_ONE_STATE * self.volume * start.price)
+            stage = stage._replace(step=stage.step._replace(tolerance=least_gain))
         steps = _FIRST_STEP * pace * (precision > 0), precision * pace
         rows, out = np.ascontiguousarray(states.T), np.empty((states.shape[1], 4))
         out[:, :2] = rates.T

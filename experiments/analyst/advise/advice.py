@@ -171,7 +171,7 @@ def advise(
     def optimal(position: Position) -> tuple[Decision, ControlVariate]:
         plan = Plan(position.market, solve, position.state)
         planned = decide(position, plan, lot, sample)
-        control = ControlVariate(position, plan.whole_solution, sample, planned.first_rates)
+        control = ControlVariate(position, plan, sample, planned.first_rates)
         return raced(planned, race), control
 
     race = Race(position, sample, lot)

@@ -158,7 +158,7 @@ def _side(position: Position, solve: Solve, sample: Sample) -> Side:
     result = race.against(futures)
     if result.winner:
         futures = race.forecast(result.winner.name, position)
-    control = ControlVariate(position, plan.whole_solution, sample)
+    control = ControlVariate(position, plan, sample)
     profit = futures.profit
     return Side(
         futures,

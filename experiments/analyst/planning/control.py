@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.analyst.planning.forecast import Sample, forecast, mean_of_pairs, pair_means
+from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
-from oracle import Solution, expiry
+from oracle import expiry
 from srec_gym.dynamics import allowed_rates
 from srec_gym.model.risk import Estimate, certainty_equivalent_gap, too_few_paths
 from srec_gym.model.schedule import schedule_of
@@ -27,14 +28,16 @@ class ControlVariate:
     def __init__(
         self,
         position: Position,
-        solution: Solution,
+        plan: Plan,
         sample: Sample,
         first: tuple[float, float] | None = None,
     ) -> None:
         """It starts with the `first` rates, as far as the oracle's market allows them."""
         market, (step, bank, price, ledger) = position.market, position.state
         schedule = schedule_of(market)
+        solution = plan.whole_solution
         self._aversion = position.risk_aversion
+        self._lapses = plan.loses_to_expiry
 
         def act(state: State) -> Rates:
             return expiry.rates_without_expiry(solution, state.step, state.bank, state.price)
@@ -48,12 +51,9 @@ class ControlVariate:
         contracts = position.flows.cash @ schedule.discount / schedule.discount[step]
         self._known = float(solution.value(step, bank, price) - lost - above_the_cap + contracts)
 
-        futures = forecast(position, act, sample, first)
-        self._lapses = len(ledger) > 1 and bool(futures.expired[:, :-1].any())
-        if self._lapses:
-            timeless = replace(position, state=position.state._replace(ledger=()))
-            futures = forecast(timeless, act, sample, first)
-        self._profit = futures.profit
+        if len(ledger) > 1:  # the oracle's value allows for a life of 1
+            position = replace(position, state=position.state._replace(ledger=()))
+        self._profit = forecast(position, act, sample, first).profit
 
     def value_of(self, profit: np.ndarray) -> Estimate:
         """The certainty equivalent of a plan that earns this on each future."""

@@ -44,8 +44,11 @@ class TradingLimits:
         self._terms = schedule_of(with_lapse_sales(market)).terms
         self._reserve = _reserve_for_contracts(market)
 
-    def range(self, state: State, generation: Any) -> tuple[Any, Any]:
-        """The least and the most to trade, in SRECs a year."""
+    def range(self, state: State, generation: Any, wanted: Any = None) -> tuple[Any, Any]:
+        """The least and the most to trade, in SRECs a year.
+
+        It is quicker to leave out a bound that is above every rate that is `wanted`.
+        """
         step, dt = state.step, self.market.dt
         terms, delivery = self._terms[step], self._schedule.deliveries[step]
         least = allowed_rates(terms, state.bank, generation, -math.inf)[1]
@@ -57,20 +60,21 @@ class TradingLimits:
             least = np.maximum(least, 0.0 - spare / dt)
         if sells_only_lapsing(self.market):
             least = np.maximum(least, 0.0 - self.lapsing(state)[-1] / dt)
-            most = np.minimum(most, self._usable(state) / dt)
+            if wanted is None or self._may_lapse(state, max(np.max(wanted), 0.0) * dt):
+                most = np.minimum(most, self._usable(state) / dt)
         if delivery < 0:
             least = np.maximum(least, np.minimum(-in_hand / dt, most))
         return least, most
 
     def cut(self, state: State, generation: Any, trading: Any) -> Any:
-        return np.clip(trading, *self.range(state, generation))
+        return np.clip(trading, *self.range(state, generation, trading))
 
     def lapsing(self, state: State) -> np.ndarray:
         """The SRECs in hand that would lapse, and can be spared, as a ledger of their own."""
         life, shape = len(state.ledger), np.shape(state.bank)
         if not life:
             return np.zeros((1, *shape))
-        if not self._may_lapse(state):
+        if not self._may_lapse(state, deadlines=life):
             return np.zeros((life, *shape))
         surplus, lapsed = known_supply(self.market, state, deadlines=life)
         by_deadline = lapsed.cumsum(axis=0)
@@ -82,11 +86,11 @@ class TradingLimits:
         spare = np.where(spare < _LEAST_SALE, 0.0, spare)
         return np.minimum(by_deadline[np.arange(life).clip(max=len(lapsed) - 1)], spare)
 
-    def _may_lapse(self, state: State) -> bool:
+    def _may_lapse(self, state: State, bought: float = 0.0, deadlines: int | None = None) -> bool:
         """On any path? It is enough to ask of one firm with the most of each of their entries."""
         ledger = tuple(float(np.max(entry)) for entry in state.ledger)
-        most = State(state.step, ledger[-1], 0.0, ledger)
-        return bool(known_supply(self.market, most, deadlines=len(ledger)).lapsed.any())
+        most = State(state.step, float(np.max(state.bank)), 0.0, ledger)
+        return bool(known_supply(self.market, most, bought, deadlines).lapsed.any())
 
     def _margin(self, state: State) -> Any:
         """A newsvendor's margin against the surprise that comes after the year's last decision."""

@@ -47,6 +47,12 @@ class Plan:
         """How far the grid, and any expiry that was ignored, may move its value, in dollars."""
         return grid_error(self.whole_solution) + self._ignored_expiry
 
+    @property
+    def loses_to_expiry(self) -> bool:
+        """Would anything lapse, were the firm to ignore expiry?"""
+        trimmed = self.whole_solution is not self.solution
+        return self.minds_expiry or trimmed or self._ignored_expiry > 0
+
     @cached_property
     def whole_solution(self) -> Solution:
         """That of the market with all of its deliveries and holdings."""
@@ -58,7 +64,7 @@ class Plan:
     def rates(self, state: State) -> Rates:
         """Generation and trading, for arrays of states at one step."""
         generation, trading = expiry.rates_before_expiry(self.solution, *self._kept(state))
-        least, most = self.limits.range(state, generation)
+        least, most = self.limits.range(state, generation, trading)
         trading = np.clip(trading, least, most)
         if not np.any(least < 0) or (lapsing := self._lapsing(state)) is None:
             return generation, trading
