@@ -9,11 +9,9 @@ import contextlib
 import itertools
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from measure import machine
@@ -38,10 +36,13 @@ def srec(line: str, cache: str) -> dict:
     return json.loads(subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL))
 
 
-def clocks() -> tuple[float, float]:
-    """Seconds on the wall, and of CPU in the commands that have ended."""
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.perf_counter(), used.ru_utime + used.ru_stime
+def timed(lines: list[str], cache: str) -> tuple[list[dict], float, float]:
+    """What the commands print, and their seconds on the wall and of CPU."""
+    began = os.times()
+    printed = [srec(line, cache) for line in lines]
+    ended = os.times()
+    cpu = ended.children_user + ended.children_system - began.children_user - began.children_system
+    return printed, ended.elapsed - began.elapsed, cpu
 
 
 def main() -> None:
@@ -53,17 +54,14 @@ def main() -> None:
     srec(f"{CALIBRATE} --prices prices.csv", "first")
     srec(f"{ADVISE} --price 171 --paths 2", "first")  # compiles the solver, if need be
 
-    start = clocks()
-    together = srec(f"{ADVISE} --cases cases.csv", "together")["answers"]
-    middle = clocks()
-    apart = [srec(f"{ADVISE} --price {p} --set requirement={r}", "apart") for p, r in CASES]
-    end = clocks()
-
-    print(f"{machine()}. The answers are the same: {list(together.values()) == apart}")
-    for name, began, between, ended in zip(["Wall", "CPU"], start, middle, end, strict=True):
-        one, twenty = between - began, ended - between
+    lines = [f"{ADVISE} --price {price} --set requirement={due}" for price, due in CASES]
+    apart, wall_apart, cpu_apart = timed(lines, "apart")
+    print(f"{machine()}\n20 commands: {wall_apart:.1f} s, and {cpu_apart:.1f} s of CPU")
+    for cache, flags in enumerate(["--cases cases.csv", "--cases cases.csv --workers 1"]):
+        (together,), wall, cpu = timed([f"{ADVISE} {flags}"], str(cache))
         print(
-            f"{name}: {one:.1f} s with --cases, {twenty:.1f} s apart, a ratio of {one / twenty:.2f}"
+            f"{flags}: {wall:.1f} s ({wall / wall_apart:.2f} of that), and {cpu:.1f} s of CPU "
+            f"({cpu / cpu_apart:.2f}). Same answers: {list(together['answers'].values()) == apart}"
         )
 
 

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Iterator, KeysView, Mapping, Sequence
 from copy import deepcopy
 from datetime import date
 from pathlib import Path
@@ -15,7 +16,7 @@ from experiments.reports.findings import Findings
 from experiments.reports.output import writable_folder, writing_beside, writing_into
 from experiments.reports.results import write_csv, write_json
 from experiments.reports.tables import Table
-from srec_gym.errors import InputError, unknown_name
+from srec_gym.errors import InputError, InputWarning, unknown_name
 from srec_gym.market import Market
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 Row = Mapping[str, Any]
 
 _FILE_KINDS = ".html", ".htm", ".xlsx", ".csv"
+_OTHER_FILE_KINDS = ".pdf", ".json", ".xls", ".xlsm", ".ods", ".docx", ".tsv", ".txt"
 
 
 class Heading(NamedTuple):
@@ -156,6 +158,10 @@ class Result:
             raise KeyError(unknown_name("key", key, self._contents))
         return getattr(self, key)
 
+    def keys(self) -> KeysView[str]:
+        """Those of `--json`."""
+        return self._contents.keys()
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._contents)
 
@@ -185,6 +191,9 @@ def require_writable(out: Path) -> None:
     is_file = out.suffix.lower() in _FILE_KINDS
     if is_file and out.is_dir():
         raise InputError(f"cannot write the file {out}: a folder has that name")
+    if out.suffix.lower() in _OTHER_FILE_KINDS and not out.exists():
+        doubt = f"{out} will be a folder: for one file, end its name in .html, .xlsx or .csv"
+        warnings.warn(doubt, InputWarning, stacklevel=3)
     writable_folder(out.parent if is_file else out)
 
 

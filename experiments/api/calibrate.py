@@ -141,7 +141,7 @@ def _load(value: object) -> float:
 
 
 def _year(value: object) -> int | Literal["none"]:
-    year = str(value).strip().lower().removeprefix("ey").strip()
+    year = str(value).strip().lower().removeprefix("ey").removesuffix(".0").strip()
     if year == "none":
         return "none"
     if not (year.isdecimal() and len(year) == 4 and int(year) in _YEARS):

@@ -109,9 +109,7 @@ def cash_table(facts: dict[str, Any], key: str) -> Table:
     ]
     if key == "cash":
         title = "The firm's cash, with the deal"
-        caption = (
-            "Cash paid out is negative, so P90 is the cautious figure for a cost too."
-        )
+        caption = "Cash paid out is negative, so P90 is the cautious figure for a cost too."
     else:
         title = "Cash that the deal adds"
         caption = (

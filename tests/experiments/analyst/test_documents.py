@@ -46,3 +46,8 @@ def test_the_workbooks_figures_are_numbers_under_titles_of_their_own(advise):
     assert list(book["Contracts"].values)[2][:3] == (datetime(2026, 12, 1), 30, 148.5)
     fields = {row[0]: row[2:4] for row in book["Market"].values}
     assert (fields["penalty"], fields["drift 2"]) == ((200, None), (-5, -6))
+
+
+def test_a_folder_that_is_named_like_a_file_is_remarked_on(advise):
+    advise(FIRM, "--step 3 --bank 20 --price 150 --out plan.pdf")
+    assert "plan.pdf will be a folder" in advise.warnings and Path("plan.pdf/report.html").exists()

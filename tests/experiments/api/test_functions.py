@@ -51,7 +51,7 @@ def test_each_flag_is_a_keyword(name):
 def test_advice_equals_the_commands(srec):
     advice = advise(FIRM, **ASK, contracts=CONTRACTS, lot=5, set={"penalty": 190})
     printed = srec(f"advise {FLAGS} --contracts contracts.csv --lot 5 --set penalty=190 --json")
-    assert advice.to_dict() == printed and list(advice) == list(printed)
+    assert advice.to_dict() == printed and list(dict(advice)) == list(printed)
     assert (advice.order, advice["bank"]) == (printed["order"], 20)
     assert (advice.deadline, advice.market) == (date(2027, 5, 31), FIRM.replace(penalty=190))
     assert list(advice.schedule["contracted"]) == [0, 30, 10, 0]

@@ -3,6 +3,7 @@ from functools import partial
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from experiments.api import cases
@@ -20,11 +21,12 @@ def test_the_suppliers_notebook(tmp_path, monkeypatch, figures_drawn_once):
     settings, *work = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     found = {}
     exec(settings, found)
-    found |= {"horizon": {"periods": 2, "steps_per_period": 2}, "paths": 20}
+    found |= {"horizon": {"periods": 3, "steps_per_period": 2}, "paths": 20}
     for name in "advise", "appraise":  # a coarse grid is quicker
         found[name] = partial(found[name], tolerance=100_000)
-    for source in work:
-        exec(source, found)
+    with pd.option_context("display.float_format", None):  # which the notebook sets
+        for source in work:
+            exec(source, found)
 
     # It is the last decision for 2026, which is 25,000 short after the holdings and a contract.
     assert (
