@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: compare test lint
+.PHONY: compare test lint docs
 
 compare: .venv/.installed
 	$(BIN)/srec compare --agents sb3-ppo --shipped sb3-sac,ppo-plain,sac-plain $(ARGS)
@@ -16,6 +16,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
 
 # The pinned versions have no wheels elsewhere, and pip would spend long on failing to build them.
 define SUPPORTED
@@ -38,4 +41,8 @@ $(BIN)/pip:
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable ".[dev]"
+	touch $@ .venv/.installed
+
+.venv/.installed-docs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[docs]"
 	touch $@ .venv/.installed

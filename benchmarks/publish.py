@@ -14,6 +14,8 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
+from headline import headline
+
 import agents
 from agents.tracks import MODEL_AIDED, MODEL_FREE
 from experiments.benchmark.leaderboard.board import Leaderboard
@@ -22,6 +24,7 @@ from experiments.benchmark.leaderboard.page import field_plot, learning_plot, pr
 from experiments.benchmark.leaderboard.protocol import (
     CORE,
     EXTENDED,
+    SUITES,
     Suite,
     suite_of,
 )
@@ -29,24 +32,19 @@ from experiments.benchmark.leaderboard.result_files import read_results
 from experiments.benchmark.leaderboard.run import leaderboard_results
 from experiments.benchmark.leaderboard.run_record import Run
 from experiments.benchmark.leaderboard.tables import markdown
-from experiments.reports.tables import Markdown, Table, number, significant
 from experiments.runner.curves import training_record
 from experiments.runner.scorer import UNTRAINED, Scorer, Scoring
 from srec_gym.tasks import as_task, id_of
 
 ROOT = Path(__file__).parents[1]
+README = ROOT / "README.md"
+LEADERBOARD = ROOT / "docs/reference/leaderboard.md"
 SHIPPED = ROOT / "agents/shipped"  # of this checkout, wherever the package is installed
 RESULTS, EXTENDED_RESULTS = (
     ROOT / f"docs/leaderboard/{one}.json" for one in ("results", "extended")
 )
 IDS = [*CORE.tasks, *EXTENDED.tasks]
-HEADLINE = {
-    "SB3 PPO": "sb3-ppo",
-    "SB3 SAC": "sb3-sac",
-    "Certainty-equivalent rule": RULE.name,
-    "Our fast PPO variant": "ppo-plain",
-    "Our fast SAC variant": "sac-plain",
-}
+LISTED_FIRST = "sb3-ppo", "sb3-sac", RULE.name, "ppo-plain", "sac-plain"
 
 
 def published() -> list[Run]:
@@ -60,49 +58,28 @@ def results_of(suite: Suite, runs: list[Run]) -> tuple[Leaderboard, dict]:
     return boards[0], contents
 
 
-def headline(board: Leaderboard) -> str:
-    """A result that departs from the protocol says how many seeds it has."""
-    rows = {(row["task"], row["name"]): row for row in board.by_task}
-
-    def cell(row: Row | None) -> str:
-        if row is None:
-            return "not run"
-        median = significant(row["median"], 2)
-        seeds = "1 seed" if row["runs"] == 1 else f"{row['runs']} seeds"
-        return f"{median} († {seeds})" if row["departures"] else median
-
-    cells = [
-        [
-            Markdown(f"`{task}`"),
-            number(rows[task, RULE.name]["optimum"], 0),
-            *(cell(rows.get((task, name))) for name in HEADLINE.values()),
-        ]
-        for task in board.tasks
-    ]
-    table = Table(["Task", "Optimal profit", *HEADLINE], cells).markdown()
-    shown = (row for row in board.by_task if row["name"] in HEADLINE.values())
-    if any(row["departures"] for row in shown):
-        table += "\n† This result departs from the protocol, as the leaderboard explains.\n"
-    return table
-
-
 def pages(runs: list[Run]) -> dict[Path, str]:
     """Each page that shows a leaderboard, as it should read."""
-    (core, _), (extended, _) = results_of(CORE, runs), results_of(EXTENDED, runs)
-    blocks = [
-        ("README.md", "headline", headline(core)),
-        ("docs/benchmark.md", "leaderboard", markdown(core)),
-        ("docs/generalisation.md", "leaderboard", markdown(extended)),
-    ]
-    return {
-        ROOT / name: re.sub(
-            f"(<!-- {mark} -->\n).*(<!-- /{mark} -->)",
-            lambda found, block=block: found[1] + block + found[2],
-            (ROOT / name).read_text("utf-8"),
-            flags=re.DOTALL,
-        )
-        for name, mark, block in blocks
+    boards = {
+        name: results_of(suite, runs)[0]
+        for name, suite in SUITES.items()
+        if any(suite_of(run.task) is suite for run in runs)
     }
+    leaderboard = LEADERBOARD.read_text("utf-8")
+    for name, board in boards.items():
+        leaderboard = with_block(leaderboard, name, markdown(board))
+    readme = with_block(README.read_text("utf-8"), "headline", headline(list(boards.values())))
+    return {README: readme, LEADERBOARD: leaderboard}
+
+
+def with_block(page: str, mark: str, block: str) -> str:
+    """The page, with `block` between its two comments of this name."""
+    return re.sub(
+        f"(<!-- {mark} -->\n).*(<!-- /{mark} -->)",
+        lambda found: found[1] + block + found[2],
+        page,
+        flags=re.DOTALL,
+    )
 
 
 def draw(core: Leaderboard, extended: Leaderboard) -> None:
@@ -172,7 +149,7 @@ def merged(earlier: list[Run], later: list[Run]) -> list[Run]:
 
 
 def place_of(run: Run) -> tuple:
-    names = [*HEADLINE.values(), run.name]
+    names = [*LISTED_FIRST, run.name]
     return IDS.index(run.task), names.index(run.name), run.name, run.budget or 0, run.seed or 0
 
 

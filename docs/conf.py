@@ -29,7 +29,10 @@ default_role = "py:obj"  # a `name` in a docstring links to its entry
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+# So that one entry can describe several names, as in "paths, seed: ...".
+napoleon_use_param = False
+napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -11,7 +11,9 @@ from experiments.cli import app
 from srec_gym import TASKS, Market
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
+DOCS = ROOT / "docs"
+MANUAL = sorted(page for page in DOCS.rglob("*.md") if "_build" not in page.parts)
+PAGES = [ROOT / "README.md", *MANUAL, *sorted(ROOT.glob("examples/*/README.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -30,7 +32,8 @@ def commands(page):
 @each_page
 def test_code_runs_and_commands_parse(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("".join(blocks(page, "python")), {})
+    code = "".join(blocks(page, "python"))
+    exec(code.replace("total_timesteps=200_000", "total_timesteps=2_000"), {})  # one rollout
     for name, *arguments in commands(page):
         get_command(app).commands[name].make_context(name, arguments)
 
@@ -47,9 +50,19 @@ def test_links_lead_somewhere(page):
 
 def test_every_field_and_id_is_documented():
     text = "".join(
-        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("model", "environment")
+        (DOCS / f"reference/{name}.md").read_text("utf-8") for name in ("market", "environment")
     )
     assert [name for name in (*Market.model_fields, *TASKS) if f"| `{name}` |" not in text] == []
+
+
+def test_the_front_page_lists_every_page():
+    listed = re.findall(r"^- \[.*?\]\((.*?)\)", (DOCS / "index.md").read_text("utf-8"), re.M)
+    assert sorted(DOCS / name for name in ("index.md", *listed)) == MANUAL
+
+
+def test_the_tutorials_and_guides_stay_short():
+    pages = [page for page in MANUAL if {"tutorials", "guides"} & set(page.relative_to(DOCS).parts)]
+    assert 0 < sum(len(page.read_text("utf-8").split()) for page in pages) < 12_000
 
 
 def assert_shown(sample, output):
@@ -69,11 +82,21 @@ def agree(shown, printed):
 
 def test_the_analysts_guide_from_files_to_advice(srec):
     Path("examples").symlink_to(ROOT / "examples")
-    guide = ROOT / "docs/analysts.md"
-    followed = [command for command in commands(guide) if "market.toml" in command]
+    guides = [DOCS / f"guides/analysts/{name}.md" for name in ("calibrate", "advice", "backtest")]
+    followed = [next(one for one in commands(guide) if "market.toml" in one) for guide in guides]
     _, advice, replay = (srec("", *command) for command in followed)
-    assert_shown(blocks(guide, "text")[0], advice)
+    assert_shown(blocks(guides[1], "text")[0], advice)
     assert "42 decisions" in replay and Path("runs/advice/report.html").exists()
+
+
+def test_the_analysts_tutorial_prints_what_it_shows(srec):
+    page = DOCS / "tutorials/analyst.md"
+    name, contents = re.search(
+        r"cat > (\S+) <<END\n(.*?)END", page.read_text("utf-8"), re.S
+    ).groups()
+    Path(name).write_text(contents)
+    output = "".join(srec("", *command) for command in commands(page))
+    assert_shown("".join(blocks(page, "text")), output)
 
 
 @pytest.mark.parametrize(("firm", "tolerance"), [("homeowner", 2), ("supplier", 3_000)])

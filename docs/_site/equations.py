@@ -6,13 +6,17 @@ from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
 
+def typeset(node: nodes.Element, as_block: bool) -> str:
+    return tex2mathml(node.astext(), as_block=as_block).replace(">'<", ">′<")
+
+
 def inline(page: HTML5Translator, node: nodes.math) -> None:
-    page.body.append(tex2mathml(node.astext()))
+    page.body.append(typeset(node, as_block=False))
     raise nodes.SkipNode
 
 
 def block(page: HTML5Translator, node: nodes.math_block) -> None:
-    page.body.append(f'<div class="equations">{tex2mathml(node.astext(), as_block=True)}</div>')
+    page.body.append(f'<div class="equations">{typeset(node, as_block=True)}</div>')
     raise nodes.SkipNode
 
 

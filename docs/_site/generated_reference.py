@@ -1,7 +1,8 @@
 """Fill in the reference from the code.
 
-`<!-- names of MODULE -->` in a page stands for all that the module offers in `__all__`, and
-`<!-- names of MODULE: A, B -->` for some names. `<!-- commands -->` stands for each command's help.
+`<!-- names of MODULE: A, B -->` in a page stands for those names' entries, and
+`<!-- names of MODULE -->` for all else that the module offers in `__all__`. `<!-- commands -->`
+stands for each command's help.
 """
 
 import inspect
@@ -22,6 +23,7 @@ PACKAGES = "srec_gym", "oracle", "agents", "experiments"
 _FOR_USERS_OF_A_TASK = {"replace", "to_dict"}
 # Public so that other files of the packages can reach them, but of no use outside.
 _INTERNAL = {"arrays", "runner_for", "warn_if_short_of", "weather", "positions", "values_of"}
+_NAMES = re.compile(r"<!-- names of ([\w.]+)(?:: (.*?))? -->")
 _MEMBER_TYPES = property, cached_property, classmethod
 
 
@@ -36,7 +38,7 @@ def documented_members(cls: type) -> list[str]:
         if base.__module__.partition(".")[0] in PACKAGES
         for name, member in vars(base).items()
         if inspect.isfunction(member) or isinstance(member, _MEMBER_TYPES)
-        if member.__doc__ and name not in hidden
+        if getattr(cls, name).__doc__ and name not in hidden
         if name == "__call__" or not name.startswith("_")
     ]
 
@@ -47,16 +49,19 @@ def entry(module: str, name: str) -> str:
         return f".. autofunction:: {module}.{name}"
     if not inspect.isclass(value) or value.__module__.partition(".")[0] not in PACKAGES:
         return ""  # a module, a constant or a type alias, which its page describes in words
-    signature = "(**fields)" if issubclass(value, BaseModel) else ""
-    lines = [f".. autoclass:: {module}.{name}{signature}"]
+    lines = [f".. autoclass:: {module}.{name}"]
     if members := ", ".join(dict.fromkeys(documented_members(value))):
-        lines += [f"   :members: {members}", "   :inherited-members:"]
+        lines.append(f"   :members: {members}")
     return "\n".join(lines)
 
 
 def names(marker: re.Match[str]) -> str:
     module, chosen = marker.groups()
-    listed = chosen.split(", ") if chosen else import_module(module).__all__
+    if chosen:
+        listed = chosen.split(", ")
+    else:
+        elsewhere = ", ".join(other for _, other in _NAMES.findall(marker.string)).split(", ")
+        listed = [name for name in import_module(module).__all__ if name not in elsewhere]
     entries = "\n\n".join(entry(module, name) for name in listed)
     return f"```{{eval-rst}}\n{entries}\n```"
 
@@ -82,7 +87,7 @@ def commands() -> str:
 
 
 def fill_in(app: Sphinx, name: str, source: list[str]) -> None:
-    text = re.sub(r"<!-- names of ([\w.]+)(?:: (.*?))? -->", names, source[0])
+    text = _NAMES.sub(names, source[0])
     source[0] = re.sub("<!-- commands -->", lambda _: commands(), text)
 
 
@@ -91,13 +96,24 @@ def complete(app: Sphinx, kind: str, name: str, value: Any, options: Any, lines:
     text = re.sub("^## (.*)", r".. rubric:: \1\n", "\n".join(lines), flags=re.MULTILINE)
     if inspect.isclass(value) and issubclass(value, BaseModel):
         fields = "".join(
-            f":param {field}: {about.description} (default: ``{about.default!r}``)\n"
+            f"   * **{field}** -- {about.description} (default: ``{about.default!r}``)\n"
             for field, about in value.model_fields.items()
         )
-        text = text.replace("\n>>> ", f"\n{fields}\n>>> ", 1)
-    lines[:] = text.splitlines()
+        text = text.replace("\n>>> ", f"\n:Fields:\n{fields}\n>>> ", 1)
+    lines[:] = text.replace("** -- ", "** – ").splitlines()
+
+
+def signature(app: Sphinx, kind: str, name: str, value: Any, *_: Any) -> tuple[str, None] | None:
+    """A market has too many fields to show twice, and nobody makes a result by hand."""
+    if not inspect.isclass(value) or issubclass(value, tuple):
+        return None
+    if issubclass(value, BaseModel):
+        return "(**fields)", None
+    is_result = "Attributes:" in value.__doc__ and "Args:" not in value.__doc__
+    return ("", None) if is_result else None
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", fill_in)
     app.connect("autodoc-process-docstring", complete)
+    app.connect("autodoc-process-signature", signature)

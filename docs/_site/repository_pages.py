@@ -12,6 +12,7 @@ from sphinx.application import Sphinx
 
 DOCS = Path(__file__).parents[1]
 EXAMPLES = DOCS.parent / "examples"
+_NOT_FOR_THE_SITE = re.compile(r"^> The built site.*\n(> .*\n)*", re.MULTILINE)
 _LINK = re.compile(r"(?<=\]\()(?!http)[^)#]+")
 
 
@@ -40,7 +41,7 @@ def relinked(text: str, written_in: Path, shown_in: Path) -> str:
 
 def adapt(app: Sphinx, name: str, source: list[str]) -> None:
     page = DOCS / name
-    text = source[0]
+    text = _NOT_FOR_THE_SITE.sub("", source[0])
     written_in = page.parent
     if page.parent.name == "examples":
         written_in = EXAMPLES / page.name

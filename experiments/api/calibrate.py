@@ -70,7 +70,7 @@ def calibrate(
 
     Returns:
         The calibration, whose attributes are the keys of `--json`. Give it to the other functions
-        as their `market`: unlike its bare `.market`, it knows its state and its forward prices.
+        as their `market`. Unlike a bare `Market`, it knows its state and its forward prices.
 
     Raises:
         InputError: If an argument or a table cannot be used.

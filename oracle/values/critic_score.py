@@ -29,6 +29,12 @@ class CriticScore:
 
     The dollars are those of time 0, like the env's rewards. For a critic in physical units they
     are those of each step, like its own.
+
+    >>> from oracle import solve
+    >>> best = solve({"steps_per_period": 2})
+    >>> score = evaluate_critic(best, best, paths=10, critic=lambda step, bank, price: 0 * bank)
+    >>> score.kind, score.bias_by_step.shape
+    ('V', (2,))
     """
 
     kind: str  # "V" or "Q"

@@ -192,7 +192,7 @@ def test_each_dataset_has_its_own_noise_and_id_and_records_its_seed(srec, monkey
 
 
 def test_datasets_combine_under_the_path_that_the_docs_and_the_command_give(srec, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs/benchmark.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/researchers/datasets.md").read_text("utf-8")
     (documented,) = re.findall(r'MINARI_DATASETS_PATH="?([^"`\s]+)', page)
     root = documented.replace("$PWD", str(Path.cwd()))
     for policy in "noisy", "random":

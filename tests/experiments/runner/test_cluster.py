@@ -79,7 +79,7 @@ def test_an_unreachable_scheduler_is_named(srec, monkeypatch):
 
 def test_the_manual_opens_no_dashboard_to_the_network():
     manual = "".join(
-        page.read_text("utf-8") for page in Path(__file__).parents[3].glob("docs/*.md")
+        page.read_text("utf-8") for page in Path(__file__).parents[3].glob("docs/**/*.md")
     )
     starts = re.findall(r"^dask (?:scheduler|worker) (?:.*\\\n)*.*", manual, re.MULTILINE)
     assert len(starts) >= 2
