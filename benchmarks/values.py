@@ -21,16 +21,16 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def main() -> None:
-    oracle.solve({"steps_per_period": 2})  # loads the kernels
+    oracle.solve("SREC-v0")  # loads the kernels
     rows = []
     for task in "SREC-v0", "SRECMultiPeriod-v0":
         best, solving = timed(partial(oracle.solve, task))
+        print(f"{task} takes {solving:.2f} s to solve")
         shipped = agents.pretrained("sb3-sac", task)
-        policies = {
-            "Shipped sb3-sac": GaussianPolicy(shipped, std=0.1),
-            "Untrained PPO, 64 × 64": PPO("MlpPolicy", gym.make(task), seed=0),
-            "Untrained SAC, 256 × 256": SAC("MlpPolicy", gym.make(task), buffer_size=1, seed=0),
-        }
+        policies: dict[str, Any] = {"Shipped sb3-sac, 32 × 32": GaussianPolicy(shipped, std=0.1)}
+        if task == "SREC-v0":
+            policies["Untrained PPO, 64 × 64"] = PPO("MlpPolicy", gym.make(task), seed=0)
+            policies["Untrained SAC, 256 × 256"] = SAC("MlpPolicy", gym.make(task), seed=0)
         for name, policy in policies.items():
             for deterministic in True, False:
                 work = partial(oracle.policy_value, policy, best, deterministic=deterministic)
