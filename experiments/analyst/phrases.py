@@ -96,8 +96,10 @@ def srecs(amount: float) -> str:
     return f"{count(amount)} SREC{'' if amount == 1 else 's'}"
 
 
-def estimate(amount: float) -> str:
-    """Dollars, to no more digits than a forecast deserves."""
+def estimate(amount: float, error: float = 0.0) -> str:
+    """Dollars, to no more digits than a forecast deserves. An `error` shows in the last alone."""
+    if 10 <= error < math.inf:
+        amount = round(amount, -math.floor(math.log10(error)))
     return dollars(float(f"{amount:.4g}") if abs(amount) >= 1e5 else amount, 0)
 
 

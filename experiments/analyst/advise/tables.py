@@ -78,10 +78,10 @@ def _this_year(advice: Advice, facts: Facts) -> list[list[str]]:
 
 
 def _in_all(advice: Advice, facts: Facts) -> list[list[str]]:
-    profit = facts["expected_profit"]
+    profit, error = facts["expected_profit"], facts["error"]
     noun, sign = ("profit", 1) if round(profit) >= 0 else ("cost", -1)
-    rows = [[f"Expected {noun} {horizon(advice.position)}", estimate(sign * profit)]]
-    rows.append(["  give or take", margin_of_error(facts["error"])])
+    rows = [[f"Expected {noun} {horizon(advice.position)}", estimate(sign * profit, error)]]
+    rows.append(["  give or take", margin_of_error(error)])
     whole = "whole SRECs" if advice.lot == 1 else "whole lots"
     extras = {
         "  which allows for a loss to expiry of": facts["expiry_cost"],
@@ -95,7 +95,7 @@ def _in_all(advice: Advice, facts: Facts) -> list[list[str]]:
         rows.append(["  nine times in ten, within", f"{low} to {high}"])
     if facts["hedge"]:
         label = f"  as good, to you, as a sure {noun} of"
-        rows.append([label, estimate(sign * facts["certainty_equivalent"])])
+        rows.append([label, estimate(sign * facts["certainty_equivalent"], error)])
     return rows
 
 

@@ -20,6 +20,7 @@ from experiments.reports.tables import dollars
 from srec_gym.model.risk import Estimate, certainty_equivalent_gap, too_few_paths, worst_mean
 
 _SLIGHT = 1e-3  # a loss to expiry, as a share of the firm's worth
+_YEARS_KEPT = 2
 
 
 class Side(NamedTuple):
@@ -91,6 +92,12 @@ class Appraisal:
                     f"them. That costs {dollars(side.expiry_cost, 0)}, which is in the figures, "
                     "and the plan for it is good but not proved the best"
                 )
+            if _waits_for_a_rebound(side.forecast):
+                warnings.append(
+                    f"{name} the deal, the worst 5% of futures are those of a plan that ignores "
+                    "risk, and keeps years of output for a price that does not come. Less to wait "
+                    "for can make them look better: to judge risk, give --risk-tolerance"
+                )
         doubt = self.without.doubt or self.unpaid.doubt
         return [*warnings, doubt] if doubt else warnings
 
@@ -145,6 +152,17 @@ class Appraisal:
         if discriminant < 0:
             return None
         return -2 * unpaid / (payment.mean + math.copysign(discriminant**0.5, payment.mean))
+
+
+def _waits_for_a_rebound(futures: Forecast) -> bool:
+    """Does a seller that ignores risk bank years of its output in its worst futures?"""
+    market = futures.position.market
+    if market.risk_aversion or np.any(market.requirement) or market.deliveries:
+        return False
+    worst = futures.profit <= np.quantile(futures.profit, 0.05)
+    kept = futures.closing_bank[worst].mean(axis=0).max() - futures.position.state.bank
+    most_in_a_year = futures.generated.mean(axis=0).max() / market.dt
+    return bool(0 < _YEARS_KEPT * most_in_a_year < kept)
 
 
 def appraise(position: Position, deal: Deal, solve: Solve, sample: Sample) -> Appraisal:

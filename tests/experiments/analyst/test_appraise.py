@@ -86,3 +86,13 @@ def test_a_small_plant_is_not_lost_in_a_large_firms_errors(appraise):
 def test_a_bad_deal_is_refused_before_the_solve(appraise, flags, cause):
     message = appraise(ROOF, f"{ASK} {flags}", status=2)
     assert cause in message and "Solving" not in message
+
+
+def test_a_plan_that_waits_for_a_rebound_is_named_beside_its_worst_futures(appraise):
+    """Near the floor, the price can only rise. Its worst futures are those in which it does not."""
+    roof = ROOF.replace(periods=5, drift=0, volatility=10, initial_price=20)
+    ask = "--step 0 --bank 0 --add-output 6 --cost 0 --years 5 --price"
+    appraise(roof, f"{ask} 20")
+    assert "keeps years of output for a price that does not come" in appraise.warnings
+    appraise(roof, f"{ask} 150")
+    assert "keeps years of output" not in appraise.warnings
