@@ -93,7 +93,7 @@ def backtest(srec, market, prices, flags="--json", status=0):
     market.save("m.toml")
     days = months(60)[24 :: 12 // market.steps_per_period]
     write("p.csv", "date,price", zip(days, prices, strict=False))
-    return srec(f"backtest --market m.toml --prices p.csv {flags}", status=status)
+    return srec(f"backtest --market m.toml --prices p.csv --out d.csv {flags}", status=status)
 
 
 def test_a_buyer_is_compared_with_buying_evenly_and_late(srec):

@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 import openpyxl
-from plain_firms import BUYER
+from plain_firms import BUYER, HOME
 
 from experiments.analyst import charts
 
@@ -51,3 +51,10 @@ def test_the_workbooks_figures_are_numbers_under_titles_of_their_own(advise):
 def test_a_folder_that_is_named_like_a_file_is_remarked_on(advise):
     advise(FIRM, "--step 3 --bank 20 --price 150 --out plan.pdf")
     assert "plan.pdf will be a folder" in advise.warnings and Path("plan.pdf/report.html").exists()
+
+
+def test_an_appraisals_page_and_json_warn_of_expiry(appraise):
+    slow_seller = HOME.replace(periods=3, baseline=10, certificate_life=2)
+    found = appraise(slow_seller, "--step 0 --bank 55 --price 150 --fixed-price 9 --out va --json")
+    assert any("certificates expire" in text for text in found["warnings"])
+    assert "certificates expire" in Path("va/report.html").read_text("utf-8")
