@@ -54,7 +54,8 @@ def test_a_folder_that_is_named_like_a_file_is_remarked_on(advise):
 
 
 def test_an_appraisals_page_and_json_warn_of_expiry(appraise):
-    slow_seller = HOME.replace(periods=3, baseline=10, certificate_life=2)
-    found = appraise(slow_seller, "--step 0 --bank 55 --price 150 --fixed-price 9 --out va --json")
+    slow_seller = HOME.replace(periods=3, baseline=0.5, certificate_life=2)
+    flags = "--step 1 --bank 55 --price 150 --fixed-price 9 --paths 20 --out va --json"
+    found = appraise(slow_seller, flags)
     assert any("certificates expire" in text for text in found["warnings"])
     assert "certificates expire" in Path("va/report.html").read_text("utf-8")
