@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 PIECES = 60
@@ -67,21 +67,48 @@ def expected_prices(book: Book, paths: int = 100_000) -> dict[int, float]:
 class _Programme:
     def __init__(self) -> None:
         self.costs: list[float] = []
-        self.bounds: list[tuple[float, float | None]] = []
+        self.most: list[float] = []
+        self._alternatives: list[tuple[list[int], list[int]]] = []
         self._rows: dict[bool, list[tuple[dict[int, float], float]]] = {True: [], False: []}
 
-    def variable(self, cost: float = 0.0, most: float | None = None) -> int:
+    def variable(self, cost: float = 0.0, most: float = np.inf) -> int:
         self.costs.append(cost)
-        self.bounds.append((0.0, most))
+        self.most.append(most)
         return len(self.costs) - 1
 
     def require(self, plus: list[int], minus: list[int], bound: float, equal: bool) -> None:
         self._rows[equal].append((dict.fromkeys(plus, 1.0) | dict.fromkeys(minus, -1.0), bound))
 
+    def either(self, first: list[int], second: list[int]) -> None:
+        """The variables of only one of these lists may be above 0."""
+        self._alternatives.append((first, second))
+
     def least_cost(self) -> float:
-        found = linprog(self.costs, *self._matrix(False), *self._matrix(True), self.bounds)
+        """The alternatives are slow to search, so they are added only if they are broken."""
+        cost, x = self._solved(switches=0)
+        if not any(min(x[one].sum(), x[other].sum()) > 1e-3 for one, other in self._alternatives):
+            return cost
+        for first, second in self._alternatives:
+            switch = self.variable(most=1.0)
+            for one in first:
+                self._rows[False].append(({one: 1.0, switch: -self.most[one]}, 0.0))
+            for one in second:
+                self._rows[False].append(({one: 1.0, switch: self.most[one]}, self.most[one]))
+        return self._solved(len(self._alternatives))[0]
+
+    def _solved(self, switches: int) -> tuple[float, np.ndarray]:
+        (unequal, limits), (equal, values) = self._matrix(False), self._matrix(True)
+        found = milp(
+            self.costs,
+            integrality=np.arange(len(self.costs)) >= len(self.costs) - switches,
+            bounds=Bounds(0.0, self.most),
+            constraints=[
+                LinearConstraint(unequal, ub=limits),
+                LinearConstraint(equal, values, values),
+            ],
+        )
         assert found.success, found.message
-        return float(found.fun)
+        return float(found.fun), found.x
 
     def _matrix(self, equal: bool) -> tuple[coo_array, list[float]]:
         rows = self._rows[equal]
@@ -124,6 +151,7 @@ def best_fixed_profit(book: Book, order: float | None = None) -> float:
         year = max(step - book.window, 0) // book.steps  # whose deadline is next
         bought, sold = trade(step, 1, book.most_bought), trade(step, -1, book.most_sold)
         purchases[year, step] = bought
+        programme.either(bought, sold)  # one decision is one trade
         programme.require(sold, take(step, year), 0.0, equal=True)
         if order is not None and step == book.today:
             programme.require(bought, sold, order, equal=True)

@@ -116,6 +116,9 @@ class Market(Horizon):
     true_up_months: types.Months = _field(
         0, "months after a year's end in which advise may still buy for that year"
     )
+    skip_first_deadline: types.Switch = _field(
+        False, "does the first period run on into the second, with nothing due or lapsing between?"
+    )
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -150,6 +153,10 @@ class Market(Horizon):
                     f"{self.steps_per_period}"
                 )
         self._check_deliveries()
+        if self.skip_first_deadline and (self.periods < 2 or np.ravel(self.requirement)[0]):
+            raise ValueError(
+                "skip_first_deadline needs a second period, and a first requirement of 0"
+            )
         if self.true_up_months and self.period_length != 1:
             raise ValueError("true_up_months needs period_length = 1")
         bound = "penalty" if self.price_cap is None else "price_cap"

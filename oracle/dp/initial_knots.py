@@ -157,7 +157,7 @@ def _bank_range(schedule: Schedule, scaling: Scaling, index: int) -> tuple[float
     high = schedule.requirement[period:].sum() + spread
     high -= schedule.deliveries[index:].clip(max=0).sum()
     high += 1.1 * scaling.max_trading * (market.steps - index) * market.dt
-    if steps_left == market.steps_per_period:
+    if schedule.deadline[index - 1]:
         return 0.0, high  # handing in leaves no debt
     # Below this it is sure to fall short, and to have nothing to sell.
     low = schedule.requirement[period] if market.short_selling and market.sell_ahead else 0.0

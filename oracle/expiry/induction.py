@@ -34,7 +34,7 @@ _GAIN_FROM_ONE_STATE = 1e-5  # of a year's turnover: for one question, no search
 def deadlines_at(market: Market, step: int) -> int:
     """How many deadlines have a table at this step. V knows already that the last one is final."""
     life = market.certificate_life or 1
-    return max(min(life - 1, market.periods - 1 - step // market.steps_per_period), 0)
+    return max(min(life - 1, market.periods - 1 - int(schedule_of(market).period[step])), 0)
 
 
 class ExpiryCosts:

@@ -98,7 +98,7 @@ def _search(
 def _may_lapse(solution: ValueFunction, step: int, ledger: Ledger | np.ndarray) -> bool:
     """Can anything expire before the last deadline: what is still to come, or what is held?"""
     market, deadlines = solution.market, deadlines_at(solution.market, step)
-    later_periods = market.periods - 1 - step // market.steps_per_period
+    later_periods = market.periods - 1 - schedule_of(market).period[step]
     if not (deadlines and len(ledger)):
         return False
     old_purchases = np.any(schedule_of(market).ledger_deliveries[:-1, step:] > 0)

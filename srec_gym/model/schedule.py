@@ -49,6 +49,9 @@ class Schedule:
         self.penalty = np.broadcast_to(market.penalty, market.periods)
         self.period = steps // market.steps_per_period
         self.steps_left = market.steps_per_period - steps % market.steps_per_period
+        if market.skip_first_deadline:
+            self.period[: market.steps_per_period] = 1
+            self.steps_left[: market.steps_per_period] += market.steps_per_period
         self.deadline = self.steps_left == 1
         self.cap = self._by_step(market.penalty if market.price_cap is None else market.price_cap)
         self.price_cap = self.cap.reshape(market.periods, -1).max(axis=1)
@@ -116,7 +119,10 @@ class Schedule:
     def left_in_period(self, per_step: np.ndarray) -> np.ndarray:
         """For each step, the sum of `per_step` from there to the end of its period."""
         by_period = per_step.reshape(self.market.periods, -1)
-        return by_period[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
+        left = by_period[:, ::-1].cumsum(axis=1)[:, ::-1]
+        if self.market.skip_first_deadline:
+            left[0] += left[1, 0]
+        return left.ravel()
 
     def _terms(self, varying: Any, deadline: bool, deliveries: Any) -> Terms:
         *older, delivery = deliveries if len(deliveries) else [None]

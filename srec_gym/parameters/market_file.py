@@ -18,7 +18,7 @@ FORMAT_1_FIELDS = frozenset(
     | {"discount_rate", "start_date"}
 )
 FORMAT_3_FIELDS = frozenset({"risk_aversion", "price_cap", "sell_lapsing"})
-FORMAT_4_FIELDS = frozenset({"deliveries", "true_up_months"})
+FORMAT_4_FIELDS = frozenset({"deliveries", "true_up_months", "skip_first_deadline"})
 SHOWN_ONLY_IF_USED = FORMAT_3_FIELDS | FORMAT_4_FIELDS
 BY_PERIOD_OR_STEP = "requirement_noise", "long_run_price", "price_cap"  # by step since format 4
 TITLE = "# An srec-gym market."

@@ -117,7 +117,7 @@ class Advice:
     def vintages(self) -> list[Vintage]:
         """What is held, oldest first."""
         position, life = self.position, len(self.state.ledger)
-        now = int(schedule_of(self.market).period[self.state.step])
+        now = position.period
         deadlines = schedule_of(self.market).deadline[self.state.step :]
         lapses = self.forecast.expired[:, deadlines].mean(axis=0)
         by_deadline = [*self.state.vintages[::-1].tolist(), position.held_for_next_year]
@@ -126,7 +126,7 @@ class Advice:
             if held > 0:
                 lapse = min(float(lapses[left]), held) if left < len(lapses) else None
                 name = position.name_of(now + left + 1 - life)
-                usable = now + left + 1 - max(position.period, now + left + 1 - life)
+                usable = min(left + 1, life)
                 rows.append(Vintage(name, held, usable, position.deadline_of(now + left), lapse))
         return rows
 

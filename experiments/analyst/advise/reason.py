@@ -148,7 +148,7 @@ def _lapsing(advice: Advice) -> str | None:
             if all_new.at(np.array([state.price])).whole.item() < advice.order / 2:
                 return None
     ahead = int(by_deadline.argmax())
-    when = deadline(advice.position, state.step // market.steps_per_period + ahead, "by")
+    when = deadline(advice.position, advice.position.period + ahead, "by")
     return f"{rough_count(by_deadline[ahead])} that you hold would otherwise lapse unused {when}."
 
 

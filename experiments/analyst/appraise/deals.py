@@ -94,7 +94,7 @@ def _purchase(position: Position, price: float, steps: range) -> Deal:
     surplus = known_supply(position.market, position.state).surplus[-len(position.periods) :]
     deliveries = []
     for period, lacking in zip(position.periods, -surplus, strict=True):
-        year = period - position.clock.settled
+        year = period - position.clock.early
         step = max((year + 1) * length - 1, book.step)  # inside a true-up window, today
         if lacking > _DUST and step < max(steps.stop, book.step + 1):
             deliveries.append(Delivery(step, float(lacking), 0.0, year))

@@ -68,7 +68,7 @@ def _of_the_market(market: Market, today: int) -> list[Delivery]:
     """The market's own `deliveries`, which have been paid for."""
     deliveries = []
     for step, quantity, *age in market.deliveries or ():
-        vintage = int(step // market.steps_per_period - age[0]) if age else None
+        vintage = int(schedule_of(market).period[int(step)] - age[0]) if age else None
         if step >= today:
             deliveries.append(Delivery(int(step), quantity, 0.0, vintage))
     return deliveries

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from experiments.analyst.planning.known_supply import known_supply
 from experiments.analyst.planning.limits import sells_only_lapsing, with_lapse_sales
@@ -24,7 +24,7 @@ from srec_gym.tasks.paths import step_paths
 
 _SHARES = np.geomspace(2e-3, 1, 36)  # of the fastest rate: where a rising marginal cost is cut
 _DUST = 1e-7  # of the firm's size
-_ROUNDS = 6
+_SEARCH = {"mip_rel_gap": 1e-3, "node_limit": 50}  # counted in work, so alike on any machine
 
 
 class FixedSchedule:
@@ -111,26 +111,50 @@ class _Programme:
         amounts = self._amounts
         balance, inflow = self._balance()
         rows, limits = zip(self._in_hand(), *self._expiry(), *self._lapse_sales(), strict=True)
-        for _ in range(_ROUNDS):
-            found = linprog(
-                self._cost,
-                sparse.vstack(rows),
-                np.concatenate(limits) / self._unit,
-                balance,
-                inflow / self._unit,
-                self._bounds,
+        constraints = [
+            LinearConstraint(balance, inflow / self._unit, inflow / self._unit),
+            LinearConstraint(sparse.vstack(rows), ub=np.concatenate(limits) / self._unit),
+        ]
+        found = milp(self._cost, bounds=Bounds(*self._bounds.T), constraints=constraints)
+        if not found.success:
+            raise RuntimeError(f"the fixed schedule was not found: {found.message}")
+        best = found.x
+        # It may pay to swap old SRECs for new, but one decision is one trade.
+        if (np.minimum(amounts.bought @ best, amounts.sold @ best) > _DUST).any():
+            one_way = self._with_one_side_a_step(constraints)
+            best = best if one_way is None else one_way
+        trades = (amounts.bought - amounts.sold) @ best
+        trades[np.abs(trades) <= _DUST] = 0.0
+        return amounts.extra @ best * self._unit, trades * self._unit
+
+    def _with_one_side_a_step(self, constraints: list[LinearConstraint]) -> np.ndarray | None:
+        """Each step gets a variable that is 1 if it may buy, and 0 if it may sell."""
+        steps, (low, high) = len(self._steps), self._bounds.T
+        extended = [
+            LinearConstraint(
+                sparse.hstack([one.A, sparse.csr_array((one.A.shape[0], steps))]), one.lb, one.ub
             )
-            if not found.success:
-                raise RuntimeError(f"the fixed schedule was not found: {found.message}")
-            bought, sold = amounts.bought @ found.x, amounts.sold @ found.x
-            # It may pay to swap old SRECs for new, but one decision is one trade.
-            both = np.minimum(bought, sold) > _DUST
-            if not both.any():
-                break
-            self._bounds[amounts.bought[both & (bought < sold)].indices, 1] = 0.0
-            self._bounds[amounts.sold[both & (bought >= sold)].indices, 1] = 0.0
-        trades = np.where(np.abs(bought - sold) > _DUST, bought - sold, 0.0)
-        return amounts.extra @ found.x * self._unit, trades * self._unit
+            for one in constraints
+        ]
+        # A bound on each piece, and not on their sum, makes the search far shorter.
+        for side, sign in (self._amounts.bought, 1.0), (self._amounts.sold, -1.0):
+            step, piece = side.nonzero()
+            pieces = sparse.eye_array(len(high), format="csr")[piece]
+            switches = (
+                sparse.diags_array(-sign * high[piece])
+                @ sparse.eye_array(steps, format="csr")[step]
+            )
+            extended.append(
+                LinearConstraint(sparse.hstack([pieces, switches]), ub=high[piece] * (1 - sign) / 2)
+            )
+        found = milp(
+            np.append(self._cost, np.zeros(steps)),
+            integrality=np.arange(len(high) + steps) >= len(high),
+            bounds=Bounds(np.append(low, np.zeros(steps)), np.append(high, np.ones(steps))),
+            constraints=extended,
+            options=dict(_SEARCH),
+        )
+        return None if found.x is None else found.x[: len(high)]
 
     def _pieces(self, curve: Curve, fastest: float, prices: np.ndarray) -> np.ndarray:
         """Rows of cost, low and high, for each step and each piece of a rate up to `fastest`."""

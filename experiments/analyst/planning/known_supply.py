@@ -28,8 +28,10 @@ def known_supply(
     schedule, length = schedule_of(market), market.steps_per_period
     bank, ledger = state.bank + bought, state.ledger
     surpluses, lapses = [], []
-    for period in range(state.step // length, market.periods)[:deadlines]:
-        steps = slice(max(state.step, period * length), (period + 1) * length)
+    first = state.step
+    for period in range(schedule.period[first], market.periods)[:deadlines]:
+        steps = slice(first, (period + 1) * length)
+        first = steps.stop
         terms = schedule.terms[steps.stop - 1]
         delivered = schedule.ledger_deliveries[:, steps].sum(axis=1)
         surplus = bank + delivered[-1] + schedule.baseline[steps].sum() * market.dt - terms.due
@@ -46,10 +48,10 @@ def known_supply(
 
 def without_lapsing_deliveries(market: Market, state: State) -> Market:
     """The market, less the purchases under contract that would lapse. The latest go first."""
-    lapsing, length = known_supply(market, state).lapsed, market.steps_per_period
+    lapsing, period = known_supply(market, state).lapsed, schedule_of(market).period
     rows = []
     for step, srecs, *age in sorted(market.deliveries or (), reverse=True):
-        ahead = int(step // length - state.step // length + len(state.ledger) - 1 - sum(age))
+        ahead = int(period[int(step)] - period[state.step] + len(state.ledger) - 1 - sum(age))
         if srecs > 0 and step >= state.step and ahead < len(lapsing):
             lost = min(srecs, lapsing[ahead])
             lapsing[ahead] -= lost

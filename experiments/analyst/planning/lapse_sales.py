@@ -47,7 +47,7 @@ class LapseSales:
         return float(solution.marginal_value(held.step, held.bank, held.price).item())
 
     def _by_vintage(self, state: State) -> Iterator[tuple[Solution, State, np.ndarray]]:
-        period = state.step // self._market.steps_per_period
+        period = int(schedule_of(self._market).period[state.step])
         for last_period, held in enumerate(np.diff(state.ledger, axis=0, prepend=0.0), period):
             if held.any():
                 solution = self._solution(last_period)
@@ -59,7 +59,7 @@ class LapseSales:
             market, start = self._market, self._start
             seller = _seller_until(market, last_period)
             first_period = last_period + 1 - len(start.ledger)
-            step = max(start.step, first_period * market.steps_per_period)
+            step = max(start.step, int(schedule_of(market).period.searchsorted(first_period)))
             bank = max(start.bank, float(np.max(seller.initial_bank)))
             price = min(start.price, schedule_of(market).cap[step])
             self._solutions[last_period] = self._solve(seller, State(step, bank, price))

@@ -54,8 +54,7 @@ class Position:
     @property
     def periods(self) -> range:
         """Those whose deadlines the firm has still to meet."""
-        now = self.state.step // self.market.steps_per_period
-        return range(max(now, self.clock.settled), self.market.periods)
+        return range(schedule_of(self.market).period[self.state.step], self.market.periods)
 
     @property
     def period(self) -> int:
@@ -74,7 +73,7 @@ class Position:
     @property
     def in_window(self) -> bool:
         """Has the year whose deadline is next ended already?"""
-        return in_window(self.book.market, self.book.step) and not self.clock.settled
+        return in_window(self.book.market, self.book.step)
 
     def days_of(self, step: int, steps: int = 1) -> tuple[date, date] | None:
         return calendar.days_of(self.book.market, step - self.clock.offset, steps)
@@ -84,10 +83,10 @@ class Position:
         return days[1] if days else None
 
     def year_of(self, period: int) -> int | None:
-        return vintage_year(self.book.market, period - self.clock.settled)
+        return vintage_year(self.book.market, period - self.clock.early)
 
     def name_of(self, period: int) -> str:
-        return vintage_name(self.book.market, period - self.clock.settled)
+        return vintage_name(self.book.market, period - self.clock.early)
 
     @property
     def in_hand(self) -> float:
@@ -137,6 +136,8 @@ def position_of(book: Book, quote: float) -> Position:
     if not 0 <= quote < math.inf:
         raise InputError(f"--price must be a number of dollars, at least 0, not {quote:g}")
     checked_start(book.market, {"bank": book.holdings.bank}, 1)
+    if book.market.skip_first_deadline:
+        raise InputError("advice needs a deadline in each period: set skip_first_deadline = false")
     clock = clock_of(book.market, book.step)
     today = book.step + clock.offset
     market, withheld_output = with_late_deadlines(book.market, clock, today)
@@ -190,7 +191,7 @@ class _Entries:
         book, clock = self._book, self._clock
         today = book.step + clock.offset
         newest = book.step // clock.steps_per_period
-        if book.holdings.vintages is None and not clock.settled:
+        if book.holdings.vintages is None:
             newest = clock.year_at(today)  # inside a window, a total is for the closing year
         for age, held in enumerate(book.holdings.vintages or [book.holdings.bank]):
             if clock.counts_from(today, newest - age) > today:
@@ -240,7 +241,7 @@ def _about_the_window(book: Book, clock: Clock) -> list[str]:
         )
     closing = clock.year_at(book.step + clock.offset)
     name = vintage_name(market, closing)
-    if clock.settled:
+    if clock.early:
         warnings.append(
             "the true-up window of the year before the market's first is still open, but that "
             "year is taken to be settled: leave what it needs out of the holdings, or start the "

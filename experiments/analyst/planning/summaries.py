@@ -43,7 +43,7 @@ def by_decision(forecast: Forecast) -> list[Row]:
             "step": step - position.clock.offset,
             "first_day": first_day,
             "last_day": last_day,
-            "year": position.name_of(max(int(schedule.period[step]), position.period)),
+            "year": position.name_of(int(schedule.period[step])),
         }
         for name, values in ranged.items():
             row |= _with_range(name, values[:, at])

@@ -28,7 +28,9 @@ def window_steps(market: Market) -> int:
 
 
 def in_window(market: Market, step: int) -> bool:
-    return step % market.steps_per_period < window_steps(market)
+    """Has one of the market's years ended, while its deadline is still to come?"""
+    period, within = divmod(step, market.steps_per_period)
+    return period > 0 and within < window_steps(market)
 
 
 class Clock(NamedTuple):
@@ -36,32 +38,27 @@ class Clock(NamedTuple):
 
     steps_per_period: int
     window: int  # in steps
-    settled: int  # 1 if the oracle starts with the year before the market's, for its window; or 0
-    first_withheld: int  # the first of the oracle's periods whose window holds the next year back
+    early: int  # 1 if the first deadline is over a year away, so that it takes two periods; or 0
 
     @property
     def offset(self) -> int:
         """The oracle's step less the user's."""
-        return self.settled * self.steps_per_period - self.window
+        return self.early * self.steps_per_period - self.window
 
     def year_at(self, step: int) -> int:
         """The user's period whose deadline is the next after the oracle's `step`."""
-        return step // self.steps_per_period - self.settled
+        return max(step // self.steps_per_period - self.early, 0)
 
     def counts_from(self, step: int, vintage: int) -> int:
         """The oracle's first step, from `step` on, at which SRECs of this vintage count."""
-        period = vintage + self.settled
-        if period <= self.first_withheld:
+        if vintage <= 0:
             return step
-        return max(step, period * self.steps_per_period)
+        return max(step, (vintage + self.early) * self.steps_per_period)
 
 
 def clock_of(market: Market, today: int) -> Clock:
     window = window_steps(market)
-    settled = int(today < window)
-    # Nothing is due for the settled year, so a firm that sells need not wait for its window's end.
-    need_not_wait = settled and costs_of(market).trading.low < 0 and market.certificate_life != 1
-    return Clock(market.steps_per_period, window, settled, int(need_not_wait))
+    return Clock(market.steps_per_period, window, int(today < window))
 
 
 def with_late_deadlines(market: Market, clock: Clock, today: int) -> tuple[Market, np.ndarray]:
@@ -76,12 +73,12 @@ def with_late_deadlines(market: Market, clock: Clock, today: int) -> tuple[Marke
             "true_up_months needs extra_generation_limit = 0, since the plan would hand in the "
             "next year's extra output for the closing year. Or set true_up_months = 0"
         )
-    schedule, periods = schedule_of(market), market.periods + clock.settled
+    schedule, periods = schedule_of(market), market.periods + clock.early
     steps = np.arange(periods * market.steps_per_period)
     source = (steps - clock.offset).clip(0, market.steps - 1)
     beyond = steps - clock.offset >= market.steps
     windows = steps % market.steps_per_period >= market.steps_per_period - clock.window
-    withheld = windows & (steps // market.steps_per_period >= clock.first_withheld)
+    withheld = windows & (steps // market.steps_per_period >= clock.early)
 
     fields = {name: values[source] for name, values in profiles_of(market).items()}
     fields["drift"][beyond] = schedule.drift[-market.steps_per_period :].mean()
@@ -90,7 +87,7 @@ def with_late_deadlines(market: Market, clock: Clock, today: int) -> tuple[Marke
     fields["drift"] -= market.generation_impact * output  # it still reaches the market
     fields["generation_noise"] = _postponed(fields["generation_noise"], withheld, today)
     load_noise = schedule.requirement_sd[source] / market.dt**0.5
-    fields["requirement_noise"] = _postponed(load_noise, windows, today)
+    fields["requirement_noise"] = _postponed(load_noise, withheld, today)
     fields["price_cap"] = schedule.cap[source]
     if market.price_reversion:
         fields["long_run_price"] = schedule.long_run_price[source]
@@ -99,10 +96,11 @@ def with_late_deadlines(market: Market, clock: Clock, today: int) -> tuple[Marke
     changes |= {name: values.reshape(periods, -1).tolist() for name, values in fields.items()}
     shifted = market.replace(
         periods=periods,
-        requirement=[0.0] * clock.settled + schedule.requirement.tolist(),
-        penalty=[schedule.penalty[0]] * clock.settled + schedule.penalty.tolist(),
+        requirement=[0.0] * clock.early + schedule.requirement.tolist(),
+        penalty=[schedule.penalty[0]] * clock.early + schedule.penalty.tolist(),
         initial_price=np.minimum(market.initial_price, fields["price_cap"][0]),
         risk_aversion=market.risk_aversion / schedule.step_discount**clock.offset,
+        skip_first_deadline=bool(clock.early),
         deliveries=None,
         true_up_months=0,
         start_date=None,

@@ -98,6 +98,15 @@ def test_the_bounds_under_expiry_hold_against_brute_force():
     assert truth - 3 < lower < truth + 0.5 and best.expiry_bounds[1] > truth - 0.5
 
 
+def test_two_periods_with_no_deadline_between_are_one_of_twice_the_length(solved):
+    joined = FREE_TRADER.replace(requirement=[0, 900], skip_first_deadline=True, sell_ahead=False)
+    long = FREE_TRADER.replace(
+        periods=1, steps_per_period=6, period_length=2, requirement=900, sell_ahead=False
+    )
+    states = [0, 2, 3, 3], [0, -40, -40, 600], 150
+    assert solved(joined).value(*states) == pytest.approx(solved(long).value(*states), abs=0.5)
+
+
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
@@ -106,6 +115,7 @@ def test_the_bounds_under_expiry_hold_against_brute_force():
         ({"deliveries": [1, 10]}, "must be a list of"),
         ({"deliveries": 10}, "must be a list of"),
         ({"deliveries": [[1, 10, 3]]}, "have expired"),
+        ({"skip_first_deadline": True, "requirement": 1}, "a first requirement of 0"),
         ({"true_up_months": 12}, "from 0 to 11"),
         ({"price_cap": [[200], [200], [200]]}, "one entry per step"),
     ],

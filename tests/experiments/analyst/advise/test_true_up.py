@@ -88,6 +88,11 @@ def test_the_window_moves_no_price(advise):
     assert with_window["year"] == "2027" and "taken to be settled" in with_window["warnings"][0]
 
 
+def test_a_purchase_in_the_markets_first_months_has_its_whole_life(advise):
+    firm = FIRM.replace(certificate_life=2, initial_price=60, drift=40)
+    assert advise(firm, "--step 0 --bank 0 --price 60 --json")["order"] == 200
+
+
 def test_a_firm_that_generates_at_will_is_refused(advise):
     firm = FIRM.replace(extra_generation_limit=5)
     assert "needs extra_generation_limit = 0" in advise(firm, f"{LAST_DAYS} --bank 0", status=2)
