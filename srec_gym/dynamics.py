@@ -12,19 +12,33 @@ _make_record = tuple.__new__
 
 
 class Transition(NamedTuple):
-    """What a step led to. Money is in dollars of time 0; rates are in SRECs a year."""
+    """What a step led to. Money is in dollars of time 0, and rates are in SRECs a year.
+
+    Attributes:
+        bank, price: the next state, in SRECs and in dollars per SREC.
+        generation, trading: the rates as they were carried out, after any limit.
+        profit: the sales less the three costs.
+        sales: negative when buying.
+        generation_cost, trading_cost, penalty: the costs. That of trading includes fees.
+        shortfall: the SRECs that were missing at a deadline.
+        expired: the SRECs that lapsed after it.
+        ledger: the next ledger, where certificates expire.
+
+    >>> Transition.before_any_step(bank=0.0, price=150.0, ledger=()).info()["price"]
+    150.0
+    """
 
     bank: Any
     price: Any
-    generation: Any  # as carried out, after any limit
-    trading: Any  # likewise
-    profit: Any  # the sales less the three costs
-    sales: Any  # negative when buying
+    generation: Any
+    trading: Any
+    profit: Any
+    sales: Any
     generation_cost: Any
-    trading_cost: Any  # with fees and commission
+    trading_cost: Any
     penalty: Any
-    shortfall: Any  # SRECs missing at a deadline
-    expired: Any = 0.0  # SRECs that lapsed after it
+    shortfall: Any
+    expired: Any = 0.0
     ledger: Ledger = ()
 
     @classmethod
@@ -33,7 +47,8 @@ class Transition(NamedTuple):
         return tuple.__new__(cls, (bank, price, *[0.0 * abs(bank)] * 9, ledger))
 
     def info(self) -> dict[str, Any]:
-        """The fields by name, spelt out because `_asdict` is slow."""
+        """The fields by name, as an env's `info` has them."""
+        # They are spelt out because `_asdict` is slow.
         bank, price, generation, trading, profit, sales, making, trade, paid, short = self[:10]
         info = {
             "bank": bank,
@@ -55,7 +70,16 @@ class Transition(NamedTuple):
 def allowed_rates(
     terms: Terms, bank: Any, generation: Any, trading: Any, ops: Ops = ARRAYS
 ) -> tuple[Any, Any]:
-    """The rates, cut to their limits and to what the firm may sell after the step's deliveries."""
+    """The rates, cut to their limits and to what the firm may sell after the step's deliveries.
+
+    The arguments are as in `transition`.
+
+    >>> from srec_gym import Market
+    >>> from srec_gym.tasks import MemberTerms
+    >>> terms = MemberTerms(Market(trading_limit=100), {})[0]
+    >>> allowed_rates(terms, 0.0, 600.0, -250.0, FLOATS)
+    (600.0, -100.0)
+    """
     bank, _ = deliver(terms, bank, (), ops)
     at_least, at_most = ops
     extra, trades = terms.costs
@@ -71,7 +95,17 @@ def allowed_rates(
 def post_decision(
     terms: Terms, bank: Any, price: Any, generation: Any, trading: Any
 ) -> tuple[Any, Any]:
-    """The bank and price that allowed rates lead to, before noise, bounds and any deadline."""
+    """The bank and price that allowed rates lead to, before noise, bounds and any deadline.
+
+    The arguments are as in `transition`.
+
+    >>> from srec_gym import Market
+    >>> from srec_gym.tasks import MemberTerms
+    >>> terms = MemberTerms(Market(), {})[0]
+    >>> bank, price = post_decision(terms, 0.0, 150.0, 600.0, -100.0)
+    >>> round(bank, 2), round(price, 2)
+    (10.0, 149.86)
+    """
     bank, _ = deliver(terms, bank, (), ARRAYS)
     return _move(terms, bank, price, generation, trading, 0.0, 0.0)
 
@@ -88,14 +122,29 @@ def transition(
     requirement_shock: Any = 0.0,
     ledger: Ledger = (),
 ) -> Transition:
-    """Apply the rates g and Γ for one step, under the standard normal shocks ε, Z and ε₂.
+    """Apply the rates g and Γ for one step, under the standard normal shocks ε, Z and ε₂::
 
         cost = (C(max(g − h, 0)) + Γ·S + D(Γ, S))·dt,    C and D as in `costs`
         b'   = b + d + (g + Γ)·dt + ν·√dt·ε − ρ·√dt·ε₂,    d the step's deliveries
         S'   = clip(S + (μ + η·Γ − ψ·g)·dt − ψ·ν·√dt·ε + σ·√dt·Z + (1 − e^(−κ·dt))·(L − S), 0, S̄)
 
     At a deadline, cost += P·max(R − b', 0), and then b' = max(b' − R, 0), less what expires.
-    Nothing expires unless the bank's `ledger` is given. The cap S̄ is by default the penalty P.
+    The cap S̄ is by default the penalty P.
+
+    Args:
+        terms: the market's numbers during this step.
+        bank, price: the SRECs held before the step's deliveries, and dollars per SREC.
+        generation, trading: SRECs a year. Buying is positive.
+        generation_shock, price_shock, requirement_shock: ε, Z and ε₂.
+        ops: the operations for this kind of number.
+        ledger: the bank by deadline. Nothing expires unless it is given.
+
+    >>> from srec_gym import Market
+    >>> from srec_gym.tasks import MemberTerms
+    >>> terms = MemberTerms(Market(), {})[0]
+    >>> moved = transition(terms, 0.0, 150.0, 600.0, -100.0, 0.0, 0.0, FLOATS)
+    >>> round(moved.bank), round(moved.profit)
+    (10, 180)
     """
     at_least, at_most = ops.at_least, ops.at_most  # faster than unpacking a named tuple
     if terms.limited:

@@ -27,7 +27,15 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but may not mean what its author meant."""
+    """Input that can be used, but may not mean what its author meant.
+
+    >>> import warnings
+    >>> from srec_gym import Market
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     market = Market(periods=2, baseline=[500, 490])  # two seasons, or two years?
+    >>> caught[0].category is InputWarning
+    True
+    """
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:

@@ -14,6 +14,13 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 MANUAL = sorted(page for page in DOCS.rglob("*.md") if "_build" not in page.parts)
 PAGES = [ROOT / "README.md", *MANUAL, *sorted(ROOT.glob("examples/*/README.md"))]
+# The researcher's tutorial computes for a minute. Here it has a short year and one rollout.
+SHORTER = {
+    DOCS / "tutorials/researcher.md": {
+        'gym.make("SREC-v0")': 'gym.make("SREC-v0", steps_per_period=2)',
+        "total_timesteps=200_000": "total_timesteps=1",
+    }
+}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -29,13 +36,20 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("srec ")]
 
 
+@pytest.fixture(scope="module")
+def parsers():
+    return get_command(app).commands
+
+
 @each_page
-def test_code_runs_and_commands_parse(page, tmp_path, monkeypatch):
+def test_code_runs_and_commands_parse(page, parsers, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "".join(blocks(page, "python"))
-    exec(code.replace("total_timesteps=200_000", "total_timesteps=2_000"), {})  # one rollout
+    for shown, quick in SHORTER.get(page, {}).items():
+        code = code.replace(shown, quick)
+    exec(code, {})
     for name, *arguments in commands(page):
-        get_command(app).commands[name].make_context(name, arguments)
+        parsers[name].make_context(name, arguments)
 
 
 @each_page

@@ -9,10 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = "srec_gym", "oracle", "agents", "experiments"
-OFFERED = (
-    *PACKAGES,
-    *(f"srec_gym.{part}" for part in ("rules", "wrappers", "sb3", "many", "jax_env", "tasks")),
-)
+PARTS = "rules", "wrappers", "sb3", "many", "jax_env", "tasks", "dynamics"
+OFFERED = (*PACKAGES, *(f"srec_gym.{part}" for part in PARTS))
 
 
 def modules_with_examples():

@@ -47,6 +47,16 @@ class ValueFunction(MarketPolicy):
         """The expected profit from this state to the end, in dollars of that step.
 
         Under `risk_aversion` it is the certainty equivalent of that profit.
+
+        Args:
+            step: the decisions made so far, counted from 0 over the whole horizon.
+            bank: the SRECs held.
+            price: dollars per SREC.
+
+        >>> from oracle import solve
+        >>> best = solve({"steps_per_period": 2})
+        >>> bool(best.value(step=0, bank=100, price=150) > best.optimum)
+        True
         """
         return 0.0 - self._at_states(self._decide, 5, step, bank, price)[COST]
 
@@ -73,7 +83,14 @@ class ValueFunction(MarketPolicy):
         return 0.0 - self._at_states(self._action_cost, 1, step, bank, price, *rates)[0]
 
     def marginal_value(self, step: ArrayLike, bank: ArrayLike, price: ArrayLike) -> Any:
-        """What one more certificate in the bank is worth, in dollars: ∂value/∂bank."""
+        """What one more certificate in the bank is worth, in dollars: ∂value/∂bank.
+
+        The arguments are as in `value`.
+
+        >>> from oracle import solve
+        >>> round(float(solve({"steps_per_period": 2}).marginal_value(1, bank=-500, price=150)))
+        300
+        """
         shadow_price = -self._at_states(self._decide, 5, step, bank, price)[BANK_SLOPE]
         return np.maximum(shadow_price, 0.0) + 0.0
 

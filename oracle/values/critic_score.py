@@ -25,10 +25,29 @@ from srec_gym.tasks import TaskLike
 
 @dataclass(frozen=True, eq=False)
 class CriticScore:
-    """A critic's estimate less the true value, on its policy's own states and actions.
+    """What `evaluate_critic` returns: the critic less the true value, along the policy's own paths.
 
     The dollars are those of time 0, like the env's rewards. For a critic in physical units they
     are those of each step, like its own.
+
+    Attributes:
+        kind: "V" or "Q".
+        bias, bias_stderr: the mean error over all steps, and its standard error. It is above 0 if
+            the critic expects too much.
+        rmse: the error's root mean square.
+        bias_by_step, bias_stderr_by_step, rmse_by_step: the same for each step.
+        true_value_by_step: the mean of what the critic should have said.
+        true_std_by_step: its spread, which is the `rmse` of a critic that knew only that mean.
+        method: how the true values were found. By "rollouts", `rmse` and `true_std_by_step` include
+            their noise, and so are upper bounds.
+        error: that of the true values, but for the noise of rollouts, which is in `bias_stderr`.
+        gamma: the discount for each step.
+        entropy_weight: the dollars that the true value adds for each nat at each later step.
+        deterministic: False if the policy that is valued samples its actions.
+        paths: the number of episodes.
+        wrong_sign: for PPO and A2C, the share of GAE's advantages whose sign is not the true one's.
+        advantage_correlation: their correlation with the true advantages.
+        notes: how the critic was read, and what could not be known.
 
     >>> from oracle import solve
     >>> best = solve({"steps_per_period": 2})
@@ -37,24 +56,24 @@ class CriticScore:
     ('V', (2,))
     """
 
-    kind: str  # "V" or "Q"
-    bias: float  # over all steps: above 0 if the critic expects too much
+    kind: str
+    bias: float
     bias_stderr: float
     rmse: float
     bias_by_step: np.ndarray
     bias_stderr_by_step: np.ndarray
     rmse_by_step: np.ndarray
-    true_value_by_step: np.ndarray  # the mean of what it should have said
-    true_std_by_step: np.ndarray  # the `rmse` of a critic that knew only that mean
-    method: str  # by "rollouts", `rmse` and `true_std` include their noise, and so are upper bounds
-    error: float  # of the true values, but for the noise of rollouts, which is in `bias_stderr`
+    true_value_by_step: np.ndarray
+    true_std_by_step: np.ndarray
+    method: str
+    error: float
     gamma: float
-    entropy_weight: float  # the dollars that the true value adds for each nat at each later step
-    deterministic: bool  # False if the policy that is valued samples its actions
+    entropy_weight: float
+    deterministic: bool
     paths: int
-    wrong_sign: float | None = None  # the share of GAE advantages whose sign is not the true one's
-    advantage_correlation: float | None = None  # of those with the true ones
-    notes: tuple[str, ...] = ()  # how it was read, and what could not be known
+    wrong_sign: float | None = None
+    advantage_correlation: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 def evaluate_critic(

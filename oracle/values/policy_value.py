@@ -44,7 +44,7 @@ class PolicyValue:
     >>> from oracle import solve
     >>> best = solve({"steps_per_period": 2})
     >>> values = policy_value(lambda step, bank, price: (500, 0), best)
-    >>> bool(values.advantage(0, 0, 150, generation=600, trading=0) > 0)
+    >>> bool(values.advantage(0, 0, 150, generation=520, trading=0) > 0)
     True
     """
 

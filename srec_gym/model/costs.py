@@ -21,7 +21,18 @@ _BEYOND_ANY_LIMIT = 1e15
 
 
 class Ops(NamedTuple):
-    """The two operations that are spelt differently for each kind of number."""
+    """The two operations that are spelt differently for each kind of number.
+
+    `ARRAYS` has them for numpy, and `FLOATS` for plain numbers. For torch they are
+    `Ops(torch.clamp_min, torch.clamp_max)`.
+
+    Attributes:
+        at_least: the larger of two numbers, element by element.
+        at_most: the smaller.
+
+    >>> Ops(max, min).at_least(-1.0, 0.0)
+    0.0
+    """
 
     at_least: Callable[[Any, Any], Any]
     at_most: Callable[[Any, Any], Any]
