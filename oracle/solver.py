@@ -39,10 +39,6 @@ _PERIODS_POWER = 0.6
 _ROOM_TO_REFINE = 0.85  # of the resolution that would just fit in memory
 
 
-class ExpiryWarning(UserWarning):
-    """Certificates lapse from the market's start, so the value is only an upper bound."""
-
-
 def solve(
     market: TaskLike = None,
     tolerance: float | None = None,
@@ -115,7 +111,7 @@ def solve(
             solution = _best_in_reach(passes_for(resolution), resolution, usual)
             solution.warn_if_short_of(target)
             if solution.expiry_width > target:
-                warnings.warn(expiry_message(solution), ExpiryWarning, stacklevel=2)
+                warnings.warn(expiry_message(solution), stacklevel=2)
     solution.task = task
     return solution
 

@@ -1,7 +1,6 @@
 """How a question's markets are solved: only as finely as its answer needs."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +11,6 @@ from oracle import Solution, default_tolerance
 from oracle.dp.tolerance import firm_scale, firm_sizes
 from oracle.dp.value_function import Start
 from oracle.refine.one_state import SolutionAt, solve_at, tolerance_at
-from oracle.solver import ExpiryWarning
 from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
 from srec_gym.tasks import State
@@ -39,10 +37,11 @@ class Solver:
     def everywhere(self, market: Market, state: State) -> Solution:
         if state.bank < firm_scale(market).floor:  # the solver spends little on unreachable debts
             market = market.replace(initial_bank=state.bank)
-        with warnings.catch_warnings():
-            # That is about the market's start. The answer has the cost of expiry at this state.
-            warnings.filterwarnings("ignore", category=ExpiryWarning)
+        if (market.certificate_life or 1) == 1:
             return cached_solution(market, self.tolerance)
+        # A longer life changes no value, and `solve` would bound its cost at the market's start.
+        timeless = cached_solution(market.replace(certificate_life=None), self.tolerance)
+        return Solution(market, timeless.stages, timeless.resolution, timeless.rough)
 
     def like(self, usual: Solution) -> Solve:
         """For the trials of a search, whose markets differ from the usual one only at first."""
