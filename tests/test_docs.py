@@ -113,13 +113,13 @@ def test_the_analysts_tutorial_prints_what_it_shows(srec):
     assert_shown("".join(blocks(page, "text")), output)
 
 
-@pytest.mark.parametrize(("firm", "tolerance"), [("homeowner", 2), ("supplier", 3_000)])
-def test_the_example_firms_get_the_advice_shown(srec, firm, tolerance):
+@pytest.mark.parametrize("firm", ["homeowner", "supplier"])
+def test_the_example_firms_get_the_advice_shown(srec, firm):
     Path("examples").symlink_to(ROOT / "examples")
     page = ROOT / "examples" / firm / "README.md"
     *questions, calibrate = commands(page)
     for question, shown in zip(questions, blocks(page, "text"), strict=True):
-        assert_shown(shown, srec("", *question, "--tolerance", tolerance))
+        assert_shown(shown, srec("", *question))
     srec("", *calibrate)
     assert Market.load("market.toml") == Market.load(page.with_name("market.toml"))
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from experiments.analyst.advise.advice import Advice
 from experiments.analyst.advise.facts import Facts
 from experiments.analyst.advise.orders import PriceRange
@@ -21,7 +23,7 @@ _LEAST_REACH = 0.1  # of the price: quotes differ by this much, however calm the
 def instructions(advice: Advice, facts: Facts) -> list[str]:
     """The order and its reason, then the prices to act at, then anything else to know."""
     now = _order, _why, _overruled, _at_limit, _prices, _nearby, _generation
-    ahead = _later, _miss, _miss_limit, _later_years, _hedge, _horizon
+    ahead = _later, _window_price, _miss, _miss_limit, _later_years, _hedge, _horizon
     lines = (say(advice, facts) for say in (*now, *ahead))
     return [line for line in lines if line]
 
@@ -153,6 +155,23 @@ def _later(advice: Advice, facts: Facts) -> str:
     mostly_last = len(amounts) > 1 and amounts[-1] / total > 0.5
     line = f"Expect to {verb} about {size:,} later, {when}"
     return line + (", most of them in the last decision." if mostly_last else ".")
+
+
+def _window_price(advice: Advice, facts: Facts) -> str:
+    """The model has one price for all vintages, and a broker may not."""
+    position, window = advice.position, advice.position.clock.window
+    if not window or position.in_window:
+        return ""
+    end = advice.forecast.columns_of(position.period).stop
+    inside = slice(end - window, end)
+    bought = advice.forecast.bought[:, inside].mean(axis=0).clip(0)
+    if bought.sum() < 1:
+        return ""
+    price = np.average(advice.forecast.price[:, inside].mean(axis=0), weights=bought)
+    return (
+        f"That counts on buying this vintage after its year's end at the next year's price, about "
+        f"{dollars(price, 0)}. Ask your broker whether it will trade higher."
+    )
 
 
 def _miss(advice: Advice, facts: Facts) -> str:

@@ -27,6 +27,8 @@ def test_a_buyer_waits_for_the_windows_last_decision(advise):
     years = [(year["year"], year["last_day"]) for year in advice["years"]]
     assert years == [("2027", "2027-11-30"), ("2028", "2028-11-30")]
     assert (advice["step"], advice["first_day"], advice["in_true_up"]) == (3, "2027-03-01", False)
+    said = advise(FIRM.replace(drift=-20), "--date 5/15/2027 --holdings 60 --price 150")
+    assert "at the next year's price, about $140" in " ".join(said.split())
 
 
 def test_inside_the_window_only_the_closing_years_vintages_count(advise):
