@@ -1,9 +1,9 @@
-"""The oracle on seeded random markets:  python benchmarks/random_markets.py [KIND] [COUNT]
+"""The oracle on seeded random markets:  python benchmarks/random_markets.py [KIND] [COUNT] [quick]
 
 KIND is `real`, for the ranges that real firms have, or `nonconvex`, for strong impact. Each market
 is solved at its default tolerance. A brute-force search then looks for better actions, and a finer
-grid for other values. Times are CPU seconds on one thread, over the default market's, so a busy
-machine does little harm.
+grid for other values, unless the run is `quick`. Times are CPU seconds on one thread, over the
+default market's, so a busy machine does little harm.
 """
 
 import signal
@@ -119,7 +119,7 @@ def timed_solve(market: Market, limit: float) -> tuple[oracle.Solution, float]:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def main(kind: str = "real", count: str = "200") -> None:
+def main(kind: str = "real", count: str = "200", quick: str = "") -> None:
     oracle.solve(nonconvex_market(11), threads=1)  # compiles the wider search
     figures, ends = [], Counter()
     for seed in range(int(count)):
@@ -134,9 +134,11 @@ def main(kind: str = "real", count: str = "200") -> None:
         except TimeoutError:
             end = f"stopped at {_PATIENCE} default solves"
         else:
-            gain = largest_gain(solution, _SEARCHED_STATES, seed).dollars / solution.error
-            gap = gap_to_finer(solution, 1.3, steps=20, states=2_500, seed=1)
-            gap /= solution.error if warned else oracle.default_tolerance(market)
+            gain = gap = np.nan
+            if not quick:
+                gain = largest_gain(solution, _SEARCHED_STATES, seed).dollars / solution.error
+                gap = gap_to_finer(solution, 1.3, steps=20, states=2_500, seed=1)
+                gap /= solution.error if warned else oracle.default_tolerance(market)
             end = "warned" if warned else "within the tolerance"
             end = "beaten by the search" if gain > 1 else "beyond what it says" if gap > 1 else end
             figures.append([seconds / unit, gap, gain])
