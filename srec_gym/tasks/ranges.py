@@ -13,7 +13,8 @@ from srec_gym.market import Market
 _FIXED = {
     *("periods", "steps_per_period", "period_length", "certificate_life"),
     *("short_selling", "sell_ahead", "sell_lapsing", "start_date", "profile_start_month"),
-    *("generation_curve", "trading_curve", "deliveries", "true_up_months"),
+    *("generation_curve", "trading_curve", "deliveries"),
+    *("true_up_months", "skip_first_deadline"),
 }
 RANGED_FIELDS = tuple(name for name in Market.model_fields if name not in _FIXED)
 
