@@ -24,6 +24,7 @@ from experiments.benchmark.leaderboard.page import field_plot, learning_plot, pr
 from experiments.benchmark.leaderboard.protocol import (
     CORE,
     EXTENDED,
+    FLEET,
     SUITES,
     Suite,
     suite_of,
@@ -40,15 +41,18 @@ ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
 LEADERBOARD = ROOT / "docs/reference/leaderboard.md"
 SHIPPED = ROOT / "agents/shipped"  # of this checkout, wherever the package is installed
-RESULTS, EXTENDED_RESULTS = (
-    ROOT / f"docs/leaderboard/{one}.json" for one in ("results", "extended")
-)
-IDS = [*CORE.tasks, *EXTENDED.tasks]
+RESULTS = ROOT / "docs/leaderboard/results.json"
+FILES = {  # by suite
+    CORE.name: RESULTS,
+    EXTENDED.name: RESULTS.with_stem("extended"),
+    FLEET.name: RESULTS.with_stem("fleet"),
+}
+IDS = [task for suite in SUITES.values() for task in suite.tasks]
 LISTED_FIRST = "sb3-ppo", "sb3-sac", RULE.name, "ppo-plain", "sac-plain"
 
 
 def published() -> list[Run]:
-    return [run for path in (RESULTS, EXTENDED_RESULTS) for run in read_results(path)[1]]
+    return [run for path in FILES.values() for run in read_results(path)[1]]
 
 
 def results_of(suite: Suite, runs: list[Run]) -> tuple[Leaderboard, dict]:
@@ -161,6 +165,24 @@ def ship(runs: list[Run], policies: dict[str, Path]) -> None:
             shutil.copy(policies[run.key], SHIPPED / run.task / f"{run.name}.safetensors")
 
 
+def write_results(path: Path, contents: dict) -> None:
+    # A row to a line, so that a change shows as the rows that it touched.
+    text = re.sub(r'([\[,]) ?(\{"(?:task|agent)")', "\\1\n\\2", json.dumps(contents))
+    path.write_text(text + "\n")
+
+
+def publish(later: list[Run], policies: dict[str, Path]) -> list[Run]:
+    """Renew all but the pictures, and return every published run."""
+    runs = merged(published(), later)
+    ship(runs, policies)
+    for path, text in pages(runs).items():
+        path.write_text(text, "utf-8")
+    # With nothing new, every suite's summaries are made again.
+    for name in {suite_of(run.task).name for run in later} or FILES:
+        write_results(FILES[name], results_of(SUITES[name], runs)[1])
+    return runs
+
+
 def main(folders: list[Path]) -> None:
     later = []
     unscored = []
@@ -175,19 +197,8 @@ def main(folders: list[Path]) -> None:
                 raise SystemExit(f"{folder} has runs on {run.task}, which is no registered id")
             later.append(run)
     policies |= {key_of_file(path): path for path in unscored}
-    earlier = published()
-    runs = merged(earlier, later + scored(unscored, earlier))
-    ship(runs, policies)
-    for path, text in pages(runs).items():
-        path.write_text(text, "utf-8")
-    boards = []
-    for suite, path in (CORE, RESULTS), (EXTENDED, EXTENDED_RESULTS):
-        board, contents = results_of(suite, runs)
-        boards.append(board)
-        # A row to a line, so that a change shows as the rows that it touched.
-        text = re.sub(r'([\[,]) ?(\{"(?:task|agent)")', "\\1\n\\2", json.dumps(contents))
-        path.write_text(text + "\n")
-    draw(*boards)
+    runs = publish(later + scored(unscored, published()), policies)
+    draw(results_of(CORE, runs)[0], results_of(EXTENDED, runs)[0])
 
 
 if __name__ == "__main__":

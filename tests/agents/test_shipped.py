@@ -1,5 +1,6 @@
 """The shipped policies are the leaderboard's, and the leaderboard meets its targets."""
 
+import fleet
 import numpy as np
 import publish
 import pytest
@@ -25,6 +26,7 @@ def published(name, task):
 def test_the_pages_are_made_from_the_raw_results():
     for page, text in publish.pages(RUNS).items():
         assert page.read_text("utf-8") == text
+    assert publish.LEADERBOARD.read_text("utf-8") == fleet.page()
 
 
 def shipped_with_runs(task):

@@ -146,7 +146,7 @@ def test_a_note_that_a_rows_marks_repeat_is_left_out_whatever_its_words():
     ids=str,
 )
 def test_a_run_that_is_not_whole_is_refused_before_any_scoring(srec, damage):
-    results = json.loads(publish.EXTENDED_RESULTS.read_bytes())
+    results = json.loads(publish.FILES["extended"].read_bytes())
     damaged = results["runs"][0] | damage
     results["runs"][0] = {key: value for key, value in damaged.items() if value is not None}
     Path("theirs.json").write_text(json.dumps(results))
