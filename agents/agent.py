@@ -14,12 +14,11 @@ from agents.divergence import divergence
 from agents.registry import AGENTS, AgentSpec, require_trainable, spec_named, spec_of_stored
 from agents.tracks import MODEL_FREE
 from srec_gym.adapters.run_info import made_for
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError, unknown_name
 from srec_gym.parameters.market_file import FORMAT_3_FIELDS
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.storage import Arrays, StrPath, load_arrays, save_arrays
-from srec_gym.tasks import State, Task, TaskLike, as_task, id_of, posed
+from srec_gym.tasks import State, Task, TaskLike, as_task, id_of, posed, scaling_of
 
 FORMAT_VERSION = 3  # the newest that `load` reads
 SHIPPED = Path(__file__).with_name("shipped")

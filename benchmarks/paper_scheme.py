@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 import oracle
 from srec_gym import Market
 from srec_gym.dynamics import transition
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 
 class PaperScheme:

@@ -14,13 +14,12 @@ from oracle.dp.work import OverBudgetError, Work, default_budget
 from oracle.refine.passes import ERROR_ORDER, Passes, Progress
 from oracle.refine.whole_market import LEAST_RESOLUTION, ExpiryError, Refinement, expiry_message
 from oracle.solution import Solution
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_positive
 from srec_gym.formatting import significant
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
-from srec_gym.tasks import TaskLike, as_task, posed
+from srec_gym.tasks import TaskLike, as_task, posed, scaling_of
 
 __all__ = ["Progress", "solve"]
 

@@ -17,6 +17,7 @@ MOVED_MODULES = {
     "srec_gym.batch": "srec_gym.envs.batch",
     "srec_gym.costs": "srec_gym.model.costs",
     "srec_gym.env_base": "srec_gym.envs.base",
+    "srec_gym.envs.scaling": "srec_gym.tasks.scaling",
     "srec_gym.rendering": "srec_gym.envs.rendering",
     "srec_gym.scaling": "srec_gym.tasks.scaling",
     "srec_gym.schedule": "srec_gym.model.schedule",
@@ -25,6 +26,11 @@ MOVED_MODULES = {
 RENAMED = {
     "agents.stock.policy": {"StockAgent": "agents.tuned.policy:TunedAgent"},
     "srec_gym.env_base": {"EpisodeLength": "builtins:int"},
+    "srec_gym.envs.scaling": {
+        "FamilyScaling": "srec_gym.tasks.scaling:Scaling",
+        "WeatherScaling": "srec_gym.tasks.scaling:Scaling",
+        "scaling_of": "srec_gym.tasks:scaling_of",
+    },
 }
 
 

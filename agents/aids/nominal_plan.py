@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from agents.aids.shadow_price import linear_supply_of
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import ARRAYS, Ops
 from srec_gym.model.schedule import schedule_of
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, scaling_of
 
 
 class Backend(NamedTuple):

@@ -7,10 +7,10 @@ that straight line, with a linearised λ, and take the cheapest two rates that a
 
 from typing import Any
 
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import FLOATS, Ops, costs_of
 from srec_gym.model.supply import supply_of
+from srec_gym.tasks import scaling_of
 
 
 class LinearSupply:

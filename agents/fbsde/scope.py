@@ -6,11 +6,11 @@ solutions, and the iteration could settle on one that is not the best.
 
 import numpy as np
 
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 _HARMLESS_RISE = 0.02  # of the penalty, after discounting
 _HARMLESS_GAIN = 1e-4  # of a period's SRECs, valued at the penalty

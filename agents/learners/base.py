@@ -5,9 +5,8 @@ from typing import Any, ClassVar
 
 from agents.agent import Agent, Provenance
 from agents.settings import Settings
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, scaling_of
 
 
 class Learner(ABC):

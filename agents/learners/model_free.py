@@ -12,10 +12,9 @@ from agents.agent import Agent, ObservationAgent, Provenance
 from agents.learners.base import Learner
 from agents.model_free import PPO, SAC, Actor, Method
 from agents.settings import Settings
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.storage import Arrays
-from srec_gym.tasks import Task, posed
+from srec_gym.tasks import Task, posed, scaling_of
 from srec_gym.vector import SRECVectorEnv
 
 

@@ -27,11 +27,10 @@ from experiments.reports.scratch import abandon, scratch_folder
 from experiments.reports.tables import dollars, with_margin
 from experiments.runner.scorer import Scorer
 from experiments.runner.solving import solve_with_bar
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.rules import Constant
 from srec_gym.simulation import require_room
-from srec_gym.tasks import TASKS, Task, id_of, posed
+from srec_gym.tasks import TASKS, Task, id_of, posed, scaling_of
 
 # A little above what Minari's files take, beyond the observations and the actions.
 _EPISODE_BYTES = 20_000

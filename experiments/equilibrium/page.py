@@ -26,7 +26,9 @@ def write_equilibrium_page(path: Path, label: str | None, found: Equilibrium, to
     due = [firm.schedule.requirement.sum() for firm in roster.firms]
     sizes = roster.shares * (due + found.generated.sum(axis=1))
     firms = [roster.firms[i] for i in sorted(np.argsort(-sizes)[: len(COLOURS)])]
-    some = f" The {len(firms)} kinds that make and owe most are shown." * (len(firms) < len(sizes))
+    some = ""
+    if len(firms) < len(sizes):
+        some = f" The {len(firms)} kinds that make and owe most are shown."
     price = "Within a period the price grows at the discount rate, as no shock hits all firms."
     trading = f"Each kind's net purchases, in a market of 100 firms.{some}"
     banks = (

@@ -9,8 +9,8 @@ from experiments.reports import style
 from experiments.reports.page import Plot, Section
 from experiments.reports.style import panels, styled
 from oracle import Solution
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 AT_LIMIT, BALANCING, BANKING, SHUT_DOWN, SURPLUS = range(5)
 _LOOKS = {

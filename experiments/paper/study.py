@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import oracle
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market, is_by_period
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import Paths, require_room, simulate
+from srec_gym.tasks import scaling_of
 
 
 class Study:

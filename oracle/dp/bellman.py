@@ -13,10 +13,10 @@ from oracle.dp.work import Work
 from oracle.kernels.multistart import workspace
 from oracle.kernels.nodes import fill_mixed_derivatives, samples_of, sweep
 from oracle.kernels.records import Stage, Surface
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import Terms, schedule_of
+from srec_gym.tasks import scaling_of
 
 _BATCH_NODES = 100_000
 

@@ -9,9 +9,9 @@ from oracle.dp.adaptive_fit import Fit, merged
 from oracle.dp.bellman import Operators
 from oracle.kernels.records import Stage
 from oracle.kernels.smoothing import REACH
-from srec_gym.envs.scaling import Scaling
 from srec_gym.model.costs import Costs, Curve
 from srec_gym.model.schedule import Schedule, Terms
+from srec_gym.tasks.scaling import Scaling
 
 _AROUND_KINK = np.array([0.0, 0.4, 0.8, 1.2, 1.7, 2.2, 2.7, 3.3, 4.0, 4.9, REACH])
 _PAIR = np.array([-0.5, 0.5])

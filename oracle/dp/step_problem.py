@@ -12,9 +12,9 @@ from oracle.kernels.nonconvexity import (
     widen_impact_regions,
 )
 from oracle.kernels.records import Control, Stage, Step, Surface
-from srec_gym.envs.scaling import Scaling
 from srec_gym.model.costs import Costs, Curve, Piece
 from srec_gym.model.schedule import Terms
+from srec_gym.tasks.scaling import Scaling
 
 Tables = tuple[np.ndarray, np.ndarray]
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from oracle.kernels.cell_errors import Scale
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 
 class AccuracyError(InputError):

@@ -17,12 +17,12 @@ from oracle.dp.value_function import ValueFunction
 from oracle.expiry.induction import ExpiryCosts, deadlines_at, expiry_costs
 from oracle.expiry.plan import expiry_cost_after
 from oracle.regret.losses import expiry_losses, step_regret
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import require_count
 from srec_gym.model.risk import Estimate, certainty_equivalent_gap, sample_mean
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import AnyPolicy
 from srec_gym.simulation import Move, rollout
+from srec_gym.tasks import scaling_of
 
 _STANDARD_ERRORS = 3
 _COARSER = 0.7  # the grid against which the tables' error is measured

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.dp.value_function import ValueFunction
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
+from srec_gym.tasks import scaling_of
 
 # With this many tables, each quantity's knot is about e^0.42 times the last. With more tables the
 # knots are sparser, and the more so where costs are nearly linear, since D then is too.

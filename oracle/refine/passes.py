@@ -10,10 +10,10 @@ from oracle.dp.table_store import Memory
 from oracle.dp.threads import ThreadPool
 from oracle.dp.tolerance import AccuracyError, default_tolerance
 from oracle.dp.work import Work
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.formatting import significant
 from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 Progress = Callable[[int, int], None]
 

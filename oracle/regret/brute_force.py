@@ -13,9 +13,9 @@ import numpy as np
 from oracle.dp.value_function import ValueFunction
 from oracle.kernels.greedy import action_costs
 from srec_gym.dynamics import allowed_rates
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 Trial: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From rates of shape (2, ..., states) to rows of those rates, made feasible, and of their Q."""

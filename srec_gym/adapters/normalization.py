@@ -11,10 +11,9 @@ from srec_gym.adapters.run_info import RunInfo
 from srec_gym.adapters.training_setup import TrainingSetup
 from srec_gym.adapters.transfer import same_clock
 from srec_gym.envs.normalize import StepNormalizer, require_same_periods
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.step_statistics import TIME_FEATURES, StepStatistics
 from srec_gym.errors import InputError
-from srec_gym.tasks import Task, as_task
+from srec_gym.tasks import Task, as_task, scaling_of
 
 REMEDY = "give --vec-normalize FILE, or in Python statistics=FILE"
 

@@ -24,10 +24,9 @@ from srec_gym.adapters.sb3_statistics import require_no_statistics, require_trai
 from srec_gym.adapters.training_setup import TrainingSetup, declared_setup
 from srec_gym.adapters.wrapped_rollout import Wrap, wrappers_of
 from srec_gym.envs.normalize import StepNormalizer
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, scaling_of
 
 _NORMALIZERS = VecNormalize, StepStatistics
 # These change no observation, and no action but as the env itself would.

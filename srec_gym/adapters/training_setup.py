@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 from gymnasium import Space
 
 from srec_gym.adapters.runner import Wrap
-from srec_gym.envs.scaling import MARKET_STAMP
 from srec_gym.envs.step_statistics import StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.tasks import Task, as_task
 from srec_gym.tasks.lookup import fullest
+from srec_gym.tasks.scaling import MARKET_STAMP
 
 Filter: TypeAlias = Callable[[int], Callable[[Any], Any]]
 """Makes, for episodes that begin at a step, a map from the env's observations to the model's."""

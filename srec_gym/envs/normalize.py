@@ -9,12 +9,12 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from srec_gym.envs.scaling import MARKET_STAMP, scaling_of
 from srec_gym.envs.step_statistics import LARGEST, StepStatistics
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.storage import StrPath
-from srec_gym.tasks import as_task
+from srec_gym.tasks import as_task, scaling_of
+from srec_gym.tasks.scaling import MARKET_STAMP
 
 _ONE_LENGTH = "to normalise by step, all episodes must start together and be of one length"
 

@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from srec_gym.dynamics import Transition, transition
-from srec_gym.envs.scaling import Scaling
 from srec_gym.errors import InputError, require_count
 from srec_gym.many.economy import Economy
 from srec_gym.model.schedule import Schedule
+from srec_gym.tasks.scaling import Scaling
 
 MAX_FIRMS = 1_000_000  # in an env, whose step then takes about a gigabyte
 MAX_FIRMS_TIMES_KINDS = 50_000_000  # each firm observes its kind, one-hot

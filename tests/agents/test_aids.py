@@ -9,10 +9,10 @@ from agents.aids.nominal_plan import NominalPlan
 from agents.aids.shaping import potential, shaped_reward
 from agents.learners.pathwise import TORCH, PathwiseLearner
 from srec_gym import TASKS, Market, rules, simulate
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.costs import ARRAYS
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import rollout
+from srec_gym.tasks import scaling_of
 
 MARKETS = [
     *TASKS.values(),

@@ -106,7 +106,9 @@ def _about_odd_months(months: list[Month]) -> list[str]:
 def _about_gaps(readings: list[Reading]) -> list[str]:
     whole = (readings[-1].end - readings[0].start).days
     missing = whole - sum((reading.end - reading.start).days for reading in readings)
-    warnings = [f"{missing:,} of its {whole:,} days have no rows, and are left out"] * (missing > 0)
+    warnings = []
+    if missing > 0:
+        warnings.append(f"{missing:,} of its {whole:,} days have no rows, and are left out")
     if median((reading.end - reading.start).days for reading in readings) > 45:
         warnings.append("each row spans several months, which blurs the seasons")
     return warnings
@@ -124,5 +126,5 @@ def _in_other_years(month: Month, months: list[Month], nearest: bool = False) ->
 
 
 def _listed(months: list[Month]) -> str:
-    more = f" and {len(months) - 4} more months" * (len(months) > 4)
+    more = f" and {len(months) - 4} more months" if len(months) > 4 else ""
     return ", ".join(month_name(month.start) for month in months[:4]) + more

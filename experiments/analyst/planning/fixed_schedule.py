@@ -13,13 +13,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from experiments.analyst.planning.known_supply import known_supply
 from experiments.analyst.planning.limits import sells_only_lapsing, with_lapse_sales
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import Market
 from srec_gym.model.costs import Curve, costs_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.prices.means import mean_prices
-from srec_gym.tasks import State
+from srec_gym.tasks import State, scaling_of
 from srec_gym.tasks.paths import step_paths
 
 _SHARES = np.geomspace(2e-3, 1, 36)  # of the fastest rate: where a rising marginal cost is cut

@@ -22,10 +22,9 @@ from experiments.reports.path_plots import draw_path
 from experiments.reports.style import legend, log_scale, look, panels, styled
 from experiments.reports.tables import dollars
 from experiments.runner.scorer import Scorer, minds_risk, scoring_markets
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.running import Runner, as_policy
 from srec_gym.simulation import simulate
-from srec_gym.tasks import Task
+from srec_gym.tasks import Task, scaling_of
 
 _CONTROL_PATHS = 200
 

@@ -8,8 +8,8 @@ from experiments.paper.optimality import conditions
 from oracle import solve
 from oracle.kernels.greedy import action_costs
 from srec_gym import Market
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.schedule import schedule_of
+from srec_gym.tasks import scaling_of
 
 RULES = [
     {},

@@ -15,9 +15,9 @@ from reference_model import reference_step
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from srec_gym import SUITES, TASKS, InputError, Market, rules, simulate
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.sb3 import SRECVecEnv
+from srec_gym.tasks import scaling_of
 
 DEGENERATE = [
     {"requirement": 0},

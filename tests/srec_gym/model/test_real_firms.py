@@ -10,11 +10,11 @@ from reference_ledger import reference_episode
 from scipy.optimize import minimize_scalar
 
 from srec_gym import InputError, Market, rules, simulate, wrappers
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.model.costs import costs_of
 from srec_gym.model.schedule import schedule_of
 from srec_gym.model.supply import supply_of
 from srec_gym.policy import MarketPolicy
+from srec_gym.tasks import scaling_of
 
 SMALL = {"periods": 4, "steps_per_period": 3, "initial_bank": 900, "discount_rate": 0.1}
 EACH_RULE = [

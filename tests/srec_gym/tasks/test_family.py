@@ -8,12 +8,11 @@ from scipy.stats import kstest
 
 from srec_gym import Family, InputError, Market, SRECEnv, SRECVectorEnv
 from srec_gym.dynamics import Ops, transition
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.market import as_market
 from srec_gym.model.costs import costs_of, costs_with
 from srec_gym.model.schedule import schedule_of
 from srec_gym.sb3 import SRECVecEnv
-from srec_gym.tasks import MemberTerms, as_task, held_out_markets, id_of
+from srec_gym.tasks import MemberTerms, as_task, held_out_markets, id_of, scaling_of
 from srec_gym.tasks.ranges import RANGED_FIELDS
 from srec_gym.wrappers import PhysicalActions, PhysicalObservations
 

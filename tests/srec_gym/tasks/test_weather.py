@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 from srec_gym import HiddenWeather, InputError, Market, SRECEnv, SRECVectorEnv, rules
-from srec_gym.envs.scaling import scaling_of
 from srec_gym.errors import InputWarning
 from srec_gym.market import as_market
-from srec_gym.tasks import as_task
+from srec_gym.tasks import as_task, scaling_of
 
 WEATHER = as_task("SRECHiddenWeather-v0")
 SEASONAL = HiddenWeather(
