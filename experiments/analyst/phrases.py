@@ -53,7 +53,7 @@ def _decision(position: Position) -> str:
 
 def _window(position: Position) -> str:
     name, until = position.name_of(position.period), deadline(position, position.period, "until")
-    said = f"This is for {name}, whose true-up window is open {until}."
+    said = f"The answer is for {name}, whose true-up window is open {until}."
     if position.held_for_next_year:
         said += f" The newest {count(position.held_for_next_year)} do not count for it."
     return said
