@@ -9,7 +9,7 @@ import math
 from oracle.dp.tolerance import AccuracyError
 from srec_gym.market import Market
 
-_LEAST_BUDGET = 70.0
+_LEAST_BUDGET = 55.0
 _BUDGET_A_STEP = 0.5
 _LAST_RESORT = 0.2  # of the budget
 
@@ -26,7 +26,7 @@ def default_budget(market: Market) -> float:
     """The work that a solve may take unless it is told otherwise, in default solves.
 
     >>> default_budget(Market()), default_budget(Market(periods=5, steps_per_period=52))
-    (70.0, 130.0)
+    (55.0, 130.0)
     """
     return max(_LEAST_BUDGET, _BUDGET_A_STEP * market.steps)
 

@@ -18,11 +18,12 @@ _SOON = 3e-5  # of a year's turnover, for each year in which today's SRECs can b
 _LATER = 1e-3  # likewise, for each later year. These move the value, but hardly today's order.
 
 
-def negligible_loss(solution: ValueFunction, start: State) -> float | None:
+def negligible_loss(solution: ValueFunction, start: State, soon: bool = False) -> float | None:
     """The dollars that a plan that ignores expiry loses from `start`, or None if they matter.
 
     They matter if, by any deadline, they pass a small share of the turnover up to then. SRECs that
     expire at the next deadline matter whenever they can be sold, since the price might be another.
+    With `soon`, only the deadlines within the life of today's SRECs can matter.
     """
     market, schedule = solution.market, schedule_of(solution.market)
     if len(start.ledger) < 2 or not deadlines_at(market, start.step):
@@ -45,7 +46,8 @@ def negligible_loss(solution: ValueFunction, start: State) -> float | None:
             discount = schedule.discount[move.step] / schedule.discount[start.step]
             lost += discount * expiry_losses(solution, move.step, move.result).mean()
             years_on = schedule.period[move.step] - schedule.period[start.step]
-            allowed += a_year * (_SOON if years_on < len(start.ledger) else _LATER)
-            if lost > allowed:
+            is_soon = years_on < len(start.ledger)
+            allowed += a_year * (_SOON if is_soon else _LATER)
+            if lost > allowed and (is_soon or not soon):
                 return None
     return float(lost)

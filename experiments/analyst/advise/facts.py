@@ -88,7 +88,8 @@ def _value(advice: Advice) -> Facts:
     rounding = advice.decision.rounding_cost if advice.decision is advice.neutral else 0.0
     mean = advice.neutral_control.value_of(profit)
     equivalent = advice.control.value_of(profit)
-    grids = max(one.plan.error for one in (advice.unlimited, advice.neutral))
+    optima = (advice.unlimited, advice.control), (advice.neutral, advice.neutral_control)
+    grids = max(one.plan.error(control.expiry_cost(one.forecast.profit)) for one, control in optima)
     return {
         "expected_profit": mean.value + rounding,
         "error": grids + 2 * max(mean.stderr, equivalent.stderr),

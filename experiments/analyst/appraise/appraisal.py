@@ -183,6 +183,6 @@ def _side(position: Position, solve: Solve, sample: Sample) -> Side:
         control.value_of(profit),
         control.doubt(profit),
         result,
-        plan.error,
+        plan.error(control.expiry_cost(profit)),
         control.expiry_cost(profit),
     )

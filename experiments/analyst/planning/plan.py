@@ -38,14 +38,22 @@ class Plan:
         self._solved_limits = TradingLimits(solved)
         kept = self._without_lapsing(start)
         self.solution = solve(solved, kept)
-        ignored = expiry.negligible_loss(self.solution, kept) if minds_expiry is None else 0.0
+        ignored: float | None = 0.0
+        if minds_expiry is None:
+            # In later years, its limits keep such a buyer from buying what would lapse.
+            ignored = expiry.negligible_loss(self.solution, kept, soon=sells_only_lapsing(market))
         self.minds_expiry = minds_expiry or ignored is None
         self._ignored_expiry = ignored or 0.0
 
-    @property
-    def error(self) -> float:
-        """How far the grid, and any expiry that was ignored, may move its value, in dollars."""
-        return grid_error(self.whole_solution) + self._ignored_expiry
+    def error(self, expiry_cost: float) -> float:
+        """How far the grid, and any expiry that was ignored, may move its value, in dollars.
+
+        Planning for expiry could save no more than its whole cost, nor more than would lapse.
+        """
+        ignored = 0.0 if self.minds_expiry else expiry_cost
+        if self._only_buys:
+            ignored = min(ignored, self._ignored_expiry)
+        return grid_error(self.whole_solution) + ignored
 
     @property
     def loses_to_expiry(self) -> bool:
