@@ -89,7 +89,10 @@ def _value(advice: Advice) -> Facts:
     mean = advice.neutral_control.value_of(profit)
     equivalent = advice.control.value_of(profit)
     optima = (advice.unlimited, advice.control), (advice.neutral, advice.neutral_control)
-    grids = max(one.plan.error(control.expiry_cost(one.forecast.profit)) for one, control in optima)
+    grids = max(
+        one.plan.error(control.expiry_cost(one.forecast.profit), advice.position.worth)
+        for one, control in optima
+    )
     return {
         "expected_profit": mean.value + rounding,
         "error": grids + 2 * max(mean.stderr, equivalent.stderr),

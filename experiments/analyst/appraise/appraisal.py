@@ -183,6 +183,6 @@ def _side(position: Position, solve: Solve, sample: Sample) -> Side:
         control.value_of(profit),
         control.doubt(profit),
         result,
-        plan.error(control.expiry_cost(profit)),
+        plan.error(control.expiry_cost(profit), position.worth),
         control.expiry_cost(profit),
     )

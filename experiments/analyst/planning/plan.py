@@ -22,6 +22,8 @@ from srec_gym.model.costs import costs_of
 from srec_gym.policy import Rates
 from srec_gym.tasks import State
 
+_TABLE_ERROR = 3e-3  # of a firm's worth: about the most that a seller's coarse tables have lost
+
 
 class Plan:
     """A policy from `start` on. Its states are those before each step's deliveries."""
@@ -45,15 +47,16 @@ class Plan:
         self.minds_expiry = minds_expiry or ignored is None
         self._ignored_expiry = ignored or 0.0
 
-    def error(self, expiry_cost: float) -> float:
-        """How far the grid, and any expiry that was ignored, may move its value, in dollars.
+    def error(self, expiry_cost: float, worth: float) -> float:
+        """How far finer grids might move its value, in dollars, for a firm of this `worth`.
 
-        Planning for expiry could save no more than its whole cost, nor more than would lapse.
+        A better plan for expiry could save no more than its cost, nor more than would lapse.
         """
-        ignored = 0.0 if self.minds_expiry else expiry_cost
         if self._only_buys:
-            ignored = min(ignored, self._ignored_expiry)
-        return grid_error(self.whole_solution) + ignored
+            expiry_cost = min(expiry_cost, self._ignored_expiry)
+        elif self.minds_expiry:
+            expiry_cost = min(expiry_cost, _TABLE_ERROR * worth)
+        return grid_error(self.whole_solution) + expiry_cost
 
     @property
     def loses_to_expiry(self) -> bool:
