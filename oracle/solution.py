@@ -48,7 +48,7 @@ class Solution(ValueFunction):
     global_search = True  # False if it is from a file that may be older than that search
 
     @cached_property
-    def task(self) -> Task:
+    def task(self) -> Task:  # type: ignore[override]
         """What was solved: `market` itself, or a task that reduces to it."""
         return self.__dict__.get("weather") or self.market  # as release 0.3.0 pickled it
 

@@ -118,7 +118,7 @@ class CasesResult(Result):
         self._columns = {column for case in cases for column in case.given}
         self._table = _table(rows, weighted, {case.name: _changes(case) for case in cases})
         self._verdict = _verdict(weighted)
-        parts = [self._table, *filter(None, [self._verdict])]
+        parts: list[Table | str] = [self._table, *filter(None, [self._verdict])]
         super().__init__(contents, parts, first.market, _shared_heading(answers))
 
     @cached_property

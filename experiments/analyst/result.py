@@ -40,7 +40,8 @@ class Heading(NamedTuple):
 
     def lines(self, subject: str) -> tuple[str, str]:
         """The title, and the line under it."""
-        details = [subject if self.title else None, self.state, self.day and spelt(self.day)]
+        day = spelt(self.day) if self.day else None
+        details = [subject if self.title else None, self.state, day]
         return str(self.title or subject), " · ".join(filter(None, details))
 
 

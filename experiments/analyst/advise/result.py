@@ -8,11 +8,12 @@ import numpy as np
 
 from experiments.analyst.advise import tables, wording
 from experiments.analyst.advise.advice import Advice, Vintage
-from experiments.analyst.advise.facts import facts_of
+from experiments.analyst.advise.facts import Facts, facts_of
 from experiments.analyst.advise.reason import reason
 from experiments.analyst.phrases import situation, years_table
 from experiments.analyst.result import Heading, Result, frame_of
 from experiments.reports.results import results
+from experiments.reports.tables import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +96,7 @@ class AdviceResult(Result):
 
     def __init__(self, advice: Advice, heading: Heading) -> None:
         position = advice.position
-        facts = facts_of(advice) | {"reason": reason(advice), "warnings": advice.warnings}
+        facts: Facts = facts_of(advice) | {"reason": reason(advice), "warnings": advice.warnings}
         owes = position.owes or bool(np.any(position.market.requirement))
         self._advice = advice
         self._facts = facts
@@ -106,7 +107,7 @@ class AdviceResult(Result):
             years_table(facts["years"], with_plan=True, owes=owes),
         ]
         market = position.book.given
-        parts = [situation(position), "", *self._lines, *self._tables]
+        parts: list[Table | str] = [situation(position), "", *self._lines, *self._tables]
         super().__init__(results("advise", market=market, **facts), parts, market, heading)
 
     @cached_property

@@ -10,6 +10,7 @@ from experiments.analyst.appraise.cash import lender_facts
 from experiments.analyst.phrases import situation, years_table
 from experiments.analyst.result import Heading, Result, frame_of
 from experiments.reports.results import results
+from experiments.reports.tables import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +87,7 @@ class AppraisalResult(Result):
         self._added_cash = wording.cash_table(facts, "added_cash")
         self._prices = years_table(facts["years"], with_plan=False)
         sentences = [situation(position), "", self._terms, self._verdict, *self._reasons]
-        parts = [*sentences, self._comparison, self._added_cash, self._prices]
+        parts: list[Table | str] = [*sentences, self._comparison, self._added_cash, self._prices]
         contents = results("appraise", market=market, **facts, warnings=appraisal.warnings)
         super().__init__(contents, parts, market, heading)
 

@@ -9,6 +9,7 @@ from experiments.analyst.backtest import wording
 from experiments.analyst.backtest.replay import Row
 from experiments.analyst.planning.position import Position
 from experiments.analyst.result import Heading, Result, frame_of, keyed_rows
+from experiments.reports.tables import Table
 from srec_gym.market import Market
 
 if TYPE_CHECKING:
@@ -57,7 +58,13 @@ class BacktestResult(Result):
             with_rest = position.state.step + len(rows) < position.market.steps
             self._gain = [wording.gain_line(contents["comparison"], with_rest)]
         self._band = [wording.band_line(contents["price_band"])] if len(rows) > 1 else []
-        parts = [*replays.accounts, self._span, self._table, *self._gain, *self._band]
+        parts: list[Table | str] = [
+            *replays.accounts,
+            self._span,
+            self._table,
+            *self._gain,
+            *self._band,
+        ]
         super().__init__(contents, parts, replays.market, heading)
 
     @cached_property

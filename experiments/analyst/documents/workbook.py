@@ -138,7 +138,7 @@ def _write_sentence(target: Any, row: int, text: str, widths: Sequence[int]) -> 
     cell = _put(target, row, 1, text)
     cell.alignment = Alignment(wrap_text=True, vertical="top")
     target.merge_cells(start_row=row, end_row=row, start_column=1, end_column=len(widths))
-    height = _LINE * _lines(text, sum(widths))  # a merged cell does not find its own height
+    height: float = _LINE * _lines(text, sum(widths))  # a merged cell does not find its own height
     if row == 1:
         cell.font = Font(name="Calibri", size=14, bold=True)
         height *= 1.5
