@@ -1,11 +1,12 @@
 """Every agent, by name. A name fixes the algorithm, the track and the label."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from agents.tracks import MODEL_AIDED, MODEL_BASED, MODEL_FREE, UNAIDED
-from srec_gym.errors import InputError, unknown_name
+from srec_gym.errors import InputError, InputWarning, unknown_name
 from srec_gym.tasks import Task, posed
 
 
@@ -188,4 +189,12 @@ def require_trainable(spec: AgentSpec, task: Task) -> None:
         raise InputError(
             f"{spec.name} is built on one market, so it cannot take a {posed(task).noun}: "
             f"use {others}"
+        )
+    reduced = posed(task).training_task != task
+    if spec.track == MODEL_FREE and spec.needs_one_market and reduced:
+        warnings.warn(
+            f"{spec.name} is not model-free on this task, whatever its label says: it trains on "
+            "the equivalent market, and acts through the task's filter. Use sb3-ppo or sb3-sac",
+            InputWarning,
+            stacklevel=2,
         )

@@ -250,3 +250,8 @@ def test_an_actor_still_ascends_as_in_release_0_2_0():
     before = actor.network(inputs)[:, :2].copy()
     actor.ascend(before, in_mean=np.full_like(before, 100), in_dial=0.0, rate=1e-4)
     assert actor.network(inputs)[:, :2].mean() > before.mean()
+
+
+def test_an_unaided_agent_warns_that_the_weathers_filter_is_an_aid():
+    with pytest.warns(UserWarning, match="not model-free on this task"):
+        agents.default_settings("ppo-unaided", "SRECHiddenWeather-v0")
