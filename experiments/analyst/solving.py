@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,12 +27,18 @@ class Solver:
     """`tolerance` is the error allowed in the value, in dollars. By default it suits the firm."""
 
     tolerance: float | None = None
+    _solved: dict[tuple[Market, Start], Solution] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def __call__(self, market: Market, state: State) -> Solution:
         """A solution that is good at this state, and wherever the firm may go from it."""
         if self.tolerance is None and market.steps <= _FEW_STEPS:
             return self.everywhere(market, state)
-        return cached_solution_at(market, _rounded(market, state), self.tolerance)
+        question = market, _rounded(market, state)
+        if question not in self._solved:
+            self._solved[question] = cached_solution_at(*question, self.tolerance)
+        return self._solved[question]
 
     def everywhere(self, market: Market, state: State) -> Solution:
         if state.bank < firm_scale(market).floor:  # the solver spends little on unreachable debts

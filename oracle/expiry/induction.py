@@ -11,11 +11,10 @@ life of 2 it never happens.
 """
 
 import weakref
-from functools import lru_cache
-from itertools import product
 
 import numpy as np
 
+from oracle.dp.quadrature import gauss_hermite
 from oracle.dp.threads import ThreadPool
 from oracle.dp.value_function import ValueFunction
 from oracle.expiry.grid import Grid, Grids, flows_until, nodes
@@ -150,44 +149,68 @@ class ExpiryCosts:
 def _expectation(
     market: Market, terms: Terms, grid: Grid, cost: np.ndarray, expiry: np.ndarray
 ) -> np.ndarray:
-    """What `expiry` adds to the discounted mean of `cost`, or to its certainty equivalent."""
+    """What `expiry` adds to the discounted mean of `cost`, or to its certainty equivalent.
+
+    The price's own shock is independent of the bank's, so it is integrated first, and alone.
+    """
     discount = schedule_of(market).step_discount
     theta = market.risk_aversion * terms.discount * discount
     if theta * np.ptp(cost + expiry) < 1e-6:  # its effect would be lost in the logarithms' rounding
         theta = 0.0
-    excess, surplus, price = nodes(*(axis.knots for axis in grid))
     # A deadline puts a kink in the way of the bank's noise, and risk aversion weights its tail.
     count = 4 if theta else 2
     if terms.deadline:
         count = 8 if terms.bank_sd and terms.requirement_sd else 24
-    shocks = (
-        _normal(terms.bank_sd, count),
-        _normal(terms.requirement_sd, count),
-        _normal(terms.price_sd, 4),
-    )
-    cells, weights, outcomes = np.zeros(CELLS, np.int64), [], []
-    for (made, first), (owed, second), (moved, third) in product(*shocks):
-        kept = excess - owed * (excess > excess[0])  # the lowest knot stands for all below it
-        rest = surplus + excess.clip(0) - kept.clip(0) + made - owed
-        points = np.array([kept, rest, price + moved - terms.generation_impact * made])
-        found = np.empty((2 if theta else 1, len(price)))
-        for table, out in zip((expiry, cost), found, strict=False):
-            look_up(table, grid, points, cells, out)
-        weights.append(first * second * third)
-        outcomes.append(found)
-    added, *base = np.swapaxes(outcomes, 0, 1)
-    if theta:
-        log_weights = np.log(weights)[:, None] + theta * (base[0] - base[0].max(axis=0))
-        logs = [np.logaddexp.reduce(log_weights + theta * extra) for extra in (added, 0.0)]
-        return (discount * (logs[0] - logs[1]) / theta).reshape(grid.shape)
-    return discount * np.einsum("q,qn", weights, added).reshape(grid.shape)
+    excess, surplus, price = nodes(*(axis.knots for axis in grid))
+
+    moved, chances = _normal(terms.price_sd, 4)
+    points = np.broadcast_arrays(excess, surplus, price + moved[:, None])
+    cost, expiry = _over_outcomes(grid, np.array(points), chances, theta, cost, expiry)
+
+    made, made_chances = _normal(terms.bank_sd, count)
+    owed, owed_chances = _normal(terms.requirement_sd, count)
+    made, owed = (shock[:, None] for shock in nodes(made, owed))
+    chances = np.outer(made_chances, owed_chances).ravel()
+    kept = np.where(excess > excess[0], excess - owed, excess)  # the lowest stands for all below it
+    rest = surplus + excess.clip(0) - kept.clip(0) + made - owed
+    points = kept, rest, price - terms.generation_impact * made
+    _, expiry = _over_outcomes(grid, np.array(points), chances, theta, cost, expiry)
+    return discount * expiry
 
 
-@lru_cache(maxsize=64)
-def _normal(sd: float, count: int) -> list[tuple[float, float]]:
+def _over_outcomes(
+    grid: Grid,
+    points: np.ndarray,
+    chances: np.ndarray,
+    theta: float,
+    cost: np.ndarray,
+    expiry: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both tables before a shock that leads to these `points`: [state, outcome, node].
+
+    With no aversion `theta`, the expiry cost does not depend on `cost`, which is left as it is.
+    """
+
+    def at_points(table: np.ndarray) -> np.ndarray:
+        found = np.empty(points[0].size)
+        look_up(table, grid, points.reshape(3, -1), np.zeros(CELLS, np.int64), found)
+        return found.reshape(len(chances), *grid.shape)
+
+    added = at_points(expiry)
+    if not theta:
+        return cost, np.tensordot(chances, added, axes=1)
+    base = at_points(cost)
+    highest = base.max(axis=0)
+    weights = np.log(chances)[:, None, None, None] + theta * (base - highest)
+    without = np.logaddexp.reduce(weights)
+    with_expiry = np.logaddexp.reduce(weights + theta * added)
+    return highest + without / theta, (with_expiry - without) / theta
+
+
+def _normal(sd: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Hermite nodes and their chances."""
-    points, weights = np.polynomial.hermite_e.hermegauss(count if sd else 1)
-    return list(zip(sd * points, weights / weights.sum(), strict=True))
+    shocks, chances = gauss_hermite(count if sd else 1)
+    return sd * shocks, chances
 
 
 _COSTS: weakref.WeakKeyDictionary[ValueFunction, ExpiryCosts] = weakref.WeakKeyDictionary()

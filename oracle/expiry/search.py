@@ -54,6 +54,9 @@ class _Choice(NamedTuple):
     expiry: float  # D
 
 
+_NO_CHOICE = _Choice(np.inf, np.inf, np.inf, 0.0)
+
+
 @lean_kernel
 def search(
     stage: Stage,
@@ -70,14 +73,15 @@ def search(
     first and its least; a first step of 0 only values the rates. The states come in lines of this
     length, and each also tries the answer of the one before it in its line.
     """
-    step, best = stage.step, _Choice(0.0, 0.0, 0.0, 0.0)
+    step, best = stage.step, _NO_CHOICE
     for k in range(len(states)):
         state = _State(states[k, 0], states[k, 1], states[k, 2:], cells, -np.inf, np.inf)
-        before, given = best, _try(stage, later, state, out[k, 0] - step.baseline, out[k, 1])
+        before = best
+        given = _try(stage, later, state, out[k, 0] - step.baseline, out[k, 1], _NO_CHOICE)
         best = given
         if steps[0] > 0 and given.expiry > step.tolerance:  # or else no rates can save more
             if k % line:
-                best = _better(best, _try(stage, later, state, before.x, before.t))
+                best = _better(best, _try(stage, later, state, before.x, before.t, best))
             best = _global_minimum(stage, later, state, best, steps)
         if best.cost < given.cost - step.tolerance:
             out[k, 0], out[k, 1], given = step.baseline + best.x, best.t, best
@@ -89,18 +93,22 @@ def _global_minimum(
     stage: Stage, later: ExpiryCost, state: _State, best: _Choice, steps: tuple[float, float]
 ) -> _Choice:
     """A sale takes the oldest SRECs but a purchase adds new ones, so each side has a minimum."""
-    step, x = stage.step, best.x
+    step, x, scanned = stage.step, best.x, best
     for share in _SCAN:
         if share < 0 or step.trading.high > 0:
-            best = _better(best, _try(stage, later, state, x, share * step.trading.reach))
+            scanned = _try(stage, later, state, x, share * step.trading.reach, scanned)
+            best = _better(best, scanned)
     best = _best_kink(stage, later, state, best)
+    start = best
     selling = best.t < 0 or step.trading.high == 0
     best = _local_minimum(stage, later, _one_side(state, selling), best, steps)
     if step.trading.low < 0 < step.trading.high:
-        side, idle = _one_side(state, not selling), _try(stage, later, state, best.x, 0.0)
-        other = _try(stage, later, side, best.x, steps[0] / (8 if selling else -8))
+        side, idle = _one_side(state, not selling), _try(stage, later, state, best.x, 0.0, best)
+        other = _try(stage, later, side, best.x, steps[0] / (8 if selling else -8), idle)
         if best.t == 0 or other.cost < idle.cost:
             best = _better(best, _local_minimum(stage, later, side, _better(idle, other), steps))
+    if best.x == x and (best.t == start.t or not _can_generate(stage)):
+        return best  # the kinks are where they were
     return _best_kink(stage, later, state, best)
 
 
@@ -110,23 +118,24 @@ def _local_minimum(
 ) -> _Choice:
     """Step along each direction in turn. Steps grow while they pay, and shrink when none does."""
     size, least = steps
-    can_generate = stage.step.extra.low < stage.step.extra.high
+    if _is_local_minimum(stage, later, state, best, least):  # as it mostly is at a kink or a bound
+        return best
     for _ in range(_MAX_ROUNDS):
         moved = False
-        for direction in range(3 if can_generate else 1):
+        for direction in range(_directions(stage)):
             dx, dt = size * _DIRECTIONS[direction][0], size * _DIRECTIONS[direction][1]
             start, enough = best, best.cost - 0.1 * stage.step.tolerance
-            ahead = _try(stage, later, state, start.x + dx, start.t + dt)
+            ahead = _try(stage, later, state, start.x + dx, start.t + dt, start)
             if ahead.cost < enough:
                 best, moved = ahead, True
                 continue
-            behind = _try(stage, later, state, start.x - dx, start.t - dt)
+            behind = _try(stage, later, state, start.x - dx, start.t - dt, start)
             if behind.cost < enough:
                 best, moved = behind, True
             elif min(ahead.cost, behind.cost) > start.cost:  # try the vertex of their parabola
                 share = (behind.cost - ahead.cost) / (ahead.cost + behind.cost - 2 * start.cost) / 2
-                vertex = _try(stage, later, state, start.x + share * dx, start.t + share * dt)
-                best = _better(best, vertex)
+                x, t = start.x + share * dx, start.t + share * dt
+                best = _better(best, _try(stage, later, state, x, t, start))
         size *= 1.5 if moved else 0.25
         if size < least:
             break
@@ -134,28 +143,54 @@ def _local_minimum(
 
 
 @_subroutine
+def _is_local_minimum(
+    stage: Stage, later: ExpiryCost, state: _State, best: _Choice, size: float
+) -> bool:
+    for direction in range(_directions(stage)):
+        dx, dt = size * _DIRECTIONS[direction][0], size * _DIRECTIONS[direction][1]
+        for sign in (1.0, -1.0):
+            near = _try(stage, later, state, best.x + sign * dx, best.t + sign * dt, best)
+            if near.cost < best.cost:
+                return False
+    return True
+
+
+@_subroutine
 def _best_kink(stage: Stage, later: ExpiryCost, state: _State, best: _Choice) -> _Choice:
     """Try the rates that a search can only come near, unless they are `best` already."""
     step, x, t = stage.step, best.x, best.t
+    tried = best
     for j in range(len(later.due)):
         if state.entries[j] > later.due[j]:  # sell just what would lapse
             sale = (later.due[j] - state.entries[j]) / step.dt
-            best = _better(best, _try(stage, later, state, x, sale))
+            tried = _try(stage, later, state, x, sale, tried)
+            best = _better(best, tried)
     if later.due[0] > 0 and later.output[0] == 0:  # just meet the requirement
         gap = (later.due[0] - post_decision(step, state.bank, state.price, x, t)[0]) / step.dt
-        best = _better(best, _try(stage, later, state, x, t + gap))
-        best = _better(best, _try(stage, later, state, x + gap, t))
+        best = _better(best, _try(stage, later, state, x, t + gap, best))
+        best = _better(best, _try(stage, later, state, x + gap, t, best))
     if x != 0:
-        best = _better(best, _try(stage, later, state, 0.0, best.t))
+        best = _better(best, _try(stage, later, state, 0.0, best.t, best))
     return best
 
 
 @_subroutine
-def _try(stage: Stage, later: ExpiryCost, state: _State, x: float, t: float) -> _Choice:
-    """Each vintage adds to D what it would if its own deadline were the only one."""
-    step, cells, grid = stage.step, state.cells, later.grid
+def _try(
+    stage: Stage, later: ExpiryCost, state: _State, x: float, t: float, known: _Choice
+) -> _Choice:
+    """Value the allowed rates that are nearest to these. They are often those already `known`."""
+    step = stage.step
     x, t = max(x, min(step.extra.low, 0.0)), min(max(t, state.low), state.high)
     x, t = allowed(step, floors_at(step, state.bank), x, t)
+    if x == known.x and t == known.t:
+        return known
+    return _value(stage, later, state, x, t)
+
+
+@_subroutine
+def _value(stage: Stage, later: ExpiryCost, state: _State, x: float, t: float) -> _Choice:
+    """Each vintage adds to D what it would if its own deadline were the only one."""
+    step, cells, grid = stage.step, state.cells, later.grid
     bank, price = post_decision(step, state.bank, state.price, x, t)
     future = interpolate(stage.future, bank, price, cells[3], cells[4])
     cells[3], cells[4] = future.i, future.j
@@ -170,6 +205,16 @@ def _try(stage: Stage, later: ExpiryCost, state: _State, x: float, t: float) -> 
         value = _tricubic(later.tables[j], grid, excess, surplus, price, cells)
         expiry += -value if term % 2 else value
     return _Choice(x, t, running_cost(stage, state.price, x, t) + future.value + expiry, expiry)
+
+
+@inner
+def _can_generate(stage: Stage) -> bool:
+    return stage.step.extra.low < stage.step.extra.high
+
+
+@inner
+def _directions(stage: Stage) -> int:
+    return len(_DIRECTIONS) if _can_generate(stage) else 1
 
 
 @_subroutine

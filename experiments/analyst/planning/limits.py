@@ -44,11 +44,17 @@ class TradingLimits:
         self._terms = schedule_of(with_lapse_sales(market)).terms
         self._reserve = _reserve_for_contracts(market)
 
-    def range(self, state: State, generation: Any, wanted: Any = None) -> tuple[Any, Any]:
-        """The least and the most to trade, in SRECs a year.
+    def range(self, state: State, generation: Any) -> tuple[Any, Any]:
+        """The least and the most to trade, in SRECs a year."""
+        return self._range(state, generation, -math.inf, math.inf)
 
-        It is quicker to leave out a bound that is above every rate that is `wanted`.
-        """
+    def cut(self, state: State, generation: Any, trading: Any) -> Any:
+        return np.clip(trading, *self._range(state, generation, np.min(trading), np.max(trading)))
+
+    def _range(
+        self, state: State, generation: Any, lowest: float, highest: float
+    ) -> tuple[Any, Any]:
+        """To save time, it may leave out a bound that no rate from `lowest` to `highest` meets."""
         step, dt = state.step, self.market.dt
         terms, delivery = self._terms[step], self._schedule.deliveries[step]
         least = allowed_rates(terms, state.bank, generation, -math.inf)[1]
@@ -59,15 +65,13 @@ class TradingLimits:
             spare = np.maximum(in_hand - self._reserve[step], lapses_first)
             least = np.maximum(least, 0.0 - spare / dt)
         if sells_only_lapsing(self.market):
-            least = np.maximum(least, 0.0 - self.lapsing(state)[-1] / dt)
-            if wanted is None or self._may_lapse(state, max(np.max(wanted), 0.0) * dt):
+            if lowest < 0:
+                least = np.maximum(least, 0.0 - self.lapsing(state)[-1] / dt)
+            if delivery < 0 or (highest > 0 and self._may_buy_too_much(state, highest * dt)):
                 most = np.minimum(most, self._usable(state) / dt)
         if delivery < 0:
             least = np.maximum(least, np.minimum(-in_hand / dt, most))
         return least, most
-
-    def cut(self, state: State, generation: Any, trading: Any) -> Any:
-        return np.clip(trading, *self.range(state, generation, trading))
 
     def lapsing(self, state: State) -> np.ndarray:
         """The SRECs in hand that would lapse, and can be spared, as a ledger of their own."""
@@ -85,6 +89,9 @@ class TradingLimits:
         spare = np.minimum(spare, by_deadline[-1])
         spare = np.where(spare < _LEAST_SALE, 0.0, spare)
         return np.minimum(by_deadline[np.arange(life).clip(max=len(lapsed) - 1)], spare)
+
+    def _may_buy_too_much(self, state: State, bought: float) -> bool:
+        return math.isinf(bought) or self._may_lapse(state, bought)
 
     def _may_lapse(self, state: State, bought: float = 0.0, deadlines: int | None = None) -> bool:
         """On any path? It is enough to ask of one firm with the most of each of their entries."""

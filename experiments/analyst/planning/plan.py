@@ -75,11 +75,10 @@ class Plan:
     def rates(self, state: State) -> Rates:
         """Generation and trading, for arrays of states at one step."""
         generation, trading = expiry.rates_before_expiry(self.solution, *self._kept(state))
-        least, most = self.limits.range(state, generation, trading)
-        trading = np.clip(trading, least, most)
-        if not np.any(least < 0) or (lapsing := self._lapsing(state)) is None:
+        trading = self.limits.cut(state, generation, trading)
+        if (lapsing := self._lapsing(state)) is None:
             return generation, trading
-        sale = np.clip(self.lapse_sales.rate(lapsing), least, most)
+        sale = self.limits.cut(state, generation, self.lapse_sales.rate(lapsing))
         sells = sale < 0
         if (sells & (trading > 0)).any():
             sells &= self.losses(state, generation, sale) <= self.losses(state, generation, trading)
