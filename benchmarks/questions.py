@@ -4,10 +4,12 @@
     python benchmarks/questions.py sample    # random ones, each checked against a far finer solve
 
 Each runs as a command of its own with nothing cached. Times are CPU, start-up included, in units of
-a default solve that is timed just before.
+a default solve that is timed just before it and just after.
 """
 
 import argparse
+import contextlib
+import io
 import json
 import os
 import resource
@@ -18,19 +20,21 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
 import oracle
-from experiments.analyst.advise.decision import decide
+from experiments import cli
 from experiments.analyst.calibrate.update import Earlier
 from experiments.analyst.firm import read_book
-from experiments.analyst.planning.control import ControlVariate
-from experiments.analyst.planning.forecast import Sample
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import position_of
 from experiments.analyst.solving import Solver
 from srec_gym import Market
+from srec_gym.model.schedule import schedule_of
+
+Answer = dict[str, Any]
 
 
 class Question(NamedTuple):
@@ -80,13 +84,11 @@ def random_question(seed: int) -> Question:
     )
 
 
-def srec(line: str, folder: str) -> tuple[str, float]:
+def srec(line: str) -> tuple[str, float]:
     """What the command prints, and its CPU seconds."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     done = subprocess.run(
         [sys.executable, "-m", "experiments", *shlex.split(line)],
-        cwd=folder,
-        env=os.environ | {"SREC_CACHE_DIR": ""},
         capture_output=True,
         text=True,
     )
@@ -104,52 +106,75 @@ def default_solve() -> float:
     return float(np.median(times))
 
 
-def answered(question: Question) -> tuple[dict[str, Any], float]:
-    """The answer, and its time in default solves."""
+def command_for(question: Question, folder: Path) -> str:
+    """Calibrates the question's market into the folder."""
     start = "2026-06-01" if question.state in ("NJ", "DE") else "2027-01-01"
     size = "requirement" if question.role == "buyer" else "baseline"
-    with tempfile.TemporaryDirectory() as folder:
-        srec(
-            f"calibrate --state {question.state} --role {question.role} --date {start} "
-            f"--set start_date={start} --set periods={question.years} --set {size}={question.size}",
-            folder,
-        )
-        price = Market.load(Path(folder, "market.toml")).initial_price
-        unit = default_solve()
-        text, seconds = srec(
-            f"{question.ask} --market market.toml --step {question.step} --bank {question.bank} "
-            f"--price {price} --json",
-            folder,
-        )
-    return json.loads(text) | {"quote": price}, seconds / unit
+    path = folder / "market.toml"
+    srec(
+        f"calibrate --state {question.state} --role {question.role} --date {start} --out {path} "
+        f"--set start_date={start} --set periods={question.years} --set {size}={question.size}"
+    )
+    price = Market.load(path).initial_price
+    state = f"--step {question.step} --bank {question.bank} --price {price}"
+    return f"{question.ask} --market {path} {state} --json"
 
 
-def errors(question: Question, answer: dict[str, Any]) -> tuple[float, float]:
-    """The order's loss as a share of a year's turnover, and the value's error over the stated one.
+def timed(command: str) -> tuple[Answer, float]:
+    """The answer, and its time in default solves."""
+    before = default_solve()
+    text, seconds = srec(command)
+    return json.loads(text), seconds / np.mean([before, default_solve()])
 
-    The yardstick is solved to the oracle's default tolerance, and always plans for expiry.
-    """
+
+def yardstick(command: str, market: Market) -> Answer:
+    """The answer at the oracle's default tolerance, from a plan that always minds expiry."""
+    arguments = [*shlex.split(command), "--tolerance", str(oracle.default_tolerance(market))]
+    with (
+        mock.patch("oracle.expiry.negligible_loss", return_value=None),
+        contextlib.redirect_stdout(io.StringIO()) as printed,
+        contextlib.redirect_stderr(io.StringIO()),
+        contextlib.suppress(SystemExit),
+    ):
+        cli.main(arguments)
+    return json.loads(printed.getvalue())
+
+
+def money_error(answer: Answer, finer: Answer) -> float:
+    """Of the figures that have a stated error, the largest share of it that any is off by."""
+    if answer["kind"] == "advise":
+        names = "expected_profit", "certainty_equivalent"
+        return max(abs(answer[name] - finer[name]) for name in names) / answer["error"]
+    shares = []
+    level, change = answer["error"], 2 * answer["change_error"]
+    for side, equivalent in ("without", level), ("with", level + change), ("change", change):
+        stated = {
+            "expected_profit": answer["mean_error"],
+            "worst_profit": answer["worst_error"],
+            "certainty_equivalent": equivalent,
+        }
+        shares += [abs(answer[side][key] - finer[side][key]) / stated[key] for key in stated]
+    return max(shares)
+
+
+def order_loss(question: Question, answer: Answer, finer: Answer) -> float:
+    """By the yardstick's values, as a share of a year's turnover."""
+    if answer["kind"] == "appraise" or answer["order"] == finer["order"]:
+        return 0.0
     market, price = Market(**answer["market"]), answer["quote"]
     held = [str(question.bank)]
     book = read_book(market, Earlier(market), price=price, step=question.step, bank=held)
-    position, sample = position_of(book, price), Sample(4_000, 0)
-    solve = Solver(oracle.default_tolerance(position.market))
-    plan = Plan(position.market, solve, position.state, minds_expiry=True)
-    best = decide(position, plan, answer.get("lot", 1), sample)
-    control = ControlVariate(position, plan, sample, best.first_rates)
-    value = control.value_of(best.forecast.profit).value
-    if answer["kind"] == "appraise":
-        gap = answer["without"]["certainty_equivalent"] - value - best.rounding_cost
-        return 0.0, abs(gap) / answer["error"]
-    if answer["limit"]:
-        order = answer["limit"]["order_without"]
-        gap = 0.0  # the value under a limit is not this plan's
-    else:
-        order = answer["order"]
-        gap = answer["certainty_equivalent"] - answer["rounding_cost"] - value
-    rates = np.array([order, best.order]) / market.dt
-    losses = plan.losses(position.state.repeated(2), np.full(2, best.generation_rate), rates)
-    return (losses[0] - losses[1]) / (question.size * price), abs(gap) / answer["error"]
+    position = position_of(book, price)
+    solved = position.market
+    if finer["limit"]:  # the plan that keeps a limit is the best one at a higher penalty
+        penalty = schedule_of(solved).penalty.copy()
+        penalty[position.period] = finer["limit"]["planning_penalty"]
+        solved = solved.replace(penalty=penalty.tolist(), price_cap=solved.penalty)
+    solve = Solver(oracle.default_tolerance(market))
+    plan = Plan(solved, solve, position.state, minds_expiry=True)
+    rates = np.array([answer["order"], finer["order"]]) / market.dt
+    losses = plan.losses(position.state.repeated(2), np.full(2, finer["generation_rate"]), rates)
+    return float(losses[0] - losses[1]) / (question.size * price)
 
 
 def main() -> None:
@@ -157,17 +182,20 @@ def main() -> None:
     parser.add_argument("which", choices=["slow", "sample"])
     parser.add_argument("--questions", type=int, default=40)
     parser.add_argument("--first", type=int, default=1_000, help="the first seed")
+    parser.add_argument("--times-only", action="store_true", help="leave out the finer solves")
     arguments = parser.parse_args()
     os.environ["SREC_CACHE_DIR"] = ""
-    if arguments.which == "slow":
-        for question in SLOW:
-            answer, solves = answered(question)
-            print(f"{solves:5.0f}  error ${answer['error']:,.2f}  {question}", flush=True)
-        return
+    seeds = range(arguments.first, arguments.first + arguments.questions)
     rows = []
-    for seed in range(arguments.first, arguments.first + arguments.questions):
-        answer, solves = answered(question := random_question(seed))
-        loss, error = errors(question, answer)
+    for question in SLOW if arguments.which == "slow" else map(random_question, seeds):
+        loss = error = np.nan
+        with tempfile.TemporaryDirectory() as folder:
+            command = command_for(question, Path(folder))
+            answer, solves = timed(command)
+            if not arguments.times_only:
+                finer = yardstick(command, Market(**answer["market"]))
+                loss = order_loss(question, answer, finer)
+                error = money_error(answer, finer)
         rows.append((solves, loss, error))
         print(
             f"{solves:5.0f}  loses {loss:.5%}  error {error:.2f} of stated  {question}", flush=True

@@ -96,11 +96,18 @@ def srecs(amount: float) -> str:
     return f"{count(amount)} SREC{'' if amount == 1 else 's'}"
 
 
-def estimate(amount: float, error: float = 0.0) -> str:
-    """Dollars, to no more digits than a forecast deserves. An `error` shows in the last alone."""
-    if 10 <= error < math.inf:
-        amount = round(amount, -math.floor(math.log10(error)))
-    return dollars(float(f"{amount:.4g}") if abs(amount) >= 1e5 else amount, 0)
+def estimate(amount: float, error: float = math.inf) -> str:
+    """Dollars, to no more digits than a forecast deserves. An `error` shows in the last one or two.
+
+    >>> estimate(1_234_567), estimate(1_234_567, error=50), estimate(1_234_567, error=50_000)
+    ('$1,235,000', '$1,234,570', '$1,230,000')
+    """
+    if math.isfinite(error):
+        largest_unit = max(error / 4, 1.0)  # so that rounding adds little to the error
+        amount = round(amount, -math.floor(math.log10(largest_unit)))
+    elif abs(amount) >= 1e5:
+        amount = float(f"{amount:.4g}")
+    return dollars(amount, 0)
 
 
 def margin_of_error(error: float) -> str:

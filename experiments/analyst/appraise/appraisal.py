@@ -45,15 +45,18 @@ class Appraisal:
     @cached_property
     def facts(self) -> dict[str, Any]:
         deal, position, aversion = self.deal, self.without.forecast.position, self._risk_aversion
-        profit, value = self.without.forecast.profit, self.without.value.value
+        profit, value = self.without.forecast.profit, self.without.value
+        mean = mean_of_pairs(profit) if aversion else value
+        worst = worst_mean(profit)
+        worst_with = worst_mean(self._paid_profit)
         without = {
-            "expected_profit": profit.mean() if aversion else value,
-            "worst_profit": worst_mean(profit).value,
-            "certainty_equivalent": value,
+            "expected_profit": mean.value,
+            "worst_profit": worst.value,
+            "certainty_equivalent": value.value,
         }
         change = {
             "expected_profit": self._gain(deal.price, 0.0),
-            "worst_profit": worst_mean(self._paid_profit).value - without["worst_profit"],
+            "worst_profit": worst_with.value - worst.value,
             "certainty_equivalent": self._gain(deal.price, aversion),
         }
         market = position.book.market
@@ -72,7 +75,9 @@ class Appraisal:
             "with": {key: without[key] + change[key] for key in without},
             "change": change,
             "change_error": self._unpaid_gain(aversion).stderr,
-            "error": self.without.grid_error + 2 * self.without.value.stderr,
+            "error": self.without.grid_error + 2 * value.stderr,
+            "mean_error": self._margin_of_error(mean.stderr, self._unpaid_gain(0.0).stderr),
+            "worst_error": self._margin_of_error(worst.stderr, worst_with.stderr),
             "break_even": self._break_even(aversion),
             "break_even_on_average": self._break_even(0.0),
             "race": {name: side.race.facts() for name, side in self._sides.items()},
@@ -113,6 +118,10 @@ class Appraisal:
     def _paid_profit(self) -> np.ndarray:
         futures = self.unpaid.forecast
         return futures.profit + self.deal.price * self.deal.payment.on(futures)
+
+    def _margin_of_error(self, *stderrs: float) -> float:
+        """For a figure without the deal, with it, and their difference."""
+        return max(self.without.grid_error, self.unpaid.grid_error) + 2 * math.hypot(*stderrs)
 
     def _unpaid_gain(self, risk_aversion: float) -> Estimate:
         """From the paired futures, or from the two sides' values if that is surer.
@@ -178,11 +187,12 @@ def _side(position: Position, solve: Solve, sample: Sample) -> Side:
         futures = race.forecast(result.winner.name, position)
     control = ControlVariate(position, plan, sample)
     profit = futures.profit
+    expiry_cost = control.expiry_cost(profit)
     return Side(
         futures,
         control.value_of(profit),
         control.doubt(profit),
         result,
-        plan.error(control.expiry_cost(profit), position.worth),
-        control.expiry_cost(profit),
+        plan.error(expiry_cost, position.worth),
+        expiry_cost,
     )

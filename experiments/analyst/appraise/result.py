@@ -22,7 +22,8 @@ _SIDES = "without", "with", "change"
 _FOR_A_CASE = "change_error", "break_even", "break_even_on_average", "irr", "irr_p90", "srecs"
 _ON_THE_FIRST_SHEET = (
     *("deal_price", "first_day", "last_day", "years_counted", "srecs"),
-    *("break_even", "break_even_on_average", "error", "change_error", "irr", "irr_p50", "irr_p90"),
+    *("break_even", "break_even_on_average", "irr", "irr_p50", "irr_p90"),
+    *("error", "change_error", "mean_error", "worst_error"),
 )
 
 
@@ -59,6 +60,8 @@ class AppraisalResult(Result):
     change: dict[str, float]
     error: float | None
     change_error: float | None
+    mean_error: float | None
+    worst_error: float | None
     break_even: float | None
     break_even_on_average: float | None
     race: dict[str, Any]

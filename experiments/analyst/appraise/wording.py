@@ -1,13 +1,29 @@
 """An appraisal, as people read it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from experiments.analyst.calendar import spelt, spelt_span
 from experiments.analyst.phrases import Hinted, estimate, horizon, margin_of_error, rough_count
 from experiments.analyst.planning.position import Position
 from experiments.reports.tables import Table, dollars
 from srec_gym.market import Market
+
+_SIDES = "without", "with"
+
+
+class _Errors(NamedTuple):
+    """How far a figure may be off, in dollars, and how far the change in it may be."""
+
+    level: float
+    change: float
+
+
+def _errors(facts: dict[str, Any], market: Market) -> dict[str, _Errors]:
+    equivalent = _Errors(facts["error"], 2 * facts["change_error"])
+    mean = _Errors(facts["mean_error"], facts["mean_error"]) if market.risk_aversion else equivalent
+    worst = _Errors(facts["worst_error"], facts["worst_error"])
+    return {"expected_profit": mean, "worst_profit": worst, "certainty_equivalent": equivalent}
 
 
 def terms(facts: dict[str, Any]) -> str:
@@ -31,9 +47,10 @@ def terms(facts: dict[str, Any]) -> str:
 
 
 def verdict(facts: dict[str, Any], market: Market) -> str:
+    errors = _errors(facts, market)
     mean, worst, equivalent = (
-        f"{'gains' if change > -0.5 else 'loses'} {estimate(abs(change))}"
-        for change in facts["change"].values()
+        f"{'gains' if change > -0.5 else 'loses'} {estimate(abs(change), errors[key].change)}"
+        for key, change in facts["change"].items()
     )
     gain = facts["change"]["certainty_equivalent"]
     if abs(gain) <= max(2 * facts["change_error"], 0.5):
@@ -78,20 +95,23 @@ def rate_of_return(facts: dict[str, Any]) -> str:
 def comparison(facts: dict[str, Any], position: Position) -> Table:
     """The last column is positive for a gain, whether the others are profits or costs."""
     market = position.market
-    pays = all(round(facts[side]["expected_profit"]) < 0 for side in ("without", "with"))
+    pays = all(round(facts[side]["expected_profit"]) < 0 for side in _SIDES)
     noun, gain, sign = ("Cost", "Saving", -1) if pays else ("Profit", "Change", 1)
     labels = {
         "expected_profit": "Expected",
         "worst_profit": "Mean of the worst 5% of futures",
         "certainty_equivalent": "Certainty equivalent",
     }
+    errors = _errors(facts, market)
     rows = []
     for key, label in labels.items():
-        amounts = sign * facts["without"][key], sign * facts["with"][key], facts["change"][key]
-        rows.append([label, *map(estimate, amounts)])
+        sides = [estimate(sign * facts[side][key], errors[key].level) for side in _SIDES]
+        rows.append([label, *sides, estimate(facts["change"][key], errors[key].change)])
     caption = "Money is discounted to today. " if market.discount_rate else ""
-    level = margin_of_error(facts["error"])
-    change = margin_of_error(2 * facts["change_error"])
+    if market.risk_aversion:
+        caption += f"The expected figures are good to {margin_of_error(facts['mean_error'])}. "
+    caption += f"The worst 5% is good to {margin_of_error(facts['worst_error'])}. "
+    level, change = map(margin_of_error, errors["certainty_equivalent"])
     caption += f"The certainty equivalent is good to {level}, and its change to {change}."
     if market.risk_aversion:
         caption += " It is the sure sum that is as good to you."

@@ -48,6 +48,8 @@ _TITLES = {
     "break_even": "Break-even price or cost ($)",
     "break_even_on_average": "Break-even, ignoring risk ($)",
     "change_error": "Standard error of the gain ($)",
+    "mean_error": "Margin of error of the expected figures ($)",
+    "worst_error": "Margin of error of the worst 5% ($)",
     "without": "Without the deal",
     "with": "With the deal",
     "change": "Gain (+) or loss (−)",

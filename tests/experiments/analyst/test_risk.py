@@ -1,5 +1,6 @@
 """With normal prices, a certainty equivalent is the mean less θ/2 times the variance."""
 
+import numpy as np
 import pytest
 from plain_firms import BUYER, HALF_YEAR, HOME
 
@@ -59,3 +60,13 @@ def test_a_fixed_price_under_strong_aversion_meets_its_closed_form(appraise):
         equivalent(160) - equivalent(140.5), abs=2 * found["change_error"]
     )
     assert found["change_error"] < 10 and not found["warnings"]
+
+    found = appraise(roof, f"{ask} --paths 4000")
+    # The worst 5% of a normal lie 2.0627 standard deviations below its mean, on average.
+    worst = 140.5 * HALF_YEAR * (1_000 - 2.0627 * 5_000**0.5)
+    assert found["without"]["worst_profit"] == pytest.approx(worst, abs=found["worst_error"])
+    # On 4,000 paths, that mean's standard error is 0.039 standard deviations, on each side.
+    error = 2 * 0.039 * HALF_YEAR * 5_000**0.5 * np.hypot(140.5, 160)
+    assert found["worst_error"] == pytest.approx(error, rel=0.15)
+    mean = 140.5 * HALF_YEAR * 1_000
+    assert found["without"]["expected_profit"] == pytest.approx(mean, abs=found["mean_error"])
