@@ -11,7 +11,14 @@ import numpy as np
 
 from agents.aids.choices import Aids
 from agents.divergence import divergence
-from agents.registry import AGENTS, AgentSpec, require_trainable, spec_named, spec_of_stored
+from agents.registry import (
+    AGENTS,
+    AgentSpec,
+    has_filter,
+    require_trainable,
+    spec_named,
+    spec_of_stored,
+)
 from agents.tracks import MODEL_FREE
 from srec_gym.adapters.run_info import made_for
 from srec_gym.errors import InputError, unknown_name
@@ -42,6 +49,7 @@ class Provenance:
         squash: what brings the last layer into [−1, 1]: "tanh", "clip" or "none".
         versions: those of srec-gym and its libraries.
         log: the rows of the run's log.
+        task_has_filter: True under hidden weather, where an aided agent acts through a filter.
 
     >>> pretrained("sb3-ppo").provenance.seed
     0
@@ -55,10 +63,11 @@ class Provenance:
     squash: str
     versions: dict[str, str]
     log: list[dict[str, float]]
+    task_has_filter: bool = False
 
     @property
     def spec(self) -> AgentSpec:
-        return spec_of_stored(self.algorithm, self.settings)
+        return spec_of_stored(self.algorithm, self.settings, self.task_has_filter)
 
     @property
     def name(self) -> str:
@@ -118,6 +127,7 @@ class Agent(MarketPolicy):
     def save(self, path: StrPath) -> None:
         """Write the weights as safetensors, with the market and the provenance as JSON."""
         details = {"market": self.task.to_dict(), **asdict(self.provenance)}
+        del details["task_has_filter"]  # it follows from the task
         needs_format_3 = (
             self.task != self.market
             or FORMAT_3_FIELDS & details["market"].keys()
@@ -223,7 +233,7 @@ def load(path: StrPath, market: TaskLike = None) -> Agent:
     task = as_task(details.pop("market"))
     if market is not None:
         _require_same(path, task, as_task(market))
-    provenance = Provenance(**details)
+    provenance = Provenance(**details, task_has_filter=has_filter(task))
     form = resolve_name(provenance.spec.policy_for(task))
     return form.from_arrays(task, arrays, provenance)
 

@@ -1,12 +1,11 @@
 """Every agent, by name. A name fixes the algorithm, the track and the label."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from agents.tracks import MODEL_AIDED, MODEL_BASED, MODEL_FREE, UNAIDED
-from srec_gym.errors import InputError, InputWarning, unknown_name
+from srec_gym.errors import InputError, unknown_name
 from srec_gym.tasks import Task, posed
 
 
@@ -175,12 +174,24 @@ def spec_named(name: str, plain: bool = False) -> AgentSpec:
     return AGENTS[FAST_VARIANTS.get(name, name) if plain else name]
 
 
-def spec_of_stored(algorithm: str, settings: Mapping[str, Any]) -> AgentSpec:
-    """The agent that a file records as this algorithm with these settings."""
+def spec_of_stored(
+    algorithm: str, settings: Mapping[str, Any], task_has_filter: bool = False
+) -> AgentSpec:
+    """The agent that a file records as this algorithm with these settings.
+
+    An agent that is built on one market acts through its task's filter, so it is not unaided there.
+    """
     for spec in AGENTS.values():
+        if spec.needs_one_market and task_has_filter:
+            continue
         if spec.stored_as == algorithm and spec.fixed_settings.items() <= settings.items():
             return spec
     return spec_named(algorithm)
+
+
+def has_filter(task: Task) -> bool:
+    """Is there an equivalent market to train on, whose state the task's model works out?"""
+    return posed(task).training_task != task
 
 
 def require_trainable(spec: AgentSpec, task: Task) -> None:
@@ -189,12 +200,4 @@ def require_trainable(spec: AgentSpec, task: Task) -> None:
         raise InputError(
             f"{spec.name} is built on one market, so it cannot take a {posed(task).noun}: "
             f"use {others}"
-        )
-    reduced = posed(task).training_task != task
-    if spec.track == MODEL_FREE and spec.needs_one_market and reduced:
-        warnings.warn(
-            f"{spec.name} is not model-free on this task, whatever its label says: it trains on "
-            "the equivalent market, and acts through the task's filter. Use sb3-ppo or sb3-sac",
-            InputWarning,
-            stacklevel=2,
         )

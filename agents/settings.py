@@ -12,6 +12,7 @@ from agents.registry import (
     AGENTS,
     FAST_VARIANTS,
     AgentSpec,
+    has_filter,
     require_trainable,
     spec_named,
     spec_of_stored,
@@ -140,7 +141,7 @@ def resolve_agent(
     for setting, value in spec.fixed_settings.items():
         if settings[setting] != value:
             raise InputError(f"{spec.name} has every aid off: for {setting}, use {spec.algorithm}")
-    return spec_of_stored(spec.algorithm, settings), settings
+    return spec_of_stored(spec.algorithm, settings, has_filter(task)), settings
 
 
 def _defaults(spec: AgentSpec, task: Task, aids_off: bool) -> Settings:

@@ -15,6 +15,7 @@ import srec_gym
 from agents.agent import Agent, Provenance, load
 from agents.divergence import LOG_POINTS, divergence
 from agents.learners.base import Learner
+from agents.registry import has_filter
 from agents.runs import process_state
 from agents.runs.checkpoint import restore_checkpoint, save_checkpoint, stored_run
 from agents.runs.run_folder import CHECKPOINT_FILE, POLICY_FILE, RunFolder
@@ -161,6 +162,7 @@ class _Run:
             learner.squash,
             self._versions,
             list(self.log.rows),
+            has_filter(learner.task),
         )
         agent = learner.policy(provenance)
         if not all((np.abs(array) < _LARGEST_WEIGHT).all() for array in agent.arrays().values()):

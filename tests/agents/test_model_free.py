@@ -13,7 +13,7 @@ from agents.model_free.inputs import Inputs
 from agents.model_free.method import discounted_sums
 from agents.model_free.network import Network, Shape
 from agents.tracks import MOST_EPISODES, UNAIDED
-from srec_gym import TASKS, InputError, Market, SRECVectorEnv, simulate
+from srec_gym import TASKS, HiddenWeather, InputError, Market, SRECVectorEnv, simulate
 
 SHORT = Market(steps_per_period=7)
 METHODS = {"ppo": PPO, "sac": SAC}
@@ -252,6 +252,10 @@ def test_an_actor_still_ascends_as_in_release_0_2_0():
     assert actor.network(inputs)[:, :2].mean() > before.mean()
 
 
-def test_an_unaided_agent_warns_that_the_weathers_filter_is_an_aid():
-    with pytest.warns(UserWarning, match="not model-free on this task"):
-        agents.default_settings("ppo-unaided", "SRECHiddenWeather-v0")
+def test_the_weathers_filter_is_an_aid(tmp_path):
+    weather = HiddenWeather({"steps_per_period": 2, "generation_impact": 0}, weather_sd=50)
+    trained = agents.train("ppo-unaided", weather, steps=1)
+    trained.save(tmp_path / "policy.safetensors")
+    for agent in trained, agents.load(tmp_path / "policy.safetensors"):
+        assert (agent.provenance.name, agent.provenance.track) == ("ppo", "model-aided")
+        assert UNAIDED.items() <= agent.provenance.settings.items()
