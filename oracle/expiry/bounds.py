@@ -18,11 +18,13 @@ from oracle.expiry.induction import ExpiryCosts, deadlines_at, expiry_costs
 from oracle.expiry.plan import expiry_cost_after
 from oracle.regret.losses import expiry_losses, step_regret
 from srec_gym.errors import require_count
+from srec_gym.market import Market
 from srec_gym.model.risk import Estimate, certainty_equivalent_gap, sample_mean
 from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import AnyPolicy
 from srec_gym.simulation import Move, rollout
 from srec_gym.tasks import scaling_of
+from srec_gym.tasks.state import TaskState
 
 _STANDARD_ERRORS = 3
 _COARSER = 0.7  # the grid against which the tables' error is measured
@@ -94,9 +96,9 @@ def unavoidable_loss(
     simulation = _simulation(solution, step, bank, price, vintages, paths, seed)
     if not _binds(solution, vintages, simulation):
         return 0.0
-    start = next(simulation(solution))
-    fine = _tabulated_loss(solution, expiry_costs(solution), start)
-    coarse = _tabulated_loss(solution, ExpiryCosts(solution, _COARSER), start)
+    start = next(simulation(solution)).before
+    fine = tabulated_loss(expiry_costs(solution), solution.market, start)
+    coarse = tabulated_loss(ExpiryCosts(solution, _COARSER), solution.market, start)
     excess = fine.value - _plan_loss(solution, step, simulation).value
     error = 2 * max(abs(fine.value - coarse.value), excess) + _LEAST_ERROR * fine.value
     return max(fine.value - error - _STANDARD_ERRORS * fine.stderr, 0.0)
@@ -167,9 +169,9 @@ def _luck(solution: ValueFunction, move: Move) -> np.ndarray:
     return (ahead - behind) / 2
 
 
-def _tabulated_loss(solution: ValueFunction, costs: ExpiryCosts, start: Move) -> Estimate:
-    """No table overstates the expiry cost, so the largest is nearest to the truth."""
-    market, step = solution.market, start.step
+def tabulated_loss(costs: ExpiryCosts, market: Market, start: TaskState) -> Estimate:
+    """The expiry cost over these starts. No table overstates it, so the largest is the nearest."""
+    step = start.step
     by_table = [
         costs.least(step, table, np.array([start.bank, start.price, start.ledger[table]]))
         for table in range(deadlines_at(market, step))

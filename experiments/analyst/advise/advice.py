@@ -141,7 +141,9 @@ class Advice:
         """Where the question does not fit the market, or the answer is less sure than it looks."""
         doubts = self._limit_under_a_lot(), self._unmet_delivery()
         few_paths = self.control.doubt(self.forecast.profit)
-        return [*self.position.warnings, *filter(None, [*doubts, few_paths])]
+        expiry_cost = self.control.expiry_cost(self.unlimited.forecast.profit)
+        rough = self.unlimited.plan.doubt(expiry_cost, self.position.worth)
+        return [*self.position.warnings, *filter(None, [*doubts, few_paths, rough])]
 
     def _limit_under_a_lot(self) -> str | None:
         limits = np.abs([self.trades.low, self.trades.high]) * self.market.dt

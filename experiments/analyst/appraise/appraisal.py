@@ -191,7 +191,7 @@ def _side(position: Position, solve: Solve, sample: Sample) -> Side:
     return Side(
         futures,
         control.value_of(profit),
-        control.doubt(profit),
+        control.doubt(profit) or plan.doubt(expiry_cost, position.worth),
         result,
         plan.error(expiry_cost, position.worth),
         expiry_cost,

@@ -16,13 +16,18 @@ from experiments.analyst.planning.known_supply import without_lapsing_deliveries
 from experiments.analyst.planning.lapse_sales import LapseSales
 from experiments.analyst.planning.limits import TradingLimits, sells_only_lapsing
 from experiments.analyst.solving import Solve, grid_error
+from experiments.reports.tables import dollars
 from oracle import Solution, expiry
+from oracle.expiry.bounds import tabulated_loss
+from oracle.expiry.induction import expiry_costs
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
 from srec_gym.policy import Rates
 from srec_gym.tasks import State
 
 _TABLE_ERROR = 3e-3  # of a firm's worth: about the most that a seller's coarse tables have lost
+_DOUBTFUL = 0.01  # likewise, an error that gets a warning
+_TABLE_SHARE = 0.1  # of the cost that the tables foresee: about the most that it has been off by
 
 
 class Plan:
@@ -48,15 +53,37 @@ class Plan:
         self._ignored_expiry = ignored or 0.0
 
     def error(self, expiry_cost: float, worth: float) -> float:
-        """How far finer grids might move its value, in dollars, for a firm of this `worth`.
+        """How far a better plan might move its value, in dollars, for a firm of this `worth`."""
+        return grid_error(self.whole_solution) + self._expiry_error(expiry_cost, worth)
 
-        A better plan for expiry could save no more than its cost, nor more than would lapse.
-        """
+    def doubt(self, expiry_cost: float, worth: float) -> str | None:
+        """A warning, if a better plan for expiry might save much."""
+        saving = self._expiry_error(expiry_cost, worth)
+        if not self.minds_expiry or saving <= _DOUBTFUL * worth:
+            return None
+        roughly = dollars(float(f"{saving:.2g}"), 0)
+        return (
+            "this firm may buy SRECs in order to resell them before they expire, and the plan for "
+            f"that is rough: a better one might earn about {roughly} more"
+        )
+
+    def _expiry_error(self, expiry_cost: float, worth: float) -> float:
+        """A better plan for expiry could save no more than its cost, nor more than would lapse."""
+        if not self.minds_expiry and self.market.risk_aversion:
+            # `expiry_cost` weighs the worst futures, and the mean can lose in the others.
+            return max(expiry_cost, self._ignored_expiry)
         if self._only_buys:
-            expiry_cost = min(expiry_cost, self._ignored_expiry)
-        elif self.minds_expiry:
-            expiry_cost = min(expiry_cost, _TABLE_ERROR * worth)
-        return grid_error(self.whole_solution) + expiry_cost
+            return min(expiry_cost, self._ignored_expiry)
+        if not self.minds_expiry:
+            return expiry_cost
+        error = _TABLE_ERROR * worth
+        if costs_of(self.market).trading.high > 0 and expiry_cost > error:
+            # A firm that also buys can hold far more than a seller, where the tables are coarse.
+            tables = tabulated_loss(
+                expiry_costs(self.solution), self.market, self._start.repeated(1)
+            )
+            error = max(error, abs(expiry_cost - tables.value) + _TABLE_SHARE * tables.value)
+        return min(expiry_cost, error)
 
     @property
     def loses_to_expiry(self) -> bool:

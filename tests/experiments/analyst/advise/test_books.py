@@ -9,6 +9,7 @@ import pytest
 from plain_firms import BUYER, HALF_YEAR, HOME
 from reference_schedule import best_fixed_profit
 
+from experiments.analyst.planning import race
 from experiments.analyst.planning.plan import Plan
 
 PRESET = "calibrate --role buyer --set requirement=10000 --set initial_price=40 --out m.toml"
@@ -98,6 +99,15 @@ def test_a_rival_that_beats_the_plan_gives_the_order(advise, monkeypatch):
     margin = -130 * 155 - 200 * 175 * HALF_YEAR
     assert advice["race"]["rivals"][-1]["margin"] == pytest.approx(margin)
     assert "the best schedule that could be fixed today does" in advise(firm, f"{ask} --out page")
+
+
+def test_a_rough_plan_for_reselling_states_what_it_may_lose(monkeypatch):
+    monkeypatch.setattr(race, "_GRID_ERROR", np.inf)  # so that no rival takes the plan's place
+    book = books.random_book(1064, steps=3)
+    advice = books.advice_for(book, "--paths", "200")
+    loss = best_fixed_profit(book) - advice["expected_profit"]
+    assert 0.01 * book.worth < loss < advice["error"] < 3 * loss
+    assert "a better one might earn" in advice["warnings"][-1]
 
 
 RISING = BUYER.replace(periods=3, certificate_life=2, initial_price=60, drift=25, volatility=6)
