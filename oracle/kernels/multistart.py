@@ -15,7 +15,7 @@ _FREE_STARTS = 3
 _SPAN_STARTS = 4
 _EXTRAS, _TRADES = 7, 19  # the lattice of rates that is scanned where impact makes Q non-convex
 _BASINS = 6
-_MAX_STARTS = 1 + _FREE_STARTS + 5 * _BASINS + 2 * MAX_SPANS * _SPAN_STARTS
+_MAX_STARTS = 2 + _FREE_STARTS + 5 * _BASINS + 2 * MAX_SPANS * _SPAN_STARTS
 _START = record_of("extra", "trading", "stride")
 _POINT = record_of("extra", "trading", "cost")
 # The first is a bank, and the last two are counts. Q's evaluations add up over all states.
@@ -80,6 +80,9 @@ def wider_starts(
         scan.good_until = bank + spacing / 4
         scan.evaluations += rows * _TRADES
         count = _lattice_starts(search.lattice, rows, scan.stride, starts, count)
+        # A basin at no trade can lie between the lattice's rows. A state on its own starts in it,
+        # but one in a row starts from the rates of the state before.
+        count = _add(starts, count, 0.0, 0.0, np.inf)
     scan.basins = 0
     for rank in range(spans):
         span = search.spans[rank]

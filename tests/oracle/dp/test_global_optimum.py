@@ -1,9 +1,14 @@
 """Where it may pay to move the price, a step's cost has several local minima."""
 
+import numpy as np
 import pytest
 from random_markets import nonconvex_market
 
 import oracle
+from oracle.dp.induction import backward_induction
+from oracle.dp.threads import ThreadPool
+from oracle.kernels.greedy import COST, choose_each, decide
+from oracle.kernels.multistart import workspace
 from oracle.verification import largest_gain
 from srec_gym import Market
 
@@ -28,3 +33,13 @@ def test_no_searched_action_does_better(seed):
 def test_the_error_covers_ripples_in_the_table(seed):
     best = oracle.solve(nonconvex_market(seed))
     assert largest_gain(best, 100, seed).dollars < best.error
+
+
+def test_a_state_in_a_row_does_as_well_as_on_its_own():
+    """A deep debt is best met by buying, and the state after it starts from those rates."""
+    found = backward_induction(nonconvex_market(140), 0.3, 1e9, ThreadPool(1))
+    stage, prices, in_a_row = found.stages[1], np.full(2, 160.0), np.empty((5, 2))
+    for bank in np.linspace(-170, -140, 31):
+        banks = np.array([-5_000, bank])
+        choose_each(stage, banks, prices, True, *workspace(stage), in_a_row)
+        assert in_a_row[COST] == pytest.approx(decide(stage, banks, prices)[COST], abs=0.1)
