@@ -4,8 +4,6 @@ import math
 import warnings
 from contextlib import suppress
 
-import numpy as np
-
 from oracle.dp.risk import AversionError
 from oracle.dp.table_store import BYTES_PER_NODE, MEMORY_LIMIT, Memory
 from oracle.dp.threads import ThreadPool
@@ -132,7 +130,7 @@ def _smooth(market: Market) -> bool:
     costs = costs_of(market)
     highest_price = scaling_of(market).price_unit
     bank_range = sum(curve.max_rate(highest_price) for curve in costs) * market.period_length
-    bank_noise = np.hypot(schedule.bank_sd, schedule.requirement_sd).min() / (bank_range or 1.0)
+    bank_noise = schedule.surprise_sd.min() / (bank_range or 1.0)
     price_noise = schedule.price_sd.min() / (2 * highest_price)
     noise = min(bank_noise, price_noise) * math.sqrt(market.steps_per_period)
     is_quadratic = all(curve.quadratic for curve in costs)

@@ -99,7 +99,7 @@ def _global_minimum(
             scanned = _try(stage, later, state, x, share * step.trading.reach, scanned)
             best = _better(best, scanned)
     best = _best_kink(stage, later, state, best)
-    start = best
+    before = best
     selling = best.t < 0 or step.trading.high == 0
     best = _local_minimum(stage, later, _one_side(state, selling), best, steps)
     if step.trading.low < 0 < step.trading.high:
@@ -107,8 +107,8 @@ def _global_minimum(
         other = _try(stage, later, side, best.x, steps[0] / (8 if selling else -8), idle)
         if best.t == 0 or other.cost < idle.cost:
             best = _better(best, _local_minimum(stage, later, side, _better(idle, other), steps))
-    if best.x == x and (best.t == start.t or not _can_generate(stage)):
-        return best  # the kinks are where they were
+    if best.x == x and (best.t == before.t or not _can_generate(stage)):
+        return best  # the kinks have been tried from here
     return _best_kink(stage, later, state, best)
 
 

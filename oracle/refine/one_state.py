@@ -200,7 +200,7 @@ def _reach(market: Market, banks: np.ndarray) -> Scale:
     size = firm_sizes(market).max()
     delivered = np.abs(schedule.deliveries).max()
     # A firm that minds risk plans for a year's noise that is tilted against it.
-    variance = schedule.left_in_period(schedule.bank_sd**2 + schedule.requirement_sd**2).max()
+    variance = schedule.left_in_period(schedule.surprise_sd**2).max()
     tilt = market.risk_aversion * schedule.penalty.max() * variance
     highest = np.abs(banks).max() + delivered + _ROOM_ABOVE * size
     lowest = min(banks.min(), 0.0) - delivered - tilt - _ROOM_BELOW * size

@@ -21,7 +21,8 @@ Trial: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From rates of shape (2, ..., states) to rows of those rates, made feasible, and of their Q."""
 
 _BOXES = 3  # how far the grid reaches, in action boxes
-_BLOCKS, _POINTS = (3, 10), (8, 12)  # in generation and in trading; the points are per block
+_BLOCKS = 3, 10  # in generation and in trading
+_POINTS = 8, 12  # likewise, in each block
 _STEPS = np.outer([1, -1], 3.0 ** -np.arange(15)).ravel()  # shares of the range
 _ROUNDS = (2, 30), (4, 8), (14, 3)  # rounds of line searches, and the starts that get them
 _STATES_AT_ONCE = 16
@@ -47,10 +48,12 @@ def search_actions(
 
 
 def _search(solution: ValueFunction, step: int, bank: np.ndarray, price: np.ndarray) -> np.ndarray:
-    market, trial = solution.market, partial(_trial, solution, step, bank, price)
+    market = solution.market
+    trial = partial(_trial, solution, step, bank, price)
     grid = _grid(solution, step, bank)
     blocks = trial(grid).reshape(3, _BLOCKS[0], _POINTS[0], _BLOCKS[1], _POINTS[1], len(bank))
-    points = _best(_best(blocks, 4), 2).reshape(3, -1, len(bank))
+    best_in_block = _best(_best(blocks, axis=4), axis=2)
+    points = best_in_block.reshape(3, -1, len(bank))
     ranges = np.ptp(grid, axis=(1, 2)).max(axis=-1)
     # Either rate alone, the two at a constant bank, and the two at a constant price.
     directions = [(1.0, 0.0), (0.0, 1.0), (1.0, -1.0)]
@@ -59,7 +62,8 @@ def _search(solution: ValueFunction, step: int, bank: np.ndarray, price: np.ndar
     lines = [one / (np.abs(one) / (ranges + 1e-300)).max() for one in np.array(directions)]
     rng = np.random.default_rng(0)
     for rounds, starts in _ROUNDS:
-        points = np.take_along_axis(points, points[2:].argsort(axis=1)[:, :starts], axis=1)
+        cheapest = points[2:].argsort(axis=1)[:, :starts]
+        points = np.take_along_axis(points, cheapest, axis=1)
         for _ in range(rounds):
             before = points[:2]
             for line in lines:
@@ -70,22 +74,32 @@ def _search(solution: ValueFunction, step: int, bank: np.ndarray, price: np.ndar
 
 def _grid(solution: ValueFunction, step: int, bank: np.ndarray) -> np.ndarray:
     """Rates of shape (2, generation, trading, states), densest at the baseline and at no trade."""
-    scaling, (extra, _) = scaling_of(solution.market), costs_of(solution.market)
-    terms, (rows, columns) = schedule_of(solution.market).terms[step], np.multiply(_BLOCKS, _POINTS)
-    most = min(_BOXES * scaling.max_generation, extra.high)
+    market = solution.market
+    scaling = scaling_of(market)
+    terms = schedule_of(market).terms[step]
+    rows, columns = np.multiply(_BLOCKS, _POINTS)
+
+    most = min(_BOXES * scaling.max_generation, costs_of(market).generation.high)
     free = np.linspace(0, terms.baseline, _POINTS[0])
-    generation = np.append(free, terms.baseline + most * np.linspace(0, 1, rows - len(free)) ** 2)
-    generation = generation[:, None, None]
-    reach, share = _BOXES * scaling.max_trading, np.linspace(0, 1, columns // 2)[:, None] ** 2
-    low, high = (allowed_rates(terms, bank, generation, end)[1] for end in (-reach, reach))
-    sides = np.broadcast_arrays(low * share[::-1], high * share, generation, bank)[:2]
-    return np.array(np.broadcast_arrays(generation, np.concatenate(sides, axis=1)))
+    extra = most * np.linspace(0, 1, rows - len(free)) ** 2
+    generation = np.append(free, terms.baseline + extra)[:, None, None]
+
+    reach = _BOXES * scaling.max_trading
+    _, least = allowed_rates(terms, bank, generation, -reach)
+    _, highest = allowed_rates(terms, bank, generation, reach)
+    share = np.linspace(0, 1, columns // 2)[:, None] ** 2
+    one_side = rows, len(share), len(bank)
+    sales = np.broadcast_to(least * share[::-1], one_side)
+    purchases = np.broadcast_to(highest * share, one_side)
+    trading = np.concatenate([sales, purchases], axis=1)
+    return np.array(np.broadcast_arrays(generation, trading))
 
 
 def _trial(
     solution: ValueFunction, step: int, bank: np.ndarray, price: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
-    terms, tried = schedule_of(solution.market).terms[step], np.empty((3, *rates.shape[1:]))
+    terms = schedule_of(solution.market).terms[step]
+    tried = np.empty((3, *rates.shape[1:]))
     tried[:2] = allowed_rates(terms, bank, np.maximum(rates[0], 0.0), rates[1])
     action_costs(solution.stages[step], bank, price, *tried.reshape(3, -1, len(bank)))
     return tried

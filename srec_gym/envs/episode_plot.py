@@ -10,7 +10,9 @@ from srec_gym.dynamics import Transition
 from srec_gym.market import Market
 from srec_gym.model.schedule import schedule_of
 
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#555555"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREY = "#555555"
 
 
 def _short(value: float, _: int) -> str:
@@ -19,6 +21,11 @@ def _short(value: float, _: int) -> str:
         if abs(value) >= size:
             return f"{value / size:g}{unit}"
     return f"{value:z.6g}"
+
+
+def _from_the_start(rates: list[float]) -> list[float]:
+    """A step's rate is drawn up to its end, so the first one is also needed at its start."""
+    return [rates[0], *rates] if rates else [np.nan]
 
 
 class EpisodePlot:
@@ -44,15 +51,15 @@ class EpisodePlot:
             self._due = bank.stairs(
                 requirement, deadlines, baseline=None, color=GREY, ls="--", label=label
             )
-        self._lines = [
-            *bank.plot([], color=BLUE, label="bank"),
-            *price.plot([], color=BLUE),
-            *rates.plot([], color=BLUE, drawstyle="steps-pre", label="generation"),
-            *rates.plot([], color=ORANGE, drawstyle="steps-pre", label="trading"),
-            *profit.plot([], color=BLUE),
-        ]
+        self._lines = {
+            "bank": bank.plot([], color=BLUE, label="bank")[0],
+            "price": price.plot([], color=BLUE)[0],
+            "generation": rates.plot([], color=BLUE, drawstyle="steps-pre", label="generation")[0],
+            "trading": rates.plot([], color=ORANGE, drawstyle="steps-pre", label="trading")[0],
+            "profit": profit.plot([], color=BLUE)[0],
+        }
         if market.certificate_life:
-            self._lines += bank.plot([], color=ORANGE, label="expired")
+            self._lines["expired"] = bank.plot([], color=ORANGE, label="expired")[0]
         titles = "Bank (SRECs)", "Price ($)", "Rates (SRECs/year)", "Profit so far ($)"
         for axes, title in zip(self._axes, titles, strict=True):
             axes.set_title(title, loc="left", fontsize=11)
@@ -83,13 +90,19 @@ class EpisodePlot:
     ) -> None:
         if self._due is not None:
             self._due.set_data(requirements)
-        first = history[0][2:4] if history else (np.nan, np.nan)
-        rows = np.array(
-            [(bank, price, *first, 0.0, 0.0), *((*moved[:5], moved.expired) for moved in history)]
-        )
-        rows[:, 4:] = rows[:, 4:].cumsum(axis=0)
-        for line, values in zip(self._lines, rows.T, strict=False):
-            line.set_data(self._times[step : step + len(rows)], values)
+        generation = [moved.generation for moved in history]
+        trading = [moved.trading for moved in history]
+        series = {
+            "bank": [bank, *(moved.bank for moved in history)],
+            "price": [price, *(moved.price for moved in history)],
+            "generation": _from_the_start(generation),
+            "trading": _from_the_start(trading),
+            "profit": np.cumsum([0.0, *(moved.profit for moved in history)]),
+            "expired": np.cumsum([0.0, *(moved.expired for moved in history)]),
+        }
+        times = self._times[step : step + len(history) + 1]
+        for name, line in self._lines.items():
+            line.set_data(times, np.array(series[name], float))
         for axes in self._axes:
             axes.relim()
             axes.autoscale_view(scalex=False)

@@ -62,6 +62,7 @@ class Schedule:
         self.bank_sd = np.sqrt(self._spread(market.generation_noise, power=2) * market.dt)
         self.price_sd = np.sqrt(self._spread(market.volatility, power=2) * market.dt)
         self.requirement_sd = self._by_step(market.requirement_noise) * np.sqrt(market.dt)
+        self.surprise_sd = np.hypot(self.bank_sd, self.requirement_sd)  # all the noise in the bank
         self.shocks = 3 if self.requirement_sd.any() else 2  # normal draws in a step
         self.long_run_price = self._by_step(market.long_run_price or 0.0)
         self.pull = float(-np.expm1(-market.price_reversion * market.dt))

@@ -59,7 +59,7 @@ class Scaling:
         # With no requirement, a period's trading; or less, if the firm can acquire only less.
         turnover = min(self.max_trading, self.max_generation + costs_of(market).trading.high)
         self.bank_unit = float(schedule.requirement.max()) or turnover * market.period_length
-        noise = float(np.linalg.norm(np.hypot(schedule.bank_sd, schedule.requirement_sd)))
+        noise = float(np.linalg.norm(schedule.surprise_sd))
         reach = (
             float(np.abs(market.initial_bank).max())
             + float(schedule.requirement.sum())

@@ -119,8 +119,7 @@ class OrderCurve:
         last = step + schedule.steps_left[step] - 1
         if not (due := schedule.terms[last].due):
             return np.full_like(generation, -math.inf)
-        sd = math.hypot(schedule.bank_sd[last], schedule.requirement_sd[last])
-        needed = due - sd * ndtri(max(limit, NEGLIGIBLE_CHANCE))
+        needed = due - schedule.surprise_sd[last] * ndtri(max(limit, NEGLIGIBLE_CHANCE))
         needed -= self.state.bank + schedule.deliveries[step : last + 1].sum()
         later = (schedule.baseline[step + 1 : last + 1] + extra.high + trades.high).sum()
         return needed / market.dt - generation - later

@@ -66,7 +66,7 @@ class Forecast:
         gap = schedule.requirement[period] - planned
         if not position.owes_in(period):
             return Miss(np.zeros_like(gap), np.zeros_like(gap))
-        if not (sd := np.hypot(schedule.bank_sd[last], schedule.requirement_sd[last])):
+        if not (sd := schedule.surprise_sd[last]):
             missed = ~complied(position.market, gap)
             return Miss(missed.astype(float), np.where(missed, gap, 0.0))
         chance = ndtr(gap / sd)

@@ -103,7 +103,7 @@ class TradingLimits:
         """A newsvendor's margin against the surprise that comes after the year's last decision."""
         schedule = self._schedule
         last = state.step + schedule.steps_left[state.step] - 1
-        sd = math.hypot(schedule.bank_sd[last], schedule.requirement_sd[last])
+        sd = schedule.surprise_sd[last]
         if not (sd and schedule.penalty_at[last]):
             return 0.0
         trades = self._terms[last].costs.trading
