@@ -24,7 +24,10 @@ from srec_gym.model.schedule import schedule_of
 from srec_gym.policy import Rates
 from srec_gym.tasks import State
 
-_SAMPLE = Sample(20_000, 2**31 + 1)  # beyond any --seed, so that the chance reported is a fresh one
+_PATHS = 20_000
+_DECISIONS = 52  # with more of them, a trial has fewer paths in proportion
+_FEWEST_PATHS = 4_000
+_SEED = 2**31 + 1  # beyond any --seed, so that the chance reported is a fresh one
 _STANDARD_ERRORS = 4
 _SOLVES = 8
 _SAFE_SOLVES = 6  # after those, where the years' surcharges have upset one another
@@ -94,9 +97,12 @@ def within_limit(
     """
     periods = limit.periods(position)
     searches = {period: _Search(max(limit.max_miss, NEGLIGIBLE_CHANCE)) for period in periods}
+    end = position.steps_of(periods[-1]).stop
+    share = min(_DECISIONS / (end - position.state.step), 1.0)
+    sample = Sample(max(2 * round(share * _PATHS / 2), _FEWEST_PATHS), _SEED)
 
     def meets_limit(plan: Plan, surcharges: dict[int, float]) -> bool:
-        futures = decide(position, plan, lot, _SAMPLE, position.steps_of(periods[-1]).stop).forecast
+        futures = decide(position, plan, lot, sample, end).forecast
         met = []
         for period, search in searches.items():
             chance, error = mean_of_pairs(futures.miss_in(period).chance)

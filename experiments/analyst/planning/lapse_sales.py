@@ -49,9 +49,11 @@ class LapseSales:
     def _by_vintage(self, state: State) -> Iterator[tuple[Solution, State, np.ndarray]]:
         period = int(schedule_of(self._market).period[state.step])
         for last_period, held in enumerate(np.diff(state.ledger, axis=0, prepend=0.0), period):
-            if held.any():
+            if (some := held > 0).any():
                 solution = self._solution(last_period)
-                _, rate = expiry.rates_without_expiry(solution, state.step, held, state.price)
+                rate = np.zeros_like(held)
+                sellers = state.step, held[some], state.price[some]
+                _, rate[some] = expiry.rates_without_expiry(solution, *sellers)
                 yield solution, State(state.step, held, state.price), rate
 
     def _solution(self, last_period: int) -> Solution:

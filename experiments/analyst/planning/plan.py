@@ -105,11 +105,23 @@ class Plan:
         trading = self.limits.cut(state, generation, trading)
         if (lapsing := self._lapsing(state)) is None:
             return generation, trading
-        sale = self.limits.cut(state, generation, self.lapse_sales.rate(lapsing))
+        sale = self.lapse_sales.rate(lapsing)
+        if (some := sale < 0).any():  # often few, and the choice is slow
+            sellers = _among(state, some)
+            trading[some] = self._sale_or_purchase(
+                sellers, generation[some], sale[some], trading[some]
+            )
+        return generation, trading
+
+    def _sale_or_purchase(
+        self, state: State, generation: np.ndarray, sale: np.ndarray, purchase: np.ndarray
+    ) -> np.ndarray:
+        sale = self.limits.cut(state, generation, sale)
         sells = sale < 0
-        if (sells & (trading > 0)).any():
-            sells &= self.losses(state, generation, sale) <= self.losses(state, generation, trading)
-        return generation, np.where(sells, sale, trading)
+        if (sells & (purchase > 0)).any():
+            lost_by_selling = self.losses(state, generation, sale)
+            sells &= lost_by_selling <= self.losses(state, generation, purchase)
+        return np.where(sells, sale, purchase)
 
     def losses(self, state: State, generation: np.ndarray, trading: np.ndarray) -> np.ndarray:
         """What these rates lose, in dollars of the step. Only differences between them count."""
@@ -148,3 +160,8 @@ class Plan:
             return None
         ledger: Any = self.limits.lapsing(state)
         return state._replace(bank=ledger[-1], ledger=tuple(ledger)) if ledger.any() else None
+
+
+def _among(state: State, paths: np.ndarray) -> State:
+    ledger = tuple(entry[paths] for entry in state.ledger)
+    return State(state.step, state.bank[paths], state.price[paths], ledger)
