@@ -1,10 +1,12 @@
 """How long analysts' questions take, and how good their answers are.
 
     python benchmarks/questions.py slow      # six questions that are hard for the solver
-    python benchmarks/questions.py sample    # random ones, each checked against a far finer solve
+    python benchmarks/questions.py combined  # long horizons, with several costly flags at once
+    python benchmarks/questions.py sample    # random ones
 
-Each runs as a command of its own with nothing cached. Times are CPU, start-up included, in units of
-a default solve that is timed just before it and just after.
+Each question runs as a command of its own with nothing cached. Times are CPU, start-up included,
+in units of a default solve that is timed just before it and just after. Each answer is checked
+against a far finer solve, unless `--times-only` is given.
 """
 
 import argparse
@@ -57,6 +59,14 @@ SLOW = [
     Question("NJ", "buyer", 200_000, "advise --risk-tolerance 100,000", bank=80_000),
     Question("NJ", "seller", 5_000, "appraise --fixed-price 150 --years 3 --risk-tolerance 10,000"),
     Question("NJ", "buyer", 200_000, "advise --max-miss 0.05", years=15, bank=80_000),
+]
+_HEDGED_PLANT = "appraise --add-output 250 --cost 1000 --risk-tolerance 20,000"
+_HEDGED_DEAL = "appraise --fixed-price 40 --years 5 --risk-tolerance 300,000"
+COMBINED = [
+    Question("NJ", "seller", 500, _HEDGED_PLANT, years=15, bank=200),
+    Question("VA", "buyer", 20_000, _HEDGED_DEAL, years=15, bank=8_000),
+    Question("NJ", "buyer", 200_000, "advise --max-miss 0.02 --every-year", years=15, bank=80_000),
+    Question("NJ", "seller", 10, "advise --set steps_per_period=52", years=15, bank=4, step=37),
 ]
 
 
@@ -179,7 +189,7 @@ def order_loss(question: Question, answer: Answer, finer: Answer) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("which", choices=["slow", "sample"])
+    parser.add_argument("which", choices=["slow", "combined", "sample"])
     parser.add_argument("--questions", type=int, default=40)
     parser.add_argument("--first", type=int, default=1_000, help="the first seed")
     parser.add_argument("--times-only", action="store_true", help="leave out the finer solves")
@@ -187,7 +197,8 @@ def main() -> None:
     os.environ["SREC_CACHE_DIR"] = ""
     seeds = range(arguments.first, arguments.first + arguments.questions)
     rows = []
-    for question in SLOW if arguments.which == "slow" else map(random_question, seeds):
+    questions = {"slow": SLOW, "combined": COMBINED, "sample": map(random_question, seeds)}
+    for question in questions[arguments.which]:
         loss = error = np.nan
         with tempfile.TemporaryDirectory() as folder:
             command = command_for(question, Path(folder))
