@@ -45,6 +45,7 @@ class Refinement:
             failure = refusal
             finest = max(passes.finest, resolution * LEAST_RESOLUTION)
             passes.planned = min(finest, resolution)
+            passes.work.extend()
             try:
                 return self.to(finest, _FALLBACK * tolerance, order=KINKED_ORDER)
             except OverBudgetError:
