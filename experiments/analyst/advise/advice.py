@@ -16,7 +16,7 @@ from experiments.analyst.planning.forecast import Forecast, Sample
 from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
-from experiments.analyst.planning.race import Race
+from experiments.analyst.planning.rivals.race import Race
 from experiments.analyst.solving import Solver
 from srec_gym.market import Market
 from srec_gym.model.costs import Curve, costs_of

@@ -9,7 +9,7 @@ from experiments.analyst.advise.orders import OrderCurve
 from experiments.analyst.planning.forecast import Forecast, Sample, forecast
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
-from experiments.analyst.planning.race import Margin, Race
+from experiments.analyst.planning.rivals.race import Margin, Race
 from srec_gym.model.schedule import schedule_of
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.analyst.advise.advice import Advice
 from experiments.analyst.planning.forecast import mean_of_pairs
-from experiments.analyst.planning.race import Result
+from experiments.analyst.planning.rivals.race import Result
 from experiments.analyst.planning.summaries import by_decision, by_year, of_the_book
 from srec_gym.model.risk import worst_mean
 from srec_gym.model.schedule import schedule_of

@@ -9,7 +9,7 @@ from experiments.analyst.advise.advice import Advice
 from experiments.analyst.phrases import deadline, estimate, rough_count, srecs
 from experiments.analyst.planning.known_supply import known_supply
 from experiments.analyst.planning.limits import sells_only_lapsing
-from experiments.analyst.planning.race import label_of
+from experiments.analyst.planning.rivals.race import label_of
 from experiments.reports.tables import dollars
 from srec_gym.model.ledger import new_ledger
 from srec_gym.model.schedule import schedule_of

@@ -16,7 +16,7 @@ from experiments.analyst.phrases import (
     rough_count,
     srecs,
 )
-from experiments.analyst.planning.race import label_of
+from experiments.analyst.planning.rivals.race import label_of
 from experiments.reports.tables import Table, dollars, significant
 
 _WORTH_A_LINE = 0.002  # of the expected profit

@@ -13,7 +13,7 @@ from experiments.analyst.planning.control import ControlVariate
 from experiments.analyst.planning.forecast import Forecast, Sample, forecast, mean_of_pairs
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
-from experiments.analyst.planning.race import Race, Result, label_of
+from experiments.analyst.planning.rivals.race import Race, Result, label_of
 from experiments.analyst.planning.summaries import by_year, of_the_book
 from experiments.analyst.solving import Solve
 from experiments.reports.tables import dollars

@@ -16,9 +16,9 @@ from experiments.analyst.calibrate.update import Earlier, as_flags
 from experiments.analyst.firm import read_book
 from experiments.analyst.generation import readings_of
 from experiments.analyst.histories import account_of, doubts_about, idle_flag_warnings
-from experiments.analyst.planning.habits import HABITS, habits_of
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position, position_of
+from experiments.analyst.planning.rivals.habits import HABITS, habits_of
 from experiments.analyst.result import Heading
 from experiments.analyst.solving import Solver
 from experiments.reports.console import progress_bar

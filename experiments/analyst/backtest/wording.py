@@ -4,7 +4,7 @@ from scipy.special import bdtrc
 
 from experiments.analyst.backtest.replay import Row
 from experiments.analyst.phrases import estimate
-from experiments.analyst.planning.habits import HABITS
+from experiments.analyst.planning.rivals.habits import HABITS
 from experiments.reports.labels import label_of
 from experiments.reports.tables import Table, number
 

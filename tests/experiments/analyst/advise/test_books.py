@@ -9,8 +9,8 @@ import pytest
 from plain_firms import BUYER, HALF_YEAR, HOME
 from reference_schedule import best_fixed_profit
 
-from experiments.analyst.planning import race
 from experiments.analyst.planning.plan import Plan
+from experiments.analyst.planning.rivals import race
 
 PRESET = "calibrate --role buyer --set requirement=10000 --set initial_price=40 --out m.toml"
 VIRGINIA = f"{PRESET} --state VA --set start_date=2027-01-01 --date 2027-01-01"

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.analyst.planning.fixed_schedule import FixedSchedule
 from experiments.analyst.planning.forecast import Forecast, Sample, forecast, mean_of_pairs
-from experiments.analyst.planning.habits import HABITS, habits_of
 from experiments.analyst.planning.limits import TradingLimits
 from experiments.analyst.planning.position import Position
+from experiments.analyst.planning.rivals.fixed_schedule import FixedSchedule
+from experiments.analyst.planning.rivals.habits import HABITS, habits_of
 from srec_gym.model.risk import certainty_equivalent_gap, too_few_paths
 from srec_gym.policy import MarketPolicy, Rates
 from srec_gym.rules import Baseline
