@@ -29,6 +29,7 @@ _MEANS = "expected_profit", "year_cost", "miss_probability", "gain"  # these ave
 _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
     "probability": ("Probability", percent),
     "order": ("Buy (+) or sell (−)", count),
+    "second_order": ("Second order", count),
     "miss_probability": ("Chance of falling short", percent),
     "year_cost": ("Cost this year", estimate),
     "expected_profit": ("Profit (+) or cost (−) in all", estimate),

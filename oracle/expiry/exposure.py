@@ -16,14 +16,15 @@ _PATHS = 1_000
 _OTHER_PRICES = 0.1  # the first price is spread by this share, since orders are given near it too
 _SOON = 3e-5  # of a year's turnover, for each year in which today's SRECs can be used
 _LATER = 1e-3  # likewise, for each later year. These move the value, but hardly today's order.
+_LATER_IF_LIMITED = 1e-2
 
 
-def negligible_loss(solution: ValueFunction, start: State, soon: bool = False) -> float | None:
+def negligible_loss(solution: ValueFunction, start: State, limited: bool = False) -> float | None:
     """The dollars that a plan that ignores expiry loses from `start`, or None if they matter.
 
     They matter if, by any deadline, they pass a small share of the turnover up to then. SRECs that
     expire at the next deadline matter whenever they can be sold, since the price might be another.
-    With `soon`, only the deadlines within the life of today's SRECs can matter.
+    A `limited` firm is kept from buying what would lapse, so later years matter less to it.
     """
     market, schedule = solution.market, schedule_of(solution.market)
     if len(start.ledger) < 2 or not deadlines_at(market, start.step):
@@ -38,6 +39,7 @@ def negligible_loss(solution: ValueFunction, start: State, soon: bool = False) -
     paths = start.repeated(_PATHS)._replace(price=prices.clip(max=schedule.cap[start.step]))
     shocks = normal_shocks(market, paths, np.random.default_rng(0))
     a_year = start.price * firm_sizes(market).max()
+    later = _LATER_IF_LIMITED if limited else _LATER
     lost = allowed = 0.0
     for move in step_paths(market, paths, act, shocks):
         if not deadlines_at(market, move.step):
@@ -46,8 +48,7 @@ def negligible_loss(solution: ValueFunction, start: State, soon: bool = False) -
             discount = schedule.discount[move.step] / schedule.discount[start.step]
             lost += discount * expiry_losses(solution, move.step, move.result).mean()
             years_on = schedule.period[move.step] - schedule.period[start.step]
-            is_soon = years_on < len(start.ledger)
-            allowed += a_year * (_SOON if is_soon else _LATER)
-            if lost > allowed and (is_soon or not soon):
+            allowed += a_year * (_SOON if years_on < len(start.ledger) else later)
+            if lost > allowed:
                 return None
     return float(lost)

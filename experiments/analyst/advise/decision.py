@@ -18,17 +18,18 @@ class Decision(NamedTuple):
     generation_rate: float
     trading_rate: float
     order: int  # SRECs to buy, in whole lots; negative to sell
+    second_order: int  # likewise, a trade the other way in the same decision
     rounding_cost: float  # of trading `order`, and not the plan's fraction
     forecast: Forecast  # the order now, and the plan after it
     plan_order: int
     margins: Sequence[Margin] = ()
-    winner: Margin | None = (
-        None  # a rival that beat the plan, and whose order and futures these are
-    )
+    winner: Margin | None = None  # a rival that beat the plan: the order and futures are its own
 
     @property
     def first_rates(self) -> tuple[float, float]:
-        return self.generation_rate, self.order / self.plan.market.dt
+        """Of two orders it has the purchase, since the oracle's market allows no sale."""
+        order = self.second_order if self.second_order > 0 else self.order
+        return self.generation_rate, order / self.plan.market.dt
 
 
 def decide(
@@ -36,13 +37,15 @@ def decide(
 ) -> Decision:
     state = position.state
     orders = OrderCurve(plan, state, lot).at(np.array([state.price]))
-    generation, trading, whole, loss = (column.item() for column in orders)
+    generation, trading, whole, second, loss = (column.item() for column in orders)
     # The plan was asked at the cap. It may buy there, but not at a quote above the penalty.
     penalty = schedule_of(plan.market).penalty_at[state.step]
-    if whole > 0 and position.quote > max(state.price, penalty):
-        whole, loss = 0.0, 0.0
-    futures = forecast(position, plan.rates, sample, (generation, whole / plan.market.dt), until)
-    return Decision(plan, generation, trading, int(whole), loss, futures, int(whole))
+    if max(whole, second) > 0 and position.quote > max(state.price, penalty):
+        whole, second, loss = min(whole, second), 0.0, 0.0
+    bought, sold = max(whole, second), min(whole, second)
+    today = generation, bought / plan.market.dt, sold / plan.market.dt
+    futures = forecast(position, plan.trades, sample, today, until)
+    return Decision(plan, generation, trading, int(whole), int(second), loss, futures, int(whole))
 
 
 def raced(
@@ -57,6 +60,7 @@ def raced(
         generation_rate=futures.generated[0, 0] / dt,
         trading_rate=winner.order / dt,
         order=round(winner.order),
+        second_order=0,
         rounding_cost=0.0,
         forecast=futures,
         margins=margins,

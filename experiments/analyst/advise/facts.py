@@ -49,16 +49,25 @@ def _question(advice: Advice) -> Facts:
 
 def _order(advice: Advice) -> Facts:
     dt, quote, decision = advice.market.dt, advice.position.quote, advice.decision
-    trading_cost = advice.trades.cost(advice.order / dt, quote, dt)
+    second = decision.second_order
+
+    def trading_cost(order: int) -> float:
+        return float(advice.trades.cost(order / dt, quote, dt))
+
+    def proceeds(order: int) -> float:
+        return 0.0 - order * quote - trading_cost(order)
+
     cap = schedule_of(advice.market).cap[advice.state.step]
-    nearby = advice.curve.nearby() if advice.curve else {}
+    nearby = advice.curve.nearby(advice.order) if advice.curve else {}
     output = (
         decision.generation_rate * dt + advice.position.flows.withheld_output[advice.state.step]
     )
     return {
         "order": advice.order,
-        "proceeds": 0.0 - advice.order * quote - trading_cost,
-        "trading_cost": trading_cost,
+        "proceeds": proceeds(advice.order),
+        "trading_cost": trading_cost(advice.order),
+        "second_order": second or None,
+        "second_proceeds": proceeds(second) if second else None,
         "sell_above": advice.sell and (advice.sell.above or 0.0),
         "sell_below": advice.sell and advice.sell.below,
         "buy_below": advice.buy and (advice.buy.below or cap),

@@ -16,12 +16,12 @@ from experiments.analyst.advise.orders import NEGLIGIBLE_CHANCE
 from experiments.analyst.planning.forecast import Sample, mean_of_pairs
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.position import Position
+from experiments.analyst.planning.trades import Trades
 from experiments.analyst.solving import Solve
 from experiments.reports.console import progress_bar
 from srec_gym.errors import InputError
 from srec_gym.formatting import significant
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import Rates
 from srec_gym.tasks import State
 
 _PATHS = 20_000
@@ -153,8 +153,8 @@ class _SurchargedPlan(Plan):
         super().__init__(raised, solve, position.state, minds_expiry=lapses and usual.minds_expiry)
         self.lapse_sales = usual.lapse_sales
 
-    def rates(self, state: State) -> Rates:
-        return super().rates(state) if state.step < self._end else self._usual.rates(state)
+    def trades(self, state: State) -> Trades:
+        return super().trades(state) if state.step < self._end else self._usual.trades(state)
 
 
 def _refusal(position: Position, limit: float, searches: dict[int, _Search]) -> str:

@@ -25,7 +25,12 @@ class Orders(NamedTuple):
     generation: np.ndarray  # the plan's rates, SRECs a year
     trading: np.ndarray
     whole: np.ndarray  # SRECs to buy, in whole lots; negative to sell
-    loss: np.ndarray  # dollars given up against the plan's fraction
+    second: np.ndarray  # likewise, a trade the other way in the same decision
+    loss: np.ndarray  # dollars given up against the plan's fractions
+
+    def on_side(self, side: int) -> np.ndarray:
+        """The order. Where there are two, it is the one with the sign of `side`."""
+        return np.where(side * self.second > 0, self.second, self.whole)
 
 
 class PriceRange(NamedTuple):
@@ -53,18 +58,37 @@ class OrderCurve:
         return float(schedule_of(self.plan.market).cap[self.state.step])
 
     def at(self, prices: np.ndarray) -> Orders:
-        """Of the two whole numbers of lots next to the plan's trade, the one that loses less.
+        """Where a buyer also sells what would lapse, the trade that gains more comes first."""
+        plan, state, dt = self.plan, self.state, self.plan.market.dt
+        bank, *ledger = (np.full(len(prices), float(held)) for held in (state.bank, *state.ledger))
+        states = State(state.step, bank, prices, tuple(ledger))
+        generation, trading, sale = plan.trades(states)
+        whole, loss = self._in_lots(states, generation, trading)
+        if not sale.any():
+            return Orders(generation, trading, whole, np.zeros_like(whole), loss)
+        sold, sale_loss = self._in_lots(states, generation, sale)
+        sold = sold.clip(max=0)
+        buying_alone, selling_alone = (
+            plan.losses(states, generation, order / dt) for order in (whole, sold)
+        )
+        sale_first = np.where(whole > 0, (sold < 0) & (selling_alone <= buying_alone), sale < 0)
+        first, second = np.where(sale_first, [sold, whole], [whole, sold])
+        return Orders(
+            generation, np.where(sale_first, sale, trading), first, second, loss + sale_loss
+        )
+
+    def _in_lots(
+        self, states: State, generation: np.ndarray, trading: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The better of the two whole numbers of lots next to this trade, and what it loses.
 
         The nearer is not always better: a third of a certificate short can cost a penalty.
         """
-        plan, state, per_lot = self.plan, self.state, self.lot / self.plan.market.dt
-        bank, *ledger = (np.full(len(prices), float(held)) for held in (state.bank, *state.ledger))
-        states = State(state.step, bank, prices, tuple(ledger))
-        generation, trading = plan.rates(states)
+        plan, per_lot = self.plan, self.lot / self.plan.market.dt
         least, most = plan.limits.range(states, generation)
         if self.max_miss is not None:
             needed = np.minimum(self._least_within_limit(self.max_miss, generation), most)
-            least = np.where(prices == state.price, least, np.maximum(least, needed))
+            least = np.where(states.price == self.state.price, least, np.maximum(least, needed))
 
         def loss(rate: np.ndarray) -> np.ndarray:
             return plan.losses(states, generation, rate)
@@ -75,23 +99,22 @@ class OrderCurve:
         lots = np.clip([near, far], fewest, np.floor(most / per_lot + _SLACK))
         losses = np.array([loss(np.minimum(count * per_lot, most)) for count in lots])
         whole = self.lot * np.where(losses[1] < losses[0], lots[1], lots[0]) + 0.0
-        rounding = np.maximum(losses.min(axis=0) - loss(trading), 0.0)
-        return Orders(generation, trading, whole, rounding)
+        return whole, np.maximum(losses.min(axis=0) - loss(trading), 0.0)
 
-    def whole_range(self) -> tuple[np.ndarray, np.ndarray]:
+    def whole_range(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """Prices from 0 to the cap, the state's own among them, and the order at each."""
         prices = np.union1d(np.linspace(0.0, self.cap, _PRICES), self.state.price)
-        return prices, self.at(prices).whole
+        return prices, self.at(prices).on_side(side)
 
-    def nearby(self) -> dict[float, int]:
+    def nearby(self, side: int) -> dict[float, int]:
         """The order at a round price a little lower, and at one a little higher."""
         prices = [min(float(f"{self.state.price * factor:.3g}"), self.cap) for factor in _NEARBY]
-        orders = self.at(np.array(prices)).whole
+        orders = self.at(np.array(prices)).on_side(side)
         return {price: int(order) for price, order in zip(prices, orders, strict=True)}
 
     def price_range(self, side: int) -> PriceRange | None:
         """Where the order is to buy (`side` 1) or sell (−1). Of several stretches, the nearest."""
-        prices, orders = self.whole_range()
+        prices, orders = self.whole_range(side)
         acts = side * orders > 0
         if not acts.any():
             return None
@@ -102,7 +125,7 @@ class OrderCurve:
         def edge(inside: float, outside: float) -> float:
             while abs(outside - inside) > max(_CENT / 4, 1e-12 * outside):
                 between = np.linspace(inside, outside, _PRICES)
-                acting = side * self.at(between[1:-1]).whole > 0
+                acting = side * self.at(between[1:-1]).on_side(side) > 0
                 last = np.append(acting, False).argmin()
                 inside, outside = between[last], between[last + 1]
             return float(inside)

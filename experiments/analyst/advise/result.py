@@ -24,14 +24,15 @@ if TYPE_CHECKING:
 
 _CHART_PRICES = 201
 _FOR_A_CASE = (
-    *("order", "proceeds", "buy_below", "sell_above", "generate", "buy_later", "miss_probability"),
+    *("order", "proceeds", "second_order", "second_proceeds", "buy_below", "sell_above"),
+    *("generate", "buy_later", "miss_probability"),
     *("year_cost", "year_cost_95", "expected_profit", "certainty_equivalent", "error", "reason"),
 )
 _ON_THE_FIRST_SHEET = (
     *("first_day", "last_day", "bank", "quote", "order", "proceeds", "trading_cost", "generate"),
     *("buy_below", "buy_above", "sell_above", "sell_below", "buy_later", "deadline"),
     *("miss_probability", "shortfall_if_missed", "marginal_value", "year_cost", "year_cost_95"),
-    *("expected_profit", "error", "certainty_equivalent"),
+    *("expected_profit", "error", "certainty_equivalent", "second_order", "second_proceeds"),
 )
 
 
@@ -44,6 +45,8 @@ class AdviceResult(Result):
         order: The SRECs to buy now, in whole lots; negative to sell.
         reason: Why, in one sentence.
         proceeds: The cash that the order brings, after its costs; negative if it is paid.
+        second_order: A trade the other way to make as well, or None. A buyer may have to sell old
+            SRECs that would lapse, and buy new ones for later years.
         buy_below: The price up to which the firm should buy, or None if there is none.
         sell_above: The price from which it should sell, or None.
         miss_probability: The chance of falling short at the next deadline.
@@ -69,6 +72,8 @@ class AdviceResult(Result):
     reason: str
     proceeds: float
     trading_cost: float
+    second_order: int | None
+    second_proceeds: float | None
     sell_above: float | None
     sell_below: float | None
     buy_below: float | None
@@ -167,7 +172,7 @@ class AdviceResult(Result):
             return []
         low, high = np.clip(wording.likely_prices(advice), 0.0, curve.cap)
         prices = np.union1d(np.linspace(low, high, _CHART_PRICES), advice.state.price)
-        orders = curve.at(prices).whole
+        orders = curve.at(prices).on_side(advice.order)
         if (orders == advice.order).all():
             return []
         chart = order_chart(prices, orders, advice.state.price, advice.order)

@@ -129,6 +129,8 @@ def schedule_table(advice: Advice, facts: Facts) -> Table:
             low, high = say(row[f"{name}_low"]), say(row[f"{name}_high"])
             mean = say(row[name])
             cells.append(mean if low == high else f"{mean}\n{low} to {high}")
+        if round(row.get("swapped", 0.0)):
+            cells[1] += f"\nand swap {rough_count(row['swapped'])} old for new"
         rows.append(cells)
     caption = (
         "Means, over the range of nine futures in ten. The bank is that at the decision's end, "

@@ -22,7 +22,7 @@ _LEAST_REACH = 0.1  # of the price: quotes differ by this much, however calm the
 
 def instructions(advice: Advice, facts: Facts) -> list[str]:
     """The order and its reason, then the prices to act at, then anything else to know."""
-    now = _order, _why, _overruled, _at_limit, _prices, _nearby, _generation
+    now = _orders, _why, _overruled, _at_limit, _prices, _nearby, _generation
     ahead = _later, _window_price, _miss, _miss_limit, _later_years, _hedge, _horizon
     lines = (say(advice, facts) for say in (*now, *ahead))
     return [line for line in lines if line]
@@ -33,6 +33,16 @@ def chooses_generation(advice: Advice) -> bool:
     market, schedule = advice.market, schedule_of(advice.market)
     extra = costs_of(market).generation.rate(schedule.penalty.max()) * market.period_length
     return bool(extra >= 0.5 or _held_back(advice))
+
+
+def _orders(advice: Advice, facts: Facts) -> str:
+    first, second = _order(advice, facts), facts["second_order"]
+    if not second:
+        return first
+    money = cash(abs(facts["second_proceeds"]))
+    if second > 0:
+        return f"{first} Also buy {second:,} new ones for later years, which costs {money}."
+    return f"{first} Also sell {-second:,} of your oldest before they lapse, which brings {money}."
 
 
 def _order(advice: Advice, facts: Facts) -> str:
@@ -80,23 +90,26 @@ def _prices(advice: Advice, facts: Facts) -> str:
     one = "one" if advice.lot == 1 else "a lot"
     verbs = "Buy", f"Once you hold {one}, sell" if advice.waits_for_a_lot else "Sell"
     likely = "that the market is likely to reach in this decision"
-    said = []
+    said, always = [], False
     for verb, prices in zip(verbs, (advice.buy, advice.sell), strict=True):
         if prices is None or (prices.above or 0.0) > high or (prices.below or math.inf) < low:
             continue
         above = prices.above if prices.above and prices.above > low else None
         below = prices.below if prices.below and prices.below < high else None
-        if verb == "Buy" and prices.below is None and above is None:
+        if above is not None or below is not None:
+            said.append(f"{verb} {_prices_in(PriceRange(above, below))}.")
+            continue
+        always = True
+        if verb == "Buy" and prices.below is None:
             # Inside a true-up window, the cap is the next year's penalty, and not the one at stake.
             position = advice.position
             name = "price cap" if position.in_window else cap_name(position.book.market)
-            return f"Buy at any price up to the {name} of {dollars(advice.curve.cap)}."
-        if above is None and below is None:
-            return f"{verb} at any price {likely}."
-        said.append(f"{verb} {_prices_in(PriceRange(above, below))}.")
+            said.append(f"Buy at any price up to the {name} of {dollars(advice.curve.cap)}.")
+        else:
+            said.append(f"{verb} at any price {likely}.")
     if not said:
         return f"No price {likely} would call for a trade."
-    return " ".join([*said, "At other prices, hold."])
+    return " ".join(said if always else [*said, "At other prices, hold."])
 
 
 def likely_prices(advice: Advice) -> tuple[float, float]:

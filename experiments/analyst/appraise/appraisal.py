@@ -181,7 +181,7 @@ def appraise(position: Position, deal: Deal, solve: Solve, sample: Sample) -> Ap
 
 def _side(position: Position, solve: Solve, sample: Sample) -> Side:
     plan, race = Plan(position.market, solve, position.state), Race(position, sample)
-    futures = forecast(position, plan.rates, sample)
+    futures = forecast(position, plan.trades, sample)
     result = race.against(futures)
     if result.winner:
         futures = race.forecast(result.winner.name, position)

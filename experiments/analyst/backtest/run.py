@@ -66,7 +66,7 @@ def backtest_files(
 
     def replayed(name: str) -> list[Row]:
         if name == "optimal":
-            return backtest.replay(position, plan.rates, history)
+            return backtest.replay(position, plan.trades, history)
         policy = HABITS[name](position.market) if name in HABITS else resolve(name, solution)
         act = as_policy(policy, position.market)
         own_rules = replace(position, market=position.market.replace(sell_lapsing=False))

@@ -9,12 +9,12 @@ from scipy.special import ndtr
 
 from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.position import Position
+from experiments.analyst.planning.trades import Netted, Trader, Trades, netted
+from srec_gym.market import Market
 from srec_gym.model.risk import Estimate, sample_mean
 from srec_gym.model.schedule import schedule_of
-from srec_gym.policy import Rates
 from srec_gym.simulation import complied
-from srec_gym.tasks import State
-from srec_gym.tasks.paths import Act, Move, step_paths
+from srec_gym.tasks.paths import Move, step_paths
 
 
 class Sample(NamedTuple):
@@ -42,6 +42,7 @@ class Forecast:
     generated: np.ndarray  # as planned
     weather: np.ndarray  # the standard normal surprise in generation
     bought: np.ndarray  # apart from contracts; negative when sold
+    swapped: np.ndarray  # old ones sold and as many new ones bought, which `bought` leaves out
     surprise: np.ndarray  # what noise added to the bank
     shortfall: np.ndarray
     expired: np.ndarray
@@ -81,22 +82,27 @@ class Forecast:
 
 def forecast(
     position: Position,
-    act: Act,
+    act: Trader,
     sample: Sample,
-    first: tuple[float, float] | None = None,
+    first: tuple[float, ...] | None = None,
     until: int | None = None,
 ) -> Forecast:
     """Follow `act` in the position's market, after the `first` rates if they are given."""
     market, start = with_lapse_sales(position.market), position.state
-
-    def rates(state: State) -> Rates:
-        generation, trading = first if first and state.step == start.step else act(state)
-        return np.broadcast_to(generation, sample.paths), np.broadcast_to(trading, sample.paths)
-
-    shocks = _antithetic(sample, schedule_of(market).shocks, (until or market.steps) - start.step)
-    moves = step_paths(market, start.repeated(sample.paths), rates, shocks)
-    rows = [_row(position, move) for move in moves]
+    schedule = schedule_of(market)
+    state, rows = start.repeated(sample.paths), []
+    for shocks in _antithetic(sample, schedule.shocks, (until or market.steps) - start.step):
+        rates = first if first and state.step == start.step else act(state)
+        trades = Trades(*(np.broadcast_to(rate, sample.paths) for rate in rates))
+        decision = netted(schedule.terms[state.step], state, trades)
+        move = _carried_out(market, decision, shocks)
+        rows.append(_row(position, decision, move))
+        state = move.after
     return Forecast(position, **{name: np.array([row[name] for row in rows]).T for name in rows[0]})
+
+
+def _carried_out(market: Market, decision: Netted, shocks: np.ndarray) -> Move:
+    return next(step_paths(market, decision.state, lambda _: decision.rates, [shocks]))
 
 
 def _antithetic(sample: Sample, shocks: int, steps: int) -> Iterator[np.ndarray]:
@@ -106,13 +112,14 @@ def _antithetic(sample: Sample, shocks: int, steps: int) -> Iterator[np.ndarray]
         yield np.stack([draws, -draws], axis=-1).reshape(shocks, -1)[:, : sample.paths]
 
 
-def _row(position: Position, move: Move) -> dict[str, np.ndarray]:
+def _row(position: Position, decision: Netted, move: Move) -> dict[str, np.ndarray]:
     """One decision's entries in a forecast."""
     schedule, start = schedule_of(position.market), position.state
     step, moved = move.step, move.result
     terms = schedule.terms[step]
     bought, generated = moved.trading * terms.dt, moved.generation * terms.dt
     flow = (moved.profit + moved.penalty) / terms.discount + position.flows.cash[step]
+    flow -= decision.cost
     if step == start.step:
         flow -= bought * (position.quote - start.price)
     closing = moved.bank + terms.due - moved.shortfall + moved.expired
@@ -123,6 +130,7 @@ def _row(position: Position, move: Move) -> dict[str, np.ndarray]:
         "generated": generated,
         "weather": move.shocks[0],
         "bought": bought,
+        "swapped": decision.swapped,
         "surprise": closing - move.bank - schedule.deliveries[step] - generated - bought,
         "shortfall": moved.shortfall,
         "expired": np.broadcast_to(moved.expired, closing.shape),

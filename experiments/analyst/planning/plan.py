@@ -3,8 +3,8 @@
 For a firm that cannot sell, what its known supply leaves over will lapse whatever it does. That is
 taken out, and the rest is an ordinary bank. With no noise in the bank, nothing is lost by this.
 
-With `sell_lapsing`, what was taken out is the bank of a second firm, which only sells. One decision
-is one trade, so where both firms want to act, the one with more to lose goes first.
+With `sell_lapsing`, what was taken out is the bank of a second firm, which only sells. Both firms
+may trade in the same decision.
 """
 
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 from experiments.analyst.planning.known_supply import without_lapsing_deliveries
 from experiments.analyst.planning.lapse_sales import LapseSales
 from experiments.analyst.planning.limits import TradingLimits, sells_only_lapsing
+from experiments.analyst.planning.trades import Trades
 from experiments.analyst.solving import Solve, grid_error
 from experiments.reports.tables import dollars
 from oracle import Solution, expiry
@@ -22,10 +23,9 @@ from oracle.expiry.bounds import tabulated_loss
 from oracle.expiry.induction import expiry_costs
 from srec_gym.market import Market
 from srec_gym.model.costs import costs_of
-from srec_gym.policy import Rates
 from srec_gym.tasks import State
 
-_TABLE_ERROR = 3e-3  # of a firm's worth: about the most that a seller's coarse tables have lost
+_TABLE_ERROR = 3e-3  # of a firm's worth: about the most that coarse tables lose a buyer or seller
 _DOUBTFUL = 0.01  # likewise, an error that gets a warning
 _TABLE_SHARE = 0.1  # of the cost that the tables foresee: about the most that it has been off by
 
@@ -47,8 +47,7 @@ class Plan:
         self.solution = solve(solved, kept)
         ignored: float | None = 0.0
         if minds_expiry is None:
-            # In later years, its limits keep such a buyer from buying what would lapse.
-            ignored = expiry.negligible_loss(self.solution, kept, soon=sells_only_lapsing(market))
+            ignored = expiry.negligible_loss(self.solution, kept, sells_only_lapsing(market))
         self.minds_expiry = minds_expiry or ignored is None
         self._ignored_expiry = ignored or 0.0
 
@@ -72,13 +71,11 @@ class Plan:
         if not self.minds_expiry and self.market.risk_aversion:
             # `expiry_cost` weighs the worst futures, and the mean can lose in the others.
             return max(expiry_cost, self._ignored_expiry)
-        if self._only_buys:
-            return min(expiry_cost, self._ignored_expiry)
         if not self.minds_expiry:
-            return expiry_cost
-        error = _TABLE_ERROR * worth
-        if costs_of(self.market).trading.high > 0 and expiry_cost > error:
-            # A firm that also buys can hold far more than a seller, where the tables are coarse.
+            return min(expiry_cost, self._ignored_expiry) if self._only_buys else expiry_cost
+        error, trades = _TABLE_ERROR * worth, costs_of(self.market).trading
+        if trades.low < 0 < trades.high and expiry_cost > error:
+            # A firm that resells can hold far more than the others, where the tables are coarse.
             tables = tabulated_loss(
                 expiry_costs(self.solution), self.market, self._start.repeated(1)
             )
@@ -99,29 +96,17 @@ class Plan:
             return self.solution
         return self._solve(market, start)
 
-    def rates(self, state: State) -> Rates:
-        """Generation and trading, for arrays of states at one step."""
+    def trades(self, state: State) -> Trades:
+        """For arrays of states at one step."""
         generation, trading = expiry.rates_before_expiry(self.solution, *self._kept(state))
         trading = self.limits.cut(state, generation, trading)
-        if (lapsing := self._lapsing(state)) is None:
-            return generation, trading
-        sale = self.lapse_sales.rate(lapsing)
-        if (some := sale < 0).any():  # often few, and the choice is slow
-            sellers = _among(state, some)
-            trading[some] = self._sale_or_purchase(
-                sellers, generation[some], sale[some], trading[some]
-            )
-        return generation, trading
-
-    def _sale_or_purchase(
-        self, state: State, generation: np.ndarray, sale: np.ndarray, purchase: np.ndarray
-    ) -> np.ndarray:
-        sale = self.limits.cut(state, generation, sale)
-        sells = sale < 0
-        if (sells & (purchase > 0)).any():
-            lost_by_selling = self.losses(state, generation, sale)
-            sells &= lost_by_selling <= self.losses(state, generation, purchase)
-        return np.where(sells, sale, purchase)
+        sale = np.zeros_like(trading)
+        if (lapsing := self._lapsing(state)) is not None:
+            sale = self.lapse_sales.rate(lapsing)
+        if (some := sale < 0).any():  # often few, and their limits are slow
+            allowed = self.limits.cut(_among(state, some), generation[some], sale[some])
+            sale[some] = allowed.clip(max=0)
+        return Trades(generation, trading, sale)
 
     def losses(self, state: State, generation: np.ndarray, trading: np.ndarray) -> np.ndarray:
         """What these rates lose, in dollars of the step. Only differences between them count."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from experiments.analyst.planning.forecast import Forecast
+from experiments.analyst.planning.limits import sells_only_lapsing
 from experiments.analyst.planning.position import Position
 from srec_gym.model.schedule import schedule_of
 
@@ -55,6 +56,8 @@ def by_decision(forecast: Forecast) -> list[Row]:
             "expired": forecast.expired[:, at].mean(),
             "discounted_cash": forecast.discounted_cash[:, at].mean(),
         }
+        if sells_only_lapsing(position.market):
+            means["swapped"] = forecast.swapped[:, at].mean()
         if position.clock.window:
             means["next_vintage"] = flows.next_vintage[step]
         rows.append(row | {name: _tidy(value) for name, value in means.items()})

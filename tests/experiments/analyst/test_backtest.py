@@ -124,6 +124,18 @@ def test_a_buyers_replay_sells_what_would_lapse(srec):
     )
 
 
+def test_a_buyers_replay_swaps_old_srecs_for_new_and_pays_both_fees(srec):
+    firm = BUYER.replace(periods=2, steps_per_period=1, certificate_life=2, drift=40)
+    firm.save("m.toml")
+    write("p.csv", "date,price", [("2026-06-01", 120), ("2027-06-01", 160), ("2028-06-01", 160)])
+    found = srec("backtest --market m.toml --prices p.csv --bank 2026=130 --json")
+    first, second = found["decisions"]["optimal"]
+    assert (first["swapped"], first["bought"], first["expired"]) == pytest.approx((30, 70, 0))
+    assert first["trading_cost"] == pytest.approx(100 * 5 + 30 * 2)
+    assert first["profit"] == pytest.approx(30 * (120 - 2) - 100 * (120 + 5))
+    assert (second["bought"], second["penalty"]) == pytest.approx((0, 0), abs=1e-3)
+
+
 def test_prices_outside_the_models_band_are_counted(srec):
     """A month's band is ±$3.29, and that of n months √n times as wide."""
     home = HOME.replace(steps_per_period=12, volatility=2 * 12**0.5)

@@ -7,7 +7,7 @@ import books
 import numpy as np
 import pytest
 from plain_firms import BUYER, HALF_YEAR, HOME
-from reference_schedule import best_fixed_profit
+from reference_schedule import Book, best_fixed_profit
 
 from experiments.analyst.planning.plan import Plan
 from experiments.analyst.planning.rivals import race
@@ -16,6 +16,26 @@ PRESET = "calibrate --role buyer --set requirement=10000 --set initial_price=40 
 VIRGINIA = f"{PRESET} --state VA --set start_date=2027-01-01 --date 2027-01-01"
 DELAWARE = f"{PRESET} --state DE --set start_date=2026-06-01 --date 2026-06-01 --set volatility=5"
 ASK = "--market m.toml --price 41 --paths 1000 --json"
+# Delaware's buyer in the last month of a year, with 20,000 SRECs too many that expire with it.
+LAPSING = Book(
+    years=5,
+    steps=12,
+    life=3,
+    window=0,
+    requirement=10_000,
+    output=0,
+    penalty=150,
+    fee=5,
+    slope=1.2e-4,
+    most_bought=20_000,
+    most_sold=0,
+    interest=0.04,
+    moves=np.outer([9, 10, 10, 10, 0], np.arange(12) == 11).ravel(),
+    volatility=5,
+    today=11,
+    price=41,
+    holdings={-2: 30_000},
+)
 
 
 def forwards(*prices):
@@ -54,10 +74,24 @@ def test_a_fixed_price_is_sized_after_what_lapses(srec):
     srec(f"{DELAWARE} {forwards(41, 50, 60, 70, 80)}")
     deal = srec(f"appraise {ASK} --date 5/15/2027 --bank 2025=30000 --fixed-price 45 --years 3.1")
     assert deal["srecs"] == 30_000
-    # Today's one trade sells what lapses. So with no deal, the three years are bought at next
-    # year's $50, with $5 of fees and about $1 of slippage.
-    paid = 450_000 * np.exp(-0.04 * np.arange(1, 4)).sum()
-    assert deal["change"]["expected_profit"] == pytest.approx(30_000 * 55.8 - paid, rel=0.03)
+    # The sale of what lapses is the same on both sides, so the programme needs only purchases.
+    signed = replace(LAPSING, contracts=[(step, 10_000, 45.0, None) for step in (23, 35, 47)])
+    gain = best_fixed_profit(signed) - best_fixed_profit(LAPSING)
+    assert deal["change"]["expected_profit"] == pytest.approx(gain, rel=0.02)
+
+
+def test_a_buyer_sells_what_would_lapse_and_buys_for_later_years_at_once():
+    book = replace(LAPSING, volatility=0.0)
+    advice = books.advice_for(book, "--paths", "4")
+    slippage = book.slope * 20_000**2 / 2
+    sale, purchase = 20_000 * (41 - 5) - slippage, -20_000 * (41 + 5) - slippage
+    assert (advice["order"], advice["second_order"]) == (-20_000, 20_000)
+    assert (advice["proceeds"], advice["second_proceeds"]) == pytest.approx((sale, purchase))
+    today = advice["schedule"][0]
+    assert (today["buy"], today["swapped"], today["expired"]) == (0, 20_000, 0)
+    assert today["cash"] == pytest.approx(sale + purchase)
+    loss = best_fixed_profit(book) + sale - advice["expected_profit"]
+    assert 0 <= loss < advice["error"] < 0.0031 * book.worth
 
 
 def test_a_presets_limit_grows_with_a_first_plant(srec):
@@ -90,7 +124,7 @@ def test_with_sure_prices_a_buyers_order_is_the_linear_programmes(seed):
 
 
 def test_a_rival_that_beats_the_plan_gives_the_order(advise, monkeypatch):
-    monkeypatch.setattr(Plan, "rates", lambda _, state: (0 * state.bank, 0 * state.bank + 400))
+    monkeypatch.setattr(Plan, "trades", lambda _, state: np.outer([0, 400, 0], 1 + 0 * state.bank))
     firm, ask = BUYER.replace(drift=40), "--step 0 --bank 30 --price 150"
     advice = advise(firm, f"{ask} --json")
     assert (advice["order"], advice["race"]["plan_order"]) == (70, 200)

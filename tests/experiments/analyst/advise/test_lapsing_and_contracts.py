@@ -25,7 +25,20 @@ def test_a_preset_buyer_that_is_short_is_never_told_to_sell(srec, state):
         held = rng.dirichlet(np.ones(market.certificate_life)) * rng.uniform(0, 180_000)
         position = position_of(book_of(market, step, Holdings(held.sum(), held.tolist())), 1.0)
         plan = Plan(position.market, Solver(), position.state)
-        assert OrderCurve(plan, position.state, 1).whole_range()[1].min() >= 0
+        assert OrderCurve(plan, position.state, 1).whole_range(-1)[1].min() >= 0
+
+
+def test_a_sale_of_what_would_lapse_does_not_hold_up_a_purchase(advise):
+    firm, ask = TWO_YEARS.replace(drift=60), "--step 1 --price 120 --bank"
+    said = advise(firm, f"{ask} 2026=130")
+    assert "Sell 30 now. That brings $3,540" in said and "Also buy 100 new ones" in said
+    assert "Buy at any price" in said and "Sell at any price" in said
+    assert "Also sell 3 of your oldest" in advise(firm, f"{ask} 2026=103")
+    in_lots = advise(firm, f"{ask} 2026=130 --lot 50 --json")
+    assert (in_lots["order"], in_lots["second_order"]) == (100, None)
+    advice = advise(firm, f"{ask} 2026=130 --json")
+    assert advice["expected_profit"] == pytest.approx(30 * 118 - 100 * 125, abs=1)
+    assert [one["order"] for one in advice["nearby"]] == [-30, -30]
 
 
 def test_a_buyer_sells_what_would_lapse_and_no_more(advise):
