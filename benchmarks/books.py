@@ -125,7 +125,11 @@ def run(seeds: range) -> None:
         book, started = random_book(seed), time.process_time()
         advice = advice_for(book)
         seconds, race = time.process_time() - started, advice["race"]
-        losses.append((best_fixed_profit(book) - advice["expected_profit"]) / book.worth)
+        profit = advice["expected_profit"]
+        if not book.most_sold:  # the programme lets no buyer sell, so it is easy to beat
+            barred = advice_for(book, "--set", "sell_lapsing=false")
+            profit = min(profit, barred["expected_profit"])
+        losses.append((best_fixed_profit(book) - profit) / book.worth)
         overruled += race["winner"] != "plan"
         changed += race["plan_order"] != advice["order"]
         own = min(rival["margin"] for rival in race["rivals"]) / book.worth
