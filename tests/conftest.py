@@ -19,6 +19,8 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+COMPILING = pytest.StashKey[subprocess.Popen]()
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "draws: draw every figure of this test")
@@ -27,10 +29,15 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(optionalhook=True)
-def pytest_xdist_setupnodes():
-    """Compile the solver once, before each worker would do so for itself."""
+def pytest_xdist_setupnodes(config):
+    """Compile the solver once while the workers collect, or each would do so for itself."""
     code = "import oracle; oracle.solve({'periods': 2, 'steps_per_period': 2})"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    config.stash[COMPILING] = subprocess.Popen([sys.executable, "-c", code])
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_node_collection_finished(node):
+    node.config.stash[COMPILING].wait()
 
 
 def pytest_collection_finish():
