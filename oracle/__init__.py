@@ -12,12 +12,22 @@ from oracle.regret.counterexample import ScoreWarning
 from oracle.scoring import Score, evaluate
 from oracle.solution import Solution, load
 from oracle.solver import solve
-from oracle.values.critic_score import CriticScore, evaluate_critic
-from oracle.values.policy_value import PolicyValue, policy_value
 from oracle.verification import Verification, verify
 
 if TYPE_CHECKING:
     from oracle.callback import CriticCallback, RegretCallback
+    from oracle.values.critic_score import CriticScore, evaluate_critic
+    from oracle.values.policy_value import PolicyValue, policy_value
+
+# These bring torch or SciPy's splines, which take longer to import than a market takes to solve.
+_ON_DEMAND = {
+    "CriticCallback": "oracle.callback",
+    "RegretCallback": "oracle.callback",
+    "CriticScore": "oracle.values.critic_score",
+    "evaluate_critic": "oracle.values.critic_score",
+    "PolicyValue": "oracle.values.policy_value",
+    "policy_value": "oracle.values.policy_value",
+}
 
 __all__ = [
     "AccuracyError",
@@ -46,6 +56,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("CriticCallback", "RegretCallback"):  # on demand, because they bring torch
-        return getattr(import_module("oracle.callback"), name)
+    if name in _ON_DEMAND:
+        return getattr(import_module(_ON_DEMAND[name]), name)
     raise AttributeError(f"module 'oracle' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_ON_DEMAND})

@@ -188,5 +188,6 @@ def test_refusals(best):
 
 
 def test_a_training_script_needs_neither_torch_nor_our_other_packages():
-    code = "import sys, oracle; print({'torch', 'agents', 'experiments'} & set(sys.modules))"
+    slow = {"torch", "agents", "experiments", "scipy.interpolate"}
+    code = f"import sys, oracle; print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
