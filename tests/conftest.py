@@ -26,6 +26,7 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "draws: draw every figure of this test")
     # A shell starts a background job with Ctrl-C ignored, and several tests press it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.set_threshold(10_000)  # at the default, collections take 3% of the time
 
 
 @pytest.hookimpl(optionalhook=True)
