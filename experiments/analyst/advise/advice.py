@@ -132,9 +132,16 @@ class Advice:
 
     @property
     def later_trades(self) -> np.ndarray:
-        """The SRECs expected to be bought at each later decision before the deadline."""
-        this_year = self.forecast.columns_of(self.position.period)
-        return self.forecast.bought[:, this_year][:, 1:].mean(axis=0)
+        """The SRECs expected to be bought, less those sold, at each later decision this year."""
+        return self._later_this_year(self.forecast.bought)
+
+    @property
+    def later_swaps(self) -> np.ndarray:
+        """Likewise, the old SRECs that are sold while as many new ones are bought."""
+        return self._later_this_year(self.forecast.swapped)
+
+    def _later_this_year(self, srecs: np.ndarray) -> np.ndarray:
+        return srecs[:, self.forecast.columns_of(self.position.period)][:, 1:].mean(axis=0)
 
     @property
     def warnings(self) -> list[str]:

@@ -23,7 +23,7 @@ _LEAST_REACH = 0.1  # of the price: quotes differ by this much, however calm the
 def instructions(advice: Advice, facts: Facts) -> list[str]:
     """The order and its reason, then the prices to act at, then anything else to know."""
     now = _orders, _why, _overruled, _at_limit, _prices, _nearby, _generation
-    ahead = _later, _window_price, _miss, _miss_limit, _later_years, _hedge, _horizon
+    ahead = _later, _later_swaps, _window_price, _miss, _miss_limit, _later_years, _hedge, _horizon
     lines = (say(advice, facts) for say in (*now, *ahead))
     return [line for line in lines if line]
 
@@ -163,11 +163,23 @@ def _later(advice: Advice, facts: Facts) -> str:
     amounts = advice.later_trades
     if not (advice.position.owes and abs(total := amounts.sum()) >= 1):
         return ""
-    verb, size = "buy" if total > 0 else "sell", round(float(f"{abs(total):.3g}"))
+    verb = "buy" if total > 0 else "sell"
     when = deadline(advice.position, advice.position.period, "by")
     mostly_last = len(amounts) > 1 and amounts[-1] / total > 0.5
-    line = f"Expect to {verb} about {size:,} later, {when}"
+    line = f"Expect to {verb} {_about(abs(total))} later, {when}"
     return line + (", most of them in the last decision." if mostly_last else ".")
+
+
+def _later_swaps(advice: Advice, facts: Facts) -> str:
+    if (total := advice.later_swaps.sum()) < 1:
+        return ""
+    when = deadline(advice.position, advice.position.period, "by")
+    return f"Also expect to sell {_about(total)} old ones and buy as many new ones, {when}."
+
+
+def _about(srecs: float) -> str:
+    rounded = round(float(f"{srecs:.3g}"))
+    return f"about {rounded:,}"
 
 
 def _window_price(advice: Advice, facts: Facts) -> str:
@@ -178,6 +190,7 @@ def _window_price(advice: Advice, facts: Facts) -> str:
     end = advice.forecast.columns_of(position.period).stop
     inside = slice(end - window, end)
     bought = advice.forecast.bought[:, inside].mean(axis=0).clip(0)
+    bought += advice.forecast.swapped[:, inside].mean(axis=0)
     if bought.sum() < 1:
         return ""
     price = np.average(advice.forecast.price[:, inside].mean(axis=0), weights=bought)

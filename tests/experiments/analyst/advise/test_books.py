@@ -1,5 +1,6 @@
 """Books that the advice must get right: worked cases, random books, and properties."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -92,6 +93,14 @@ def test_a_buyer_sells_what_would_lapse_and_buys_for_later_years_at_once():
     assert today["cash"] == pytest.approx(sale + purchase)
     loss = best_fixed_profit(book) + sale - advice["expected_profit"]
     assert 0 <= loss < advice["error"] < 0.0031 * book.worth
+
+
+def test_later_sales_are_not_hidden_behind_later_purchases(srec):
+    srec(f"{DELAWARE} {forwards(41, 50, 60, 70, 80)} --set requirement_noise=0")
+    text = srec("advise --market m.toml --price 41 --paths 100 --date 4/15/2027 --bank 2025=30000")
+    sales = re.findall(r"[Ss]ell (?:about )?([\d,]+) (?:now|later|old|of your)", text)
+    assert len(sales) > 1 and "buy as many new ones, by 31 May 2027" in text
+    assert sum(int(one.replace(",", "")) for one in sales) == pytest.approx(20_000, abs=100)
 
 
 def test_a_presets_limit_grows_with_a_first_plant(srec):
