@@ -38,7 +38,7 @@ def pytest_xdist_setupnodes(config):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_node_collection_finished(node):
-    node.config.stash[COMPILING].wait()
+    assert node.config.stash[COMPILING].wait() == 0, "the solver did not compile"
 
 
 def pytest_collection_finish():
