@@ -11,10 +11,10 @@ from experiments.analyst.calendar import add_months, step_dates
 from experiments.analyst.generation import Reading
 from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.position import Position, cap_name
-from experiments.analyst.planning.trades import Trader, Trades, netted
+from experiments.analyst.planning.trades import MarketWithSwaps, Trader, Trades
 from experiments.sheets import Series
 from oracle import Solution, expiry
-from srec_gym.dynamics import FLOATS, transition
+from srec_gym.dynamics import FLOATS
 from srec_gym.errors import InputError
 from srec_gym.market import Market
 from srec_gym.model.ledger import vintages_of
@@ -124,32 +124,30 @@ def replay(position: Position, act: Trader, history: History) -> list[Row]:
     """One row per decision. The price is the quoted one plus what is left of the firm's impact."""
     market, flows = with_lapse_sales(position.market), position.flows
     schedule, (step, bank, price, ledger) = schedule_of(market), position.state
+    task = MarketWithSwaps(market)
     impact, rows = 0.0, []
     for at, surprise in enumerate(_as_counted(position, history.surprises)):
         # With unit spreads, no drift and no reversion, the two shocks are what history did.
         terms = schedule.terms[step]._replace(bank_sd=1.0, price_sd=1.0, drift=0.0, pull=0.0)
         banks, prices, *entries = np.array([[bank, price, *ledger]]).T
         trades = Trades(*(rate.item() for rate in act(State(step, banks, prices, tuple(entries)))))
-        decision = netted(terms, State(step, bank, price, ledger), trades)
-        (made, traded), ledger = decision.rates, decision.state.ledger
         impact *= 1 - schedule.pull
         move = history.prices[at + 1] + impact - price
-        moved = transition(terms, bank, price, made, traded, surprise, move, FLOATS, ledger=ledger)
+        shocks = surprise, move, 0.0
+        _, moved = task.advance(State(step, bank, price, ledger), trades, shocks, terms, FLOATS)
         generation = moved.generation + flows.withheld_output[step] / market.dt
         generated = generation * market.dt + history.surprises[at]
         bought = moved.trading * market.dt
         impact += market.trade_impact * bought - market.generation_impact * generated
-        swap_cost = decision.cost * terms.discount
-        profit = (moved.profit - swap_cost + flows.cash[step] * terms.discount) / _today(position)
+        profit = (moved.profit + flows.cash[step] * terms.discount) / _today(position)
         rows.append(
             {"step": at, "date": history.dates[at], "quoted_price": history.prices[at]}
             | {"price": price, "bank": bank}
             | {"generation": generation, "trading": moved.trading}
-            | {"generated": generated, "bought": bought, "swapped": decision.swapped}
+            | {"generated": generated, "bought": bought, "swapped": trades.swapped(market.dt)}
             | {"profit": profit, "penalty": moved.penalty / _today(position)}
             | {"next_bank": moved.bank, "next_price": moved.price}
-            | {"trading_cost": (moved.trading_cost + swap_cost) / _today(position)}
-            | {"expired": moved.expired}
+            | {"trading_cost": moved.trading_cost / _today(position), "expired": moved.expired}
             | {f"next_aged_{age}": held for age, held in enumerate(vintages_of(moved.ledger))}
         )
         step, bank, price, ledger = step + 1, moved.bank, moved.price, moved.ledger

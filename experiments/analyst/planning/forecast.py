@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from experiments.analyst.planning.limits import with_lapse_sales
 from experiments.analyst.planning.position import Position
-from experiments.analyst.planning.trades import Netted, Trader, Trades, netted
-from srec_gym.market import Market
+from experiments.analyst.planning.trades import MarketWithSwaps, Trader, Trades
 from srec_gym.model.risk import Estimate, sample_mean
 from srec_gym.model.schedule import schedule_of
 from srec_gym.simulation import complied
 from srec_gym.tasks.paths import Move, step_paths
+from srec_gym.tasks.state import TaskState
 
 
 class Sample(NamedTuple):
@@ -88,21 +88,18 @@ def forecast(
     until: int | None = None,
 ) -> Forecast:
     """Follow `act` in the position's market, after the `first` rates if they are given."""
-    market, start = with_lapse_sales(position.market), position.state
-    schedule = schedule_of(market)
-    state, rows = start.repeated(sample.paths), []
-    for shocks in _antithetic(sample, schedule.shocks, (until or market.steps) - start.step):
-        rates = first if first and state.step == start.step else act(state)
-        trades = Trades(*(np.broadcast_to(rate, sample.paths) for rate in rates))
-        decision = netted(schedule.terms[state.step], state, trades)
-        move = _carried_out(market, decision, shocks)
-        rows.append(_row(position, decision, move))
-        state = move.after
+    task, start = MarketWithSwaps(with_lapse_sales(position.market)), position.state
+    made: dict[int, Trades] = {}
+
+    def trades(state: TaskState) -> Any:
+        rates = first if first and state.step == start.step else act(task.reduce(state))
+        made[state.step] = Trades(*(np.broadcast_to(rate, sample.paths) for rate in rates))
+        return made[state.step]
+
+    shocks = _antithetic(sample, task.shocks, (until or task.steps) - start.step)
+    moves = step_paths(task, start.repeated(sample.paths), trades, shocks)
+    rows = [_row(position, made.pop(move.step), move) for move in moves]
     return Forecast(position, **{name: np.array([row[name] for row in rows]).T for name in rows[0]})
-
-
-def _carried_out(market: Market, decision: Netted, shocks: np.ndarray) -> Move:
-    return next(step_paths(market, decision.state, lambda _: decision.rates, [shocks]))
 
 
 def _antithetic(sample: Sample, shocks: int, steps: int) -> Iterator[np.ndarray]:
@@ -112,14 +109,13 @@ def _antithetic(sample: Sample, shocks: int, steps: int) -> Iterator[np.ndarray]
         yield np.stack([draws, -draws], axis=-1).reshape(shocks, -1)[:, : sample.paths]
 
 
-def _row(position: Position, decision: Netted, move: Move) -> dict[str, np.ndarray]:
+def _row(position: Position, trades: Trades, move: Move) -> dict[str, np.ndarray]:
     """One decision's entries in a forecast."""
     schedule, start = schedule_of(position.market), position.state
     step, moved = move.step, move.result
     terms = schedule.terms[step]
     bought, generated = moved.trading * terms.dt, moved.generation * terms.dt
     flow = (moved.profit + moved.penalty) / terms.discount + position.flows.cash[step]
-    flow -= decision.cost
     if step == start.step:
         flow -= bought * (position.quote - start.price)
     closing = moved.bank + terms.due - moved.shortfall + moved.expired
@@ -130,7 +126,7 @@ def _row(position: Position, decision: Netted, move: Move) -> dict[str, np.ndarr
         "generated": generated,
         "weather": move.shocks[0],
         "bought": bought,
-        "swapped": decision.swapped,
+        "swapped": trades.swapped(terms.dt),
         "surprise": closing - move.bank - schedule.deliveries[step] - generated - bought,
         "shortfall": moved.shortfall,
         "expired": np.broadcast_to(moved.expired, closing.shape),

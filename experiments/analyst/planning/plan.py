@@ -73,8 +73,8 @@ class Plan:
             return max(expiry_cost, self._ignored_expiry)
         if not self.minds_expiry:
             return min(expiry_cost, self._ignored_expiry) if self._only_buys else expiry_cost
-        error, trades = _TABLE_ERROR * worth, costs_of(self.market).trading
-        if trades.low < 0 < trades.high and expiry_cost > error:
+        error, trading = _TABLE_ERROR * worth, costs_of(self.market).trading
+        if trading.low < 0 < trading.high and expiry_cost > error:
             # A firm that resells can hold far more than the others, where the tables are coarse.
             tables = tabulated_loss(
                 expiry_costs(self.solution), self.market, self._start.repeated(1)

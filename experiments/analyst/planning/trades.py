@@ -9,9 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from srec_gym.dynamics import ARRAYS, Ops, Transition
 from srec_gym.model.schedule import Terms
 from srec_gym.policy import Rates
 from srec_gym.tasks import State
+from srec_gym.tasks.market_task import MarketTask
+from srec_gym.tasks.state import TaskState
 
 
 class Trades(NamedTuple):
@@ -21,30 +24,34 @@ class Trades(NamedTuple):
     trading: Any
     lapse_sale: Any = 0.0  # at most 0; where it is below 0, `trading` is not
 
+    def swapped(self, dt: float) -> Any:
+        """The SRECs that are both sold and bought."""
+        return np.minimum(self.trading, -self.lapse_sale).clip(0) * dt
+
 
 Trader: TypeAlias = Callable[[State], Rates | Trades]
 
 
-class Netted(NamedTuple):
-    """A decision as the model takes it."""
+class MarketWithSwaps(MarketTask):
+    """A market whose step takes `Trades` as its rates."""
 
-    state: State  # after the swap
-    rates: Rates
-    swapped: Any  # SRECs that were both sold and bought
-    cost: Any  # dollars of the day, beyond what the net trade costs
+    def advance(
+        self, state: TaskState, rates: Any, shocks: Any, terms: Terms, ops: Ops = ARRAYS
+    ) -> tuple[TaskState, Transition]:
+        generation, purchase, sale = rates
+        net, swapped = purchase + sale, rates.swapped(terms.dt)
+        if not swapped.any():
+            return super().advance(state, (generation, net), shocks, terms, ops)
 
+        def cost(rate: Any) -> Any:
+            return terms.discount * terms.costs.trading.cost(rate, state.price, terms.dt)
 
-def netted(terms: Terms, state: State, trades: Trades) -> Netted:
-    generation, purchase, sale = trades
-    net = purchase + sale
-    swapped = np.minimum(purchase, -sale).clip(0) * terms.dt
-    if not swapped.any():
-        return Netted(state, (generation, net), swapped, 0.0)
-
-    def cost(rate: Any) -> Any:
-        return terms.costs.trading.cost(rate, state.price, terms.dt)
-
-    # A sale takes the oldest, so it lowers every entry. The purchase gives the last one back.
-    *older, bank = state.ledger
-    renewed = state._replace(ledger=(*(entry - swapped for entry in older), bank))
-    return Netted(renewed, (generation, net), swapped, cost(purchase) + cost(sale) - cost(net))
+        # A sale takes the oldest, so it lowers every entry. The purchase gives the last one back.
+        *older, bank = state.ledger
+        ledger = (*(entry - swapped for entry in older), bank)
+        renewed = State(state.step, state.bank, state.price, ledger)
+        after, moved = super().advance(renewed, (generation, net), shocks, terms, ops)
+        extra = cost(purchase) + cost(sale) - cost(net)
+        return after, moved._replace(
+            profit=moved.profit - extra, trading_cost=moved.trading_cost + extra
+        )
